@@ -1,0 +1,1 @@
+"""Coalescents: at what rates do lineages merge?"""

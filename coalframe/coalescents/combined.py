@@ -1,0 +1,127 @@
+"""Coalescents built from others: mixtures, and Ξ-coalescents with simultaneous mergers."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import attrs
+
+from coalframe.coalescents.base import MAX_BOXES, Coalescent, Part
+from coalframe.coalescents.measures import Beta, Dirac, Kingman
+from coalframe.component import integer, number, numbers, parameter, shares
+from coalframe.errors import CoalframeError
+from coalframe.registry import component_field, resolve
+
+
+def _coalescents(values: Any) -> tuple[Coalescent, ...]:
+    if not isinstance(values, list | tuple):
+        raise CoalframeError(f"mixture: components must be a list of coalescents; got {values!r}")
+    return tuple(resolve(Coalescent, value) for value in values)  # type: ignore[type-abstract]
+
+
+@attrs.frozen
+class Mixture(Coalescent):
+    """A weighted sum of measures, Λ or Ξ. The weights sum to 1."""
+
+    name: ClassVar[str] = "mixture"
+    components: tuple[Coalescent, ...] = attrs.field(converter=_coalescents)
+    weights: tuple[float, ...] = numbers()
+
+    def __attrs_post_init__(self) -> None:
+        if len(self.weights) != len(self.components):
+            raise CoalframeError("mixture: give one weight for each component")
+        self.parts()
+
+    def parts(self) -> Sequence[Part]:
+        weights = shares(self.weights, "mixture: the weights")
+        return [
+            attrs.evolve(part, weight=weight * part.weight)
+            for weight, component in zip(weights, self.components, strict=True)
+            for part in component.parts()
+        ]
+
+
+@attrs.frozen
+class Xi(Coalescent):
+    """Ξ = kingman_mass δ_0 + Σ weights[i] δ_{atoms[i]}, for atoms on a finite simplex.
+
+    Events of an atom x come at rate weight / Σ x_j². Each lineage joins group j with chance
+    x_j, or none with chance 1 - Σ x_j, and each group merges. The masses sum to 1.
+    """
+
+    name: ClassVar[str] = "xi"
+    atoms: tuple[tuple[float, ...], ...] = numbers(depth=2)
+    weights: tuple[float, ...] = numbers()
+    kingman_mass: float = number(0.0, 0, 1)
+
+    def __attrs_post_init__(self) -> None:
+        if len(self.weights) != len(self.atoms):
+            raise CoalframeError("xi: give one weight for each atom")
+        self.parts()
+
+    def parts(self) -> Sequence[Part]:
+        pairs, *weights = shares((self.kingman_mass, *self.weights), "xi: weights and kingman_mass")
+        parts = [Part(pairs, Kingman())]
+        for atom, weight in zip(self.atoms, weights, strict=True):
+            size = math.fsum(atom)
+            if not 0 < size <= 1 + 1e-9:
+                raise CoalframeError(
+                    f"xi: the coordinates of an atom must have a sum in (0, 1]; "
+                    f"{list(atom)} sums to {size:g}"
+                )
+            psi = 1.0 if size > 1 - 1e-12 else size
+            parts.append(Part(weight, Dirac(psi), tuple(x / size for x in atom)))
+        return parts
+
+
+@attrs.frozen
+class Folded(Coalescent):
+    """Any Λ, with the participants of each event split over ``folds`` equal groups.
+
+    An event of size x comes at rate folds × Λ(dx) / x², so a pair still merges at rate 1.
+    Diploid populations have four folds.
+    """
+
+    name: ClassVar[str] = "folded"
+    measure: Coalescent = component_field(Coalescent)
+    folds: int = integer(attrs.NOTHING, 1, MAX_BOXES)
+
+    def __attrs_post_init__(self) -> None:
+        if any(len(part.boxes) > 1 for part in self.measure.parts()):
+            raise CoalframeError(f"folded: {self.measure} already has simultaneous mergers")
+
+    def parts(self) -> Sequence[Part]:
+        boxes = (1 / self.folds,) * self.folds
+        return [attrs.evolve(part, boxes=boxes) for part in self.measure.parts()]
+
+
+@attrs.frozen
+class XiBeta(Coalescent):
+    """Beta(2 - α, α), folded. Four folds are msprime's diploid ``BetaCoalescent``."""
+
+    name: ClassVar[str] = "xi-beta"
+    alpha: float = parameter(0, 2, closed=(False, True), search=(0.1, 2), start=1.5)
+    folds: int = integer(attrs.NOTHING, 1, MAX_BOXES)
+
+    def parts(self) -> Sequence[Part]:
+        return Folded(Beta(self.alpha), self.folds).parts()
+
+
+@attrs.frozen
+class XiDirac(Coalescent):
+    """msprime's ``DiracCoalescent``: (δ_0 + a δ_ψ) / (1 + a), folded, with a = c ψ² / folds.
+
+    Four folds are its diploid model, and one its haploid model.
+    """
+
+    name: ClassVar[str] = "xi-dirac"
+    psi: float = parameter(0, 1, closed=(False, True))
+    c: float = parameter(0, closed=(True, False), search=(1e-2, 1e4), log=True)
+    folds: int = integer(attrs.NOTHING, 1, MAX_BOXES)
+
+    def parts(self) -> Sequence[Part]:
+        a = self.c * self.psi**2 / self.folds
+        measure = Mixture([Kingman(), Dirac(self.psi)], (1 / (1 + a), a / (1 + a)))
+        return Folded(measure, self.folds).parts()

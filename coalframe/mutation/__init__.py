@@ -1,0 +1,1 @@
+"""Mutation models: how do types change?"""

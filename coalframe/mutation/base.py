@@ -1,0 +1,94 @@
+"""The `MutationModel` interface."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from coalframe.arrays import Array
+from coalframe.component import Component, parameter
+from coalframe.errors import CoalframeError
+from coalframe.mutation.loci import Loci
+from coalframe.sample import Sample
+
+
+class Encoded(NamedTuple):
+    """A sample as numbers: row i of ``haplotypes`` holds the alleles of its i-th haplotype.
+
+    ``log_factor`` is added to the log-likelihood, and ``notes`` to the result's warnings.
+    """
+
+    loci: Loci
+    haplotypes: Array
+    log_factor: float = 0.0
+    notes: tuple[str, ...] = ()
+
+
+def theta_parameter() -> Any:
+    """The field ``theta``: the total mutation rate of one lineage, half of most programs' θ."""
+    return parameter(0, search=(1e-4, 1e3), start=1.0, log=True)
+
+
+class MutationModel(Component):
+    """Independent sites, each a Markov chain on a finite set of alleles."""
+
+    kind: ClassVar[str] = "mutation"
+
+    @abstractmethod
+    def loci(self, sites: int) -> Loci:
+        """The rate and matrix of each site of a haplotype with this many."""
+
+    def encode(self, sample: Sample) -> Encoded:
+        """Number the sample's alleles, by the names that `loci` gives them."""
+        loci = self.loci(sample.sites)
+        if len(loci) != sample.sites:
+            raise CoalframeError(
+                f"{self.name} describes {len(loci)} sites, but the sample has {sample.sites}"
+            )
+        rows = [sample.alleles(haplotype) for haplotype in sample.counts]
+        haplotypes = _number(rows, loci, self.name)
+        notes: tuple[str, ...] = ()
+        if sample.sites > 3 and (haplotypes != haplotypes[0]).any(axis=0).all():
+            notes = (
+                f"The alignment has no invariant site, and {self.name} takes it for the whole "
+                "sequence. If it holds SNPs only, give its true length or use infinite-sites.",
+            )
+        return Encoded(loci, haplotypes, notes=notes)
+
+    def decode(self, loci: Loci, haplotypes: Array) -> list[Any]:
+        """The inverse of `encode`: each row of numbers as a haplotype that `Sample` takes."""
+        names = np.zeros((len(loci.kinds), loci.changes.shape[1]), dtype=object)
+        for row, locus in zip(names, loci.kinds, strict=True):
+            row[: len(locus.alleles)] = list(locus.alleles)
+        short = all(len(name) == 1 for locus in loci.kinds for name in locus.alleles)
+        return [("".join if short else tuple)(names[loci.kind, row]) for row in haplotypes]
+
+
+def _number(rows: list[Sequence[str]], loci: Loci, model: str) -> Array:
+    names = sorted({name for locus in loci.kinds for name in locus.alleles})
+    # Lower case stands for upper case, unless the model tells them apart.
+    index = {name.lower(): i for i, name in enumerate(names)}
+    index |= {name: i for i, name in enumerate(names)}
+    numbers = np.full((len(loci.kinds), len(names) + 1), -1, dtype=np.int16)
+    for row, locus in zip(numbers, loci.kinds, strict=True):
+        row[[index[name] for name in locus.alleles]] = np.arange(len(locus.alleles))
+    by_byte = np.array([index.get(chr(byte), -1) for byte in range(128)])
+
+    haplotypes = np.empty((len(rows), len(loci)), dtype=np.uint8)
+    for target, alleles in zip(haplotypes, rows, strict=True):
+        if isinstance(alleles, str) and alleles.isascii():
+            found = by_byte[np.frombuffer(alleles.encode(), dtype=np.uint8)]
+        else:
+            found = np.array([index.get(allele, -1) for allele in alleles])
+        numbered = numbers[loci.kind, found]
+        if (numbered < 0).any():
+            site = int(numbered.argmin())
+            raise CoalframeError(
+                f"site {site + 1} has the allele {alleles[site]!r}, but {model} "
+                f"knows only {', '.join(loci[site].alleles)} there"
+            )
+        target[:] = numbered
+    return haplotypes

@@ -1,0 +1,128 @@
+"""Infinite sites: every mutation hits a site of its own."""
+
+from __future__ import annotations
+
+import math
+from typing import ClassVar
+
+import attrs
+import numpy as np
+
+from coalframe.arrays import Array
+from coalframe.component import flag
+from coalframe.errors import CoalframeError
+from coalframe.mutation.base import Encoded, MutationModel, theta_parameter
+from coalframe.mutation.loci import Loci, Locus
+from coalframe.sample import Sample
+
+_ADVICE = "Drop those sites, or use a finite-sites model such as jc69."
+
+
+@attrs.frozen
+class InfiniteSites(MutationModel):
+    """Each mutation, at rate θ a lineage, marks a new site. Invariant sites are ignored.
+
+    The s segregating columns count as being in uniformly random order. By default the data are
+    rooted if the sample has an ancestor, or if its alleles are 0 (ancestral) and 1. Unrooted, the
+    likelihood is the sum over all the ancestors that the data allow.
+    """
+
+    name: ClassVar[str] = "infinite-sites"
+    theta: float = theta_parameter()
+    rooted: bool | None = flag(None)
+
+    def loci(self, sites: int) -> Loci:
+        return self._loci(sites, self.rooted is not False)
+
+    def _loci(self, sites: int, rooted: bool) -> Loci:
+        if rooted:
+            locus = Locus(self.theta, [[0, 1], [0, 1]], root=[1, 0])
+        else:
+            locus = Locus(self.theta, [[0, 1], [1, 0]], root=[1, 1])
+        return Loci([locus], np.zeros(sites), once=True)
+
+    def encode(self, sample: Sample) -> Encoded:
+        rows = [_symbols(sample, haplotype) for haplotype in sample.counts]
+        ancestor = self._ancestor(sample, rows)
+        reference = rows[0] if ancestor is None else ancestor
+        varying = np.zeros(sample.sites, dtype=bool)
+        for row in rows:
+            varying |= row != rows[0]
+        sites = np.flatnonzero(varying)
+        table = np.array([row[sites] for row in rows])
+        derived = table != reference[sites]
+        _check_two_alleles(table, derived, sites)
+        _check_tree(derived, sites, rooted=ancestor is not None)
+
+        notes = []
+        if fixed := np.count_nonzero(rows[0][~varying] != reference[~varying]):
+            notes.append(
+                f"{fixed} sites at which every sequence differs from the ancestor are left out: "
+                "they mutated above the root of the sample."
+            )
+        loci = self._loci(len(sites), ancestor is not None)
+        return Encoded(loci, derived.astype(np.uint8), -math.lgamma(len(sites) + 1), tuple(notes))
+
+    def _ancestor(self, sample: Sample, rows: list[Array]) -> Array | None:
+        if self.rooted is False:
+            return None
+        if sample.ancestor is not None:
+            return _symbols(sample, sample.ancestor)
+        if all(np.isin(row, ["0", "1"]).all() for row in rows):
+            return np.full(sample.sites, "0")
+        if self.rooted:
+            raise CoalframeError(
+                "infinite-sites: rooted=true needs an ancestor; name one in reading the sample"
+            )
+        return None
+
+
+def _symbols(sample: Sample, haplotype: str) -> Array:
+    alleles = sample.alleles(haplotype.upper())
+    if isinstance(alleles, str):
+        symbols = np.frombuffer(alleles.encode("utf-32-le"), dtype="<U1")
+    else:
+        symbols = np.array(alleles)
+    unknown = np.isin(symbols, ["-", "?", "."])
+    if np.isin(symbols, list("ACGT")).mean() > 0.5:
+        unknown |= np.isin(symbols, list("NRYKMSWBDHV"))
+    if unknown.any():
+        site = unknown.argmax()
+        raise CoalframeError(
+            f"infinite-sites: site {site + 1} has {str(symbols[site])!r}, a gap or an unknown base"
+        )
+    return symbols
+
+
+def _check_two_alleles(table: Array, derived: Array, sites: Array) -> None:
+    mutant = table[derived.argmax(axis=0), np.arange(len(sites))]
+    bad = sites[(derived & (table != mutant)).any(axis=0)] + 1
+    if len(bad):
+        listed = ", ".join(map(str, bad[:10])) + (", …" if len(bad) > 10 else "")
+        raise CoalframeError(
+            f"the data break infinite sites: more than two alleles at site{'s' * (len(bad) > 1)} "
+            f"{listed}. {_ADVICE}"
+        )
+
+
+def _check_tree(derived: Array, sites: Array, *, rooted: bool) -> None:
+    """The carriers of any two mutations must be nested or disjoint.
+
+    Unrooted data are coded against one of their haplotypes, which makes this the four-gamete test.
+    """
+    carriers = derived.astype(np.float32)
+    sizes = carriers.sum(axis=0)
+    pairs: list[str] = []
+    for start in range(0, len(sites), 512):
+        shared = carriers[:, start : start + 512].T @ carriers
+        clash = (shared > 0) & (shared < sizes) & (shared < sizes[start : start + 512, None])
+        found = np.argwhere(np.triu(clash, start))[:11]
+        pairs += [f"{sites[start + i] + 1} and {sites[j] + 1}" for i, j in found]
+        if len(pairs) > 10:
+            break
+    if pairs:
+        listed = "; ".join(pairs[:10]) + ("; …" if len(pairs) > 10 else "")
+        tree = "one tree with this ancestor" if rooted else "one tree"
+        raise CoalframeError(
+            f"the data break infinite sites: sites {listed} do not fit on {tree}. {_ADVICE}"
+        )

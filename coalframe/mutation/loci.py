@@ -1,0 +1,173 @@
+"""The arrays that a mutation model hands over."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from coalframe.arrays import Array, Floats, Ints
+from coalframe.errors import CoalframeError
+
+MAX_ALLELES = 256
+
+
+def _matrix(values: Any) -> Floats:
+    try:
+        matrix = np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        raise CoalframeError("a mutation matrix must be a square table of numbers") from None
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+        raise CoalframeError(f"a mutation matrix must be square; got shape {matrix.shape}")
+    if not 1 <= len(matrix) <= MAX_ALLELES:
+        raise CoalframeError(f"a site takes 1 to {MAX_ALLELES} alleles; got {len(matrix)}")
+    if not (np.isfinite(matrix) & (matrix >= 0)).all():
+        raise CoalframeError("a mutation matrix must be finite and not negative")
+    sums = matrix.sum(axis=1)
+    row = np.abs(sums - 1).argmax()
+    if abs(sums[row] - 1) > 1e-6:
+        raise CoalframeError(
+            f"row {row} of a mutation matrix sums to {sums[row]:.8g}, not 1 "
+            "(P[a, b] is the chance that parent a becomes child b)"
+        )
+    return matrix / sums[:, None]
+
+
+@attrs.frozen(eq=False, slots=False)
+class Locus:
+    """How one site mutates: at ``rate``, parent allele a becomes b with chance ``matrix[a, b]``.
+
+    ``alleles`` are the names of the rows, by default 0, 1, …. ``root`` weighs the allele of the
+    common ancestor, by default with the stationary law.
+    """
+
+    rate: float = attrs.field(converter=float)
+    matrix: Floats = attrs.field(converter=_matrix)
+    alleles: Sequence[str] = attrs.field()
+    root: Floats = attrs.field(converter=lambda values: np.array(values, dtype=float))
+
+    @alleles.default
+    def _numbered(self) -> Sequence[str]:
+        return [str(i) for i in range(len(self.matrix))]
+
+    @root.default
+    def _stationary(self) -> Floats:
+        return stationary(self.matrix)
+
+    def __attrs_post_init__(self) -> None:
+        size = len(self.matrix)
+        if not 0 <= self.rate < math.inf:
+            raise CoalframeError(f"a site's rate must be finite and not negative: {self.rate}")
+        if len(set(self.alleles)) != size or len(self.alleles) != size:
+            raise CoalframeError(f"a {size} × {size} mutation matrix needs {size} allele names")
+        if self.root.shape != (size,) or not (np.isfinite(self.root) & (self.root >= 0)).all():
+            raise CoalframeError(f"the root weights must be {size} non-negative numbers")
+
+    @functools.cached_property
+    def steps(self) -> Floats:
+        """[a, b]: the fewest mutations that turn a into b."""
+        return _steps(self.matrix)
+
+
+def _steps(matrix: Floats) -> Floats:
+    steps = np.where(matrix > 0, 1.0, np.inf)
+    np.fill_diagonal(steps, 0)
+    for via in range(len(matrix)):
+        steps = np.minimum(steps, steps[:, via, None] + steps[via])
+    return steps
+
+
+def stationary(matrix: Floats) -> Floats:
+    """The stationary law, by eliminating states without subtraction (Grassmann et al.)."""
+    recurrent = np.isfinite(_steps(matrix)).all(axis=0)
+    if not recurrent.any():
+        raise CoalframeError(
+            "a mutation matrix has no single stationary law: "
+            "no allele can be reached from all the others"
+        )
+    chain = matrix[np.ix_(recurrent, recurrent)]
+    for last in range(len(chain) - 1, 0, -1):
+        chain[:last, last] /= chain[last, :last].sum()
+        chain[:last, :last] += np.outer(chain[:last, last], chain[last, :last])
+    weights = np.ones(len(chain))
+    for state in range(1, len(chain)):
+        weights[state] = weights[:state] @ chain[:state, state]
+    law = np.zeros(len(matrix))
+    law[recurrent] = weights / weights.sum()
+    return law
+
+
+@attrs.frozen(eq=False, slots=False)
+class Loci:
+    """All the sites of a haplotype: site l mutates as ``kinds[kind[l]]``.
+
+    With ``once``, sites are infinite: each listed one has mutated exactly once, at the rate of
+    its kind, and that rate is also a lineage's total.
+    """
+
+    kinds: Sequence[Locus]
+    kind: Ints = attrs.field(converter=lambda values: np.asarray(values, dtype=np.int32))
+    once: bool = False
+
+    @classmethod
+    def repeat(cls, locus: Locus, sites: int) -> Loci:
+        """``sites`` sites that all mutate alike."""
+        return cls([locus], np.zeros(sites, dtype=np.int32))
+
+    def __len__(self) -> int:
+        return len(self.kind)
+
+    def __getitem__(self, site: int) -> Locus:
+        return self.kinds[self.kind[site]]
+
+    @functools.cached_property
+    def theta(self) -> float:
+        """The total mutation rate of one lineage."""
+        if self.once:
+            return self.kinds[0].rate
+        sites = np.bincount(self.kind, minlength=len(self.kinds))
+        return float(sites @ [locus.rate for locus in self.kinds])
+
+    @functools.cached_property
+    def sizes(self) -> Ints:
+        """The number of alleles at each site."""
+        return np.array([len(locus.matrix) for locus in self.kinds])[self.kind]
+
+    def _stack(self, tables: list[Floats]) -> Floats:
+        width = max(map(len, tables))
+        stacked = np.zeros((len(tables), *[width] * tables[0].ndim))
+        for target, table in zip(stacked, tables, strict=True):
+            target[tuple(map(slice, table.shape))] = table
+        return stacked
+
+    @functools.cached_property
+    def changes(self) -> Floats:
+        """[kind, a, b]: the rate at which a becomes another allele b, padded with zeros."""
+        changes = self._stack([locus.rate * locus.matrix for locus in self.kinds])
+        return changes * (1 - np.eye(changes.shape[1]))
+
+    @functools.cached_property
+    def log_roots(self) -> Floats:
+        """[kind, a]: the log weight of allele a at the root."""
+        with np.errstate(divide="ignore"):
+            return np.log(self._stack([locus.root for locus in self.kinds]))
+
+    @functools.cached_property
+    def steps(self) -> Floats:
+        """[kind, a, b]: the fewest mutations that turn a into b; 0 where none do."""
+        steps = self._stack([locus.steps for locus in self.kinds])
+        return np.where(np.isfinite(steps), steps, 0)
+
+    def exit_rates(self, haplotypes: Array) -> Floats:
+        """The rate at which each haplotype changes; a mutation to the same allele is no change."""
+        if self.once:
+            return np.full(np.shape(haplotypes)[:-1], self.theta)
+        return self.changes.sum(axis=2)[self.kind, haplotypes].sum(axis=-1)
+
+    def log_root(self, haplotypes: Array) -> Floats:
+        """The log weight of each haplotype as the common ancestor."""
+        return self.log_roots[self.kind, np.asarray(haplotypes, dtype=np.uint8)].sum(axis=-1)
