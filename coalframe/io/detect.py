@@ -1,0 +1,64 @@
+"""Telling the format of a file from its content."""
+
+from __future__ import annotations
+
+import re
+
+from coalframe.errors import CoalframeError
+from coalframe.io.text import lines
+
+_OPENINGS = {
+    "fasta": r">",
+    "nexus": r"#\s*nexus\b|begin\s+(?:data|taxa|characters)\s*;",
+    "vcf": r"##fileformat=vcf|#chrom\s+pos\s",
+    "arlequin": r"\[profile\]",
+    "clustal": r"clustal[ w]|muscle \(",
+    "stockholm": r"# stockholm \d",
+}
+_UNREADABLE = {
+    r"#mega\b": "a MEGA file; export it as FASTA or NEXUS",
+    r"locus {3,}\S+ +\d+ bp": "a GenBank file; align the sequences and save them as FASTA",
+    r"<(?:!doctype|html|\?xml)": "a web page or XML, not sequence data",
+    r"version https://git-lfs": "a Git LFS pointer, not the data it points to",
+}
+_SIZES = re.compile(r"[1-9][0-9]{0,9}\s+([1-9][0-9]{0,9})(?:\s+[IS])?", re.IGNORECASE)
+
+
+def binary_format(data: bytes) -> str | None:
+    if data.startswith(b"\x93NUMPY"):
+        return "npy"
+    return "trees" if data.startswith(b"\x89KAS\r\n\x1a\n") else None
+
+
+def text_format(text: str) -> str:
+    """The format whose mark comes first; text with no mark is taken for a table."""
+    content: list[str] = []
+    for _, line in lines(text):
+        line = line.strip()
+        for format, opening in _OPENINGS.items():
+            if re.match(opening, line[:200], re.IGNORECASE):
+                return format
+        for opening, kind in _UNREADABLE.items():
+            if not content and re.match(opening, line[:200], re.IGNORECASE):
+                raise CoalframeError(f"the file is {kind}")
+        if line.startswith("# symbols: verbatim"):
+            return "table"
+        if line[0] not in "#;":
+            content.append(line)
+        if len(content) == 5:
+            break
+    if "segsites:" in text or "SEGSITES:" in text:
+        return "ms"
+    return "phylip" if _is_phylip(content) else "table"
+
+
+def _is_phylip(content: list[str]) -> bool:
+    """PHYLIP opens with two numbers, but so does a table of 0/1 haplotypes and counts."""
+    sizes = _SIZES.fullmatch(content[0]) if len(content) > 1 else None
+    if sizes is None:
+        return False
+    second = content[1].split(None, 2)
+    if len(second) != 2 or not second[0].isdigit() or not re.match(r"[-+]?[0-9]", second[1]):
+        return True
+    width = len(second[1])
+    return width != len(sizes[1]) and (width == int(sizes[1]) > 2 or width >= 10)
