@@ -1,7 +1,65 @@
-"""Likelihood inference under Kingman, Λ- and Ξ-coalescents."""
+"""Likelihood inference under Kingman, Λ- and Ξ-coalescents.
+
+Components without a class here are named by spec strings: ``coalframe plugins`` lists them.
+"""
 
 from coalframe._version import __version__
+from coalframe.coalescents.base import Coalescent, LambdaCoalescent
+from coalframe.coalescents.combined import Folded, Mixture, Xi, XiBeta, XiDirac
+from coalframe.coalescents.density import Density
+from coalframe.coalescents.measures import Beta, Dirac, EldonWakeley, Kingman
+from coalframe.component import parameter
+from coalframe.csds.base import CSD
 from coalframe.errors import CoalframeError
+from coalframe.estimators.base import Estimate, Estimator
+from coalframe.inference.likelihood import conditional, likelihood
+from coalframe.io import read, write
+from coalframe.model import Model
+from coalframe.mutation.base import MutationModel
+from coalframe.mutation.finite import Flip, Matrix
+from coalframe.mutation.infinite import InfiniteSites
+from coalframe.mutation.nucleotide import GTR, HKY, JC69
+from coalframe.proposals.base import Proposal
+from coalframe.registry import hookimpl, register
+from coalframe.resamplers import Resampler
 from coalframe.sample import Sample
+from coalframe.summary import describe
 
-__all__ = ["CoalframeError", "Sample", "__version__"]
+__all__ = [
+    "CSD",
+    "GTR",
+    "HKY",
+    "JC69",
+    "Beta",
+    "Coalescent",
+    "CoalframeError",
+    "Density",
+    "Dirac",
+    "EldonWakeley",
+    "Estimate",
+    "Estimator",
+    "Flip",
+    "Folded",
+    "InfiniteSites",
+    "Kingman",
+    "LambdaCoalescent",
+    "Matrix",
+    "Mixture",
+    "Model",
+    "MutationModel",
+    "Proposal",
+    "Resampler",
+    "Sample",
+    "Xi",
+    "XiBeta",
+    "XiDirac",
+    "__version__",
+    "conditional",
+    "describe",
+    "hookimpl",
+    "likelihood",
+    "parameter",
+    "read",
+    "register",
+    "write",
+]

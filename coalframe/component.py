@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC
 from collections.abc import Callable
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any, ClassVar
 
 import attrs
@@ -42,7 +42,7 @@ class Parameter:
         return f"{'(['[self.closed[0]]}{self.low:g}, {self.high:g}{')]'[self.closed[1]]}"
 
 
-class Component(ABC):  # noqa: B024
+class Component(ABC):
     """The base of the six interfaces. Implementations are frozen attrs classes."""
 
     kind: ClassVar[str]
@@ -182,6 +182,13 @@ def numbers(depth: int = 1, default: Any = attrs.NOTHING) -> Any:
 
     wanted = "a list of " + "lists of " * (depth - 1) + "non-negative numbers"
     return _checked(accepts, wanted, freeze, default)
+
+
+def check_integer(value: Any, what: str, low: int) -> int:
+    """An argument of a function, unless it is not a whole number from ``low`` on."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < low:
+        raise CoalframeError(f"{what} must be a whole number, at least {low}; got {value!r}")
+    return int(value)
 
 
 def shares(values: Any, what: str) -> Floats:

@@ -10,15 +10,23 @@ from coalframe.coalescents.base import Coalescent
 from coalframe.component import Parameter
 from coalframe.errors import CoalframeError
 from coalframe.mutation.base import MutationModel
-from coalframe.registry import component_field, suggest
+from coalframe.registry import resolve, suggest
+
+
+def _coalescent(value: Coalescent | str) -> Coalescent:
+    return resolve(Coalescent, value)
+
+
+def _mutation(value: MutationModel | str) -> MutationModel:
+    return resolve(MutationModel, value)
 
 
 @attrs.frozen
 class Model:
     """``Model(Beta(alpha=1.5), JC69(theta=0.7))``, or the same with spec strings."""
 
-    coalescent: Coalescent = component_field(Coalescent)
-    mutation: MutationModel = component_field(MutationModel)
+    coalescent: Coalescent = attrs.field(converter=_coalescent)
+    mutation: MutationModel = attrs.field(converter=_mutation)
 
     def _places(self) -> dict[str, tuple[str, str]]:
         """Each parameter's side and field. A name that both sides use gets its side as a prefix."""

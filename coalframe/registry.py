@@ -5,7 +5,7 @@ from __future__ import annotations
 import difflib
 import functools
 import inspect
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from importlib import import_module, metadata
 from typing import Any, NamedTuple, TypeVar, cast
 
@@ -147,21 +147,24 @@ def register(component: type[C]) -> type[C]:
     return component
 
 
-def resolve(interface: type[C], value: C | str) -> C:
+def resolve(interface: Callable[..., C], value: C | str) -> C:
     """Return a component as it is, or build it from a spec string."""
-    if isinstance(value, interface):
-        return value
+    base = cast(type[Component], interface)  # abstract, which type[C] would not admit
+    if isinstance(value, base):
+        return cast(C, value)
     if not isinstance(value, str):
         raise CoalframeError(
-            f"expected a {interface.kind} or a spec string that names one; got {value!r}"
+            f"expected a {base.kind} or a spec string that names one; got {value!r}"
         )
     name, options = parse_spec(value)
-    component = registry().find(interface.kind, name)
+    component = registry().find(base.kind, name)
     fields = {f.alias: f for f in attrs.fields(cast(Any, component)) if f.init}
     for key in options:
         if key not in fields:
             raise CoalframeError(f"{name} has no option {key!r}{suggest(key, list(fields))}")
-    missing = [key for key, f in fields.items() if f.default is attrs.NOTHING and key not in options]
+    missing = [
+        key for key, f in fields.items() if f.default is attrs.NOTHING and key not in options
+    ]
     if missing:
         example = ",".join(f"{key}=..." for key in missing)
         raise CoalframeError(f"{name} needs a value for {', '.join(missing)}: {name}:{example}")

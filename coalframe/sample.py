@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 import re
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from numbers import Integral
 from typing import Any, NoReturn
@@ -77,6 +78,13 @@ class Sample:
     def alleles(self, haplotype: str) -> str | list[str]:
         """The alleles of one of this sample's haplotypes, as a sequence with one item a site."""
         return haplotype.split() if self._spaced else haplotype
+
+    def joined(self, other: Sample) -> Sample:
+        """The lineages of both samples together."""
+        counts = Counter(self.counts) + Counter(other.counts)
+        spaced = self._spaced or other._spaced
+        keyed = {tuple(key.split()) if spaced else key: count for key, count in counts.items()}
+        return Sample(keyed, ancestor=self.ancestor, notes=self.notes + other.notes)
 
     def __repr__(self) -> str:
         return f"Sample(n={self.n}, sites={self.sites}, haplotypes={len(self.counts)})"

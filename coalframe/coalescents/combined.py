@@ -18,7 +18,7 @@ from coalframe.registry import component_field, resolve
 def _coalescents(values: Any) -> tuple[Coalescent, ...]:
     if not isinstance(values, list | tuple):
         raise CoalframeError(f"mixture: components must be a list of coalescents; got {values!r}")
-    return tuple(resolve(Coalescent, value) for value in values)  # type: ignore[type-abstract]
+    return tuple(resolve(Coalescent, value) for value in values)
 
 
 @attrs.frozen

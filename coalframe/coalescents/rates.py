@@ -72,7 +72,9 @@ class Rates:
         fewer = np.arange(self.joins.shape[2]) + 1 < np.arange(self.n + 1)[:, None]
         totals, pairs = np.zeros(self.n + 1), np.zeros(self.n + 1)
         merging = (self.joins * fewer).sum(axis=2)
-        kernels.total_rates(*self.rows(self.n), self.n, merging, totals, pairs)
+        rows, tops = self.rows(self.n)
+        for top in range(self.n, 1, -1024):  # in stretches, so that Ctrl-C is heard
+            kernels.total_rates(rows, tops, top, max(top - 1024, 1), merging, totals, pairs)
         return totals, pairs
 
     @property

@@ -11,12 +11,19 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
+
+from coalframe.kernels.linking import Inner
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Without Numba's runtime, arrays are not reference counted. Those counts are atomic and shared
 # between threads: they would cost more than a step of a sampler, and stop it from scaling.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+# Casts. An unsigned index spares the check for one that counts from the end.
+signed: Any = np.int64
+unsigned: Any = np.uint32
 
 
 def _cache_roots() -> Iterator[Path]:
@@ -67,9 +74,14 @@ def kernel(function: F) -> F:
 
 def inner(function: F) -> F:
     """Compile a function that only kernels call."""
-    return cast(F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(F, Inner(function, inline=False, reorder=False))
 
 
 def inline(function: F) -> F:
-    """Like `inner`, for a hot function, whose many array arguments would cost more than it."""
-    return cast(F, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+    """Like `inner`, for a function so hot that a call would cost more than it."""
+    return cast(F, Inner(function, inline=True, reorder=False))
+
+
+def vectorised(function: F) -> F:
+    """Like `inner`, and free to reorder sums."""
+    return cast(F, Inner(function, inline=False, reorder=True))

@@ -52,13 +52,13 @@ def walk_down(rows: Floats, tops: Ints, n: int, low: int, joins: Floats, losses:
 
 @kernel
 def total_rates(
-    rows: Floats, tops: Ints, n: int, merging: Floats, totals: Floats, pairs: Floats
+    rows: Floats, tops: Ints, n: int, low: int, merging: Floats, totals: Floats, pairs: Floats
 ) -> None:
-    """Fill in g_m and the first part's λ_{m,2} for every level m up to n.
+    """Fill in g_m and the first part's λ_{m,2} for the levels from n down to low + 1.
 
     ``merging[part, k]`` is the relative rate of the events in which any of k participants merge.
     """
-    for m in range(n, 1, -1):
+    for m in range(n, low, -1):
         total = 0.0
         for part in range(len(tops)):
             for k in range(2, tops[part] + 1):
@@ -69,7 +69,9 @@ def total_rates(
 
 
 @kernel
-def no_mutation(losses: Floats, low: int, theta: float, q: Floats, log_q: Floats, u: Floats) -> None:
+def no_mutation(
+    losses: Floats, low: int, theta: float, q: Floats, log_q: Floats, u: Floats
+) -> None:
     """Extend q_m, the chance of no mutation on a genealogy of m, over a block of levels.
 
     u = (1 - q) / θ has a recursion of its own, which stays accurate where q is close to 1.

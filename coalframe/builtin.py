@@ -1,0 +1,33 @@
+"""The built-in components, as a plugin like any other."""
+
+from __future__ import annotations
+
+from coalframe import resamplers
+from coalframe.coalescents.combined import Folded, Mixture, Xi, XiBeta, XiDirac
+from coalframe.coalescents.density import Density
+from coalframe.coalescents.measures import Beta, Dirac, EldonWakeley, Kingman
+from coalframe.component import Component
+from coalframe.csds.reference import Recursive, TrueCSD
+from coalframe.csds.trunks import K2, Calibrated, K, StephensDonnelly
+from coalframe.estimators.exact import Exact
+from coalframe.estimators.flow import Flow
+from coalframe.estimators.importance import ImportanceSampling
+from coalframe.estimators.pac import PAC
+from coalframe.mutation.finite import Flip, Matrix
+from coalframe.mutation.infinite import InfiniteSites
+from coalframe.mutation.nucleotide import GTR, HKY, JC69
+from coalframe.proposals.standard import Conditional, Factorised, GriffithsTavare
+from coalframe.registry import hookimpl
+
+
+@hookimpl
+def coalframe_components() -> list[type[Component]]:
+    return [
+        *(Kingman, Beta, Dirac, EldonWakeley, Density, Mixture, Xi, XiBeta, XiDirac, Folded),
+        *(Flip, Matrix, JC69, HKY, GTR, InfiniteSites),
+        *(StephensDonnelly, K, K2, Calibrated, TrueCSD, Recursive),
+        *(GriffithsTavare, Conditional, Factorised),
+        *(resamplers.NoResampling, resamplers.Systematic, resamplers.Stratified),
+        *(resamplers.Residual, resamplers.Multinomial),
+        *(Exact, ImportanceSampling, PAC, Flow),
+    ]

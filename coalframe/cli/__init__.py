@@ -1,0 +1,58 @@
+"""The command line. Results go to standard output; progress and warnings to standard error."""
+
+from __future__ import annotations
+
+import os
+import sys
+from typing import Any
+
+import click
+
+from coalframe._version import __version__
+from coalframe.cli.likelihood import likelihood
+from coalframe.cli.plugins import plugins
+from coalframe.cli.reading import describe
+from coalframe.errors import CoalframeError
+
+
+class _BadInput(click.ClickException):
+    exit_code = 2
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except CoalframeError as error:
+            raise _BadInput(str(error)) from None
+        except MemoryError:
+            raise _BadInput("out of memory; try fewer --workers or a smaller problem") from None
+        except KeyboardInterrupt:
+            click.echo("Interrupted.", err=True)
+            raise click.exceptions.Exit(130) from None
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="coalframe")
+def commands() -> None:
+    """Likelihood inference under Kingman, Lambda- and Xi-coalescents.
+
+    Components are named by spec strings, such as beta:alpha=1.5; `coalframe plugins` lists them.
+    """
+
+
+for _command in (likelihood, describe, plugins):
+    commands.add_command(_command)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):  # a terminal without Greek letters still gets numbers
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        commands(prog_name="coalframe")
+    except SystemExit as ending:
+        if ending.code == 130:  # a thread may be deep in the compiler, which cannot be stopped
+            sys.stdout.flush()
+            os._exit(130)
+        raise

@@ -1,0 +1,1 @@
+"""Conditional sampling distributions: what is the next haplotype, given these?"""

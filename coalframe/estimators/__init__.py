@@ -1,0 +1,1 @@
+"""Estimators: what is the likelihood?"""

@@ -1,0 +1,22 @@
+"""The exact likelihood, for problems small enough."""
+
+from __future__ import annotations
+
+from typing import ClassVar
+
+import attrs
+
+from coalframe.estimators.base import Estimate, Estimator
+from coalframe.estimators.run import Run
+from coalframe.problem import Problem
+from coalframe.solver import solve
+
+
+@attrs.frozen
+class Exact(Estimator):
+    """Solves the sampling recursion. Refuses at once what would take more than a minute or so."""
+
+    name: ClassVar[str] = "exact"
+
+    def estimate(self, problem: Problem, run: Run) -> Estimate:
+        return Estimate(solve(problem).log_unordered(problem.start))

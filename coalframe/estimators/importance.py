@@ -1,0 +1,181 @@
+"""Sequential importance sampling, with resampling at stopping times."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import ClassVar, Protocol
+
+import attrs
+import numpy as np
+from scipy.special import gammaln
+
+from coalframe.arrays import Floats, Ints
+from coalframe.component import flag, integer
+from coalframe.csds.base import CSD
+from coalframe.csds.trunks import Calibrated
+from coalframe.errors import CoalframeError
+from coalframe.estimators import weights as w
+from coalframe.estimators.base import Estimate, Estimator
+from coalframe.estimators.choices import choose_proposal, with_csd
+from coalframe.estimators.copying_guides import copying_guide
+from coalframe.estimators.engine import Engine, Exhausted, Guide, Workspace, allocate, raise_on
+from coalframe.estimators.plain import PlainParticles
+from coalframe.estimators.run import Run
+from coalframe.kernels import particles as kernels
+from coalframe.kernels.pool import COUNT
+from coalframe.problem import Problem
+from coalframe.proposals.base import Proposal
+from coalframe.proposals.standard import Factorised
+from coalframe.registry import component_field
+from coalframe.resamplers import NoResampling, Resampler
+
+FINE = 256  # mergers of up to this many lineages are weighed exactly as in Theorem 1
+
+
+class Population(Protocol):
+    """Particles, compiled or plain."""
+
+    log_weights: Floats
+
+    def advance(self, until: int) -> None: ...
+    def log_roots(self) -> Floats: ...
+    def look_ahead(self, csd: CSD) -> Floats: ...
+    def select(self, ancestors: Ints) -> None: ...
+
+
+@attrs.frozen
+class ImportanceSampling(Estimator):
+    """The paper's method: ``particles`` histories, drawn backwards from the sample.
+
+    With a ``resampler`` they are split over independent ``replicates``, whose spread gives the
+    error. With ``lookahead`` it resamples on weight × PAC of what a particle has left to explain.
+    """
+
+    name: ClassVar[str] = "is"
+    csd: CSD | None = component_field(CSD, None)
+    proposal: Proposal | None = component_field(Proposal, None)
+    particles: int = integer(10_000, 2, 50_000_000)
+    resampler: Resampler = component_field(Resampler, NoResampling())
+    lookahead: bool = flag(False)
+    replicates: int = integer(24, 2, 10_000)
+
+    def __attrs_post_init__(self) -> None:
+        with_csd(self.proposal or Factorised(), self.csd)
+
+    def estimate(self, problem: Problem, run: Run) -> Estimate:
+        proposal, steering = choose_proposal(self.proposal, self.csd, problem)
+        resampling = len(self.resampler.levels(problem.n)) > 0
+        csd = getattr(proposal, "csd", Calibrated())
+        ahead = Factorised(csd).steering(problem) if self.lookahead and steering else None
+        compiled = steering is not None and (ahead is not None or not self.lookahead)
+
+        def finish(population: Population, rng: np.random.Generator) -> Floats:
+            return self._finish(population, problem.n, csd, rng)
+
+        blocks = self.replicates if resampling else max(self.particles // 2048, 16)
+        blocks = min(blocks, self.particles)
+        sizes = [(self.particles + i) // blocks for i in range(blocks)]
+        sample: Callable[[int], Floats]
+        if steering and compiled:
+            engine = Engine(problem, copying_guide(steering, problem), FINE, run)
+            scout = copying_guide(ahead, problem) if ahead else None
+
+            def sample(i: int) -> Floats:
+                return engine.attempt(
+                    lambda space, rng: finish(_Compiled(sizes[i], engine, space, scout), rng), i
+                )
+        else:
+
+            def sample(i: int) -> Floats:
+                rng = run.rng(i)
+                return finish(PlainParticles(sizes[i], proposal, problem, rng, run), rng)
+
+        try:
+            groups = run.map(sample, range(blocks), "importance sampling")
+        except Exhausted:
+            raise CoalframeError(
+                f"under the proposal {proposal}, histories wander without merging until time or "
+                "memory runs out; use the default estimator, flow"
+            ) from None
+        return attrs.evolve(_summarise(groups, resampling), compiled=compiled)
+
+    def _finish(self, population: Population, n: int, csd: CSD, rng: np.random.Generator) -> Floats:
+        """Run to the common ancestors, and return the log weights, whose mean is the estimate."""
+        size = len(population.log_weights)
+        for level in self.resampler.levels(n):
+            population.advance(level)
+            ahead = population.look_ahead(csd) if self.lookahead else np.zeros(size)
+            logs = population.log_weights + ahead
+            if logs.max() == -np.inf:
+                break
+            weights = w.normalised(logs)
+            if w.effective_size(weights) < self.resampler.threshold * size:
+                ancestors = _checked(
+                    self.resampler, self.resampler.ancestors(weights, rng), weights
+                )
+                population.select(ancestors)
+                population.log_weights[:] = w.log_sum(logs) - math.log(size) - ahead[ancestors]
+        population.advance(1)
+        return population.log_weights + population.log_roots()
+
+
+def _checked(resampler: Resampler, ancestors: Ints, weights: Floats) -> Ints:
+    ancestors = np.asarray(ancestors)
+    valid = ancestors.shape == weights.shape and ancestors.dtype.kind in "iu"
+    if not (valid and 0 <= ancestors.min() <= ancestors.max() < len(weights)):
+        raise CoalframeError(f"the resampler {resampler} must return an index for each particle")
+    return ancestors
+
+
+def _summarise(groups: list[Floats], resampling: bool) -> Estimate:
+    if resampling:
+        logs = np.array([w.log_sum(group) - math.log(len(group)) for group in groups])
+    else:
+        logs = np.concatenate(groups)
+    mean = w.average(logs)
+    faults, figures = (w.judge_replicates if resampling else w.judge_weights)(logs, mean)
+    advice = "Use the default estimator, flow; or csd=calibrated, and more particles."
+    return Estimate(
+        mean.log_mean,
+        mean.standard_error,
+        reliable=not faults,
+        warnings=w.distrust(faults, advice),
+        diagnostics={"particles": sum(map(len, groups)), **figures},
+        log_weights=w.thinned(logs),
+    )
+
+
+class _Compiled:
+    def __init__(self, size: int, engine: Engine, space: Workspace, scout: Guide | None) -> None:
+        self._engine, self._space, self._pool = engine, space, space.stepper.pool
+        self._scout = scout.arrays(space.nodes, len(self._pool.columns)) if scout else None
+        self._level = engine.problem.n
+        nodes = allocate((size, space.nodes, space.start.shape[1]), np.int32)
+        nodes[:, : len(space.start)] = space.start
+        self.log_weights = np.zeros(size)
+        self._particles = kernels.Particles(
+            nodes, np.full(size, len(space.start)), np.full(size, self._level), self.log_weights
+        )
+
+    def advance(self, until: int) -> None:
+        kernels.advance(
+            self._space.stepper, self._particles, self._space.loaded, self._level, until
+        )
+        raise_on(self._pool)
+        self._level = min(self._level, until)
+
+    def log_roots(self) -> Floats:
+        engine = self._engine
+        return engine.log_roots(self._pool, self._particles.nodes, engine.problem.loci)
+
+    def look_ahead(self, csd: CSD) -> Floats:
+        nodes, sizes, levels, _ = self._particles
+        products = np.empty(len(nodes))
+        kernels.look_ahead(self._scout, self._pool, self._particles, nodes[0].copy(), products)
+        counts = nodes[:, :, COUNT] * (np.arange(nodes.shape[1]) < sizes[:, None])
+        return products + gammaln(levels + 1) - gammaln(counts + 1).cumsum(axis=1)[:, -1]
+
+    def select(self, ancestors: Ints) -> None:
+        for array in self._particles[:3]:
+            array[:] = array[ancestors]

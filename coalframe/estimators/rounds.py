@@ -1,0 +1,157 @@
+"""Runs replicates of a sampler, in growing rounds, until their mean is precise enough.
+
+The error of a replicate can fall faster than 1 / √size, and its law is skewed while it is small,
+so a round that falls well short is replaced by a larger one, not added to. Every decision rests
+on counted effort, never on a clock, so that one seed gives one result.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from coalframe.arrays import Floats
+from coalframe.errors import CoalframeError
+from coalframe.estimators import weights as w
+from coalframe.estimators.base import Estimate
+from coalframe.estimators.engine import Exhausted
+from coalframe.estimators.run import Run
+
+REPLICATES = 32
+_PROBE, _FIRST = 8.0, 128.0  # the sizes of the run that measures cost, and of the first round
+_AIM = 0.85  # of the target, so that a round is seldom accepted by luck alone
+_MAX_REPLICATES = 4096
+_ADVICE = (
+    "Allow more work with flow:budget=... (core-seconds), or analyse fewer sequences or sites. "
+    "pac is quick, but approximate."
+)
+
+
+class Sampler(Protocol):
+    largest: float  # the size that memory allows
+
+    def replicate(self, size: float, key: tuple[int, ...], budget: float) -> tuple[Floats, float]:
+        """An unbiased estimate for each model, in logs, and the effort that they took."""
+
+
+class Round(NamedTuple):
+    size: float
+    logs: Floats  # [replicate, model]
+    effort: float  # of one replicate
+
+    def means(self) -> list[w.Mean]:
+        """No error is put below that of events too rare for any replicate to have met."""
+        unseen = 2 / (self.size * len(self.logs))
+        means = [w.average(column) for column in self.logs.T]
+        return [m._replace(standard_error=math.hypot(m.standard_error, unseen)) for m in means]
+
+
+class Rounds:
+    """``budget`` is in nominal core-seconds."""
+
+    def __init__(self, run: Run, target: float, budget: float) -> None:
+        self._run, self._target, self._budget = run, target, budget
+        self._left, self._played = budget * 1e9, 0
+
+    def play(self, sampler: Sampler, size: float, count: int, note: str = "") -> Round:
+        """``count`` replicates, with streams that no earlier call has used."""
+        self._played += 1
+        allowed = 4 * self._left / max(count, REPLICATES)
+        results = self._run.map(
+            lambda i: sampler.replicate(size, (self._played, i), allowed),
+            range(count),
+            f"flow: size {size:,.0f}{note}",
+        )
+        efforts = [effort for _, effort in results]
+        self._left -= sum(efforts)
+        return Round(size, np.array([logs for logs, _ in results]), float(np.mean(efforts)))
+
+    def begin(self, sampler: Sampler) -> Round:
+        """A first round, as large as a small part of the budget allows."""
+        try:
+            probe = self.play(sampler, _PROBE, 1)
+            affordable = _PROBE * self._left / (8 * REPLICATES * probe.effort)
+            return self.play(sampler, max(min(_FIRST, affordable, sampler.largest), 2), REPLICATES)
+        except Exhausted:
+            raise CoalframeError(
+                f"flow cannot finish even its smallest run within its budget of {self._budget:g} "
+                f"core-seconds and its memory. {_ADVICE}"
+            ) from None
+
+    def converge(self, sampler: Sampler, current: Round) -> list[Estimate]:
+        """An estimate for each model, from the last round."""
+        earlier = None
+        while True:
+            means = current.means()
+            faults = [self._faults(current, earlier, t, mean) for t, mean in enumerate(means)]
+            short = self._shortfall(current, means, faults)
+            if short <= 1 and not any(faults):
+                break
+            try:
+                following = self._improve(sampler, current, short, any(faults))
+            except Exhausted:
+                following = None
+            if following is None:
+                break
+            if following.size != current.size:
+                earlier = current
+            current = following
+        return [self._report(current, t, mean, faults[t]) for t, mean in enumerate(current.means())]
+
+    def _faults(self, current: Round, earlier: Round | None, t: int, mean: w.Mean) -> list[str]:
+        faults = w.judge_replicates(current.logs[:, t], mean)[0]
+        if earlier is not None and not faults:
+            before = w.average(earlier.logs[:, t])
+            rise = mean.log_mean - before.log_mean
+            if rise > 5 * math.hypot(mean.standard_error, before.standard_error) + 2 / earlier.size:
+                faults.append(f"it rose by {rise:.2g} when the size was last increased")
+        return faults
+
+    def _shortfall(self, current: Round, means: list[w.Mean], faults: list[list[str]]) -> float:
+        """The largest error over the target. Models far beyond the budget do not hold up others."""
+        ratios = np.array([mean.standard_error for mean in means]) / self._target
+        within = ratios**2 * current.effort * len(current.logs) < 4 * self._left
+        if len(means) > 1 and within.any() and not any(faults[t] for t in np.flatnonzero(within)):
+            if ratios[within].max() <= 1:
+                self._left = 0
+            return float(ratios[within].max())
+        return float(ratios.max())
+
+    def _improve(
+        self, sampler: Sampler, current: Round, short: float, faulty: bool
+    ) -> Round | None:
+        """More replicates if the target is near, else a larger round; None if neither can be."""
+        count, note = len(current.logs), f", error {short * self._target:.2g} so far"
+        affordable = self._left / (current.effort * REPLICATES)  # as a factor on the size
+        growth = min(max((short / _AIM) ** 1.7 * count / REPLICATES, 2), 8)
+        if affordable < 3 * growth and (short / _AIM) ** 2 > growth:
+            growth = affordable  # there would be nothing left for a round after this one
+        growth = min(growth, 0.95 * affordable, sampler.largest / current.size)
+        if growth >= 1.5 * max(count / REPLICATES, 1) and (faulty or short > 1.6):
+            return self.play(sampler, current.size * growth, REPLICATES, note)
+        wanted = max(count * ((short / 0.95) ** 2 - 1), 4)
+        extra = int(min(wanted, 3 * count, self._left / current.effort, _MAX_REPLICATES - count))
+        if extra < 2 or (faulty and short <= 1):
+            return None
+        more = self.play(sampler, current.size, extra, note)
+        return current._replace(logs=np.r_[current.logs, more.logs])
+
+    def _report(self, current: Round, t: int, mean: w.Mean, faults: list[str]) -> Estimate:
+        warnings = w.distrust(faults, _ADVICE)
+        if mean.standard_error > self._target and not faults:
+            warnings = [
+                f"The standard error is {mean.standard_error:.2g}, above the target of "
+                f"{self._target:g}, which a budget of {self._budget:g} core-seconds did not reach. "
+                "Allow more work with flow:budget=..."
+            ]
+        logs = current.logs[:, t]
+        return Estimate(
+            mean.log_mean,
+            mean.standard_error,
+            reliable=not faults,
+            warnings=warnings,
+            diagnostics={"size": round(current.size), **w.judge_replicates(logs, mean)[1]},
+            log_weights=logs.copy(),
+        )

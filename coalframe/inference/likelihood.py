@@ -1,0 +1,99 @@
+"""The likelihood of a sample, and the chance of the next haplotype."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+
+from coalframe.component import check_integer
+from coalframe.csds.base import CSD
+from coalframe.csds.multivariate import Multivariate
+from coalframe.errors import CoalframeError
+from coalframe.estimators.base import Estimate, Estimator, Provenance
+from coalframe.estimators.run import Progress, Run
+from coalframe.model import Model
+from coalframe.problem import Problem, configuration
+from coalframe.registry import resolve
+from coalframe.sample import Sample
+
+
+def likelihood(
+    sample: Sample,
+    model: Model,
+    estimator: Estimator | str = "flow",
+    *,
+    seed: int | None = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> Estimate:
+    """The natural log of the probability of the unordered sample, root included.
+
+    One ``seed`` gives one result, whatever the number of ``workers`` (threads; by default one a
+    core). Without a seed, a new one is drawn and recorded. ``progress`` is called from time to
+    time with a label, the pieces of work finished and their total.
+    """
+    chosen = resolve(Estimator, estimator)
+    run = Run(seed, workers, progress)
+    problem = Problem(sample, model)
+    if problem.n == 1:
+        estimate = Estimate(problem.loci.log_root(problem.haplotypes[0]))
+    else:
+        estimate = chosen.estimate(problem, run)
+    return complete(estimate, problem, chosen, run.seed)
+
+
+def complete(estimate: Estimate, problem: Problem, estimator: Estimator, seed: int) -> Estimate:
+    """Check an estimator's answer; add the mutation model's constant, the notes, the provenance."""
+    if not isinstance(estimate, Estimate):
+        raise CoalframeError(f"the estimator {estimator} must return an Estimate")
+    if not (math.isfinite(estimate.log_likelihood) and 0 <= estimate.standard_error < math.inf):
+        raise CoalframeError(
+            f"the estimator {estimator} gave {estimate.log_likelihood} ± {estimate.standard_error} "
+            f"for {problem.model}, which is not a usable log-likelihood"
+        )
+    return attrs.evolve(
+        estimate,
+        log_likelihood=estimate.log_likelihood + problem.encoded.log_factor,
+        warnings=(*problem.sample.notes, *problem.encoded.notes, *estimate.warnings),
+        provenance=Provenance.of(problem.sample, problem.model, estimator, seed),
+    )
+
+
+def conditional(
+    haplotype: Any,
+    sample: Sample,
+    model: Model,
+    csd: CSD | str = "calibrated",
+    *,
+    permutations: int | None = None,
+    seed: int | None = None,
+) -> float:
+    """π(haplotype | sample): the chance, by this CSD, that the next haplotype drawn is this one.
+
+    For several, give a list or a mapping to counts. The result is then the chance of drawing them
+    in one given order, averaged over all orders, or over ``permutations`` random ones.
+    """
+    chosen = resolve(CSD, csd)
+    if not isinstance(sample, Sample):
+        raise CoalframeError(f"expected a Sample to condition on; got a {type(sample).__name__}")
+    if isinstance(haplotype, list | Mapping):
+        added = Sample(Counter(haplotype))
+    else:
+        added = Sample({haplotype: 1})
+    whole = sample.joined(added)
+    problem = Problem(whole, model)
+    if problem.loci.once:
+        raise CoalframeError("the next haplotype has no conditional chance under infinite sites")
+    rows = dict(zip(whole.counts, map(tuple, problem.encoded.haplotypes.tolist()), strict=True))
+    part: Counter[tuple[int, ...]] = Counter()
+    for name, count in added.counts.items():
+        part[rows[name]] += count
+    joint = Multivariate(chosen, problem.start, problem)
+    if permutations is None:
+        return math.exp(joint.over_all_orders(configuration(part)))
+    orders = check_integer(permutations, "permutations", 1)
+    return math.exp(joint.over_random_orders(configuration(part), orders, Run(seed).rng()))

@@ -1,0 +1,1 @@
+"""Proposals: which event came last?"""
