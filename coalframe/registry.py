@@ -116,7 +116,7 @@ def _verified(component: Any) -> type[Component]:
         raise CoalframeError(f"{_path(component)} does not implement {missing}")
     if not attrs.has(component):
         raise CoalframeError(f"{_path(component)} must be decorated with @attrs.frozen")
-    return component
+    return cast(type[Component], component)
 
 
 def suggest(name: str, known: list[str]) -> str:
@@ -151,7 +151,7 @@ def resolve(interface: Callable[..., C], value: C | str) -> C:
     """Return a component as it is, or build it from a spec string."""
     base = cast(type[Component], interface)  # abstract, which type[C] would not admit
     if isinstance(value, base):
-        return cast(C, value)
+        return value
     if not isinstance(value, str):
         raise CoalframeError(
             f"expected a {base.kind} or a spec string that names one; got {value!r}"

@@ -62,7 +62,7 @@ class Sample:
                 f"haplotypes differ in length: {_short(first)} has {a} sites "
                 f"and {_short(second)} has {b}"
             )
-        self.__attrs_init__(merged, root, next(iter(lengths)), tuple(notes), spaced)  # type: ignore[attr-defined]
+        self.__attrs_init__(merged, root, next(iter(lengths)), tuple(notes), spaced)
 
     @property
     def n(self) -> int:

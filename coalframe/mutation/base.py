@@ -67,7 +67,7 @@ class MutationModel(Component):
         return [("".join if short else tuple)(names[loci.kind, row]) for row in haplotypes]
 
 
-def _number(rows: list[Sequence[str]], loci: Loci, model: str) -> Array:
+def _number(rows: Sequence[Sequence[str]], loci: Loci, model: str) -> Array:
     names = sorted({name for locus in loci.kinds for name in locus.alleles})
     # Lower case stands for upper case, unless the model tells them apart.
     index = {name.lower(): i for i, name in enumerate(names)}

@@ -16,6 +16,14 @@ from coalframe.errors import CoalframeError
 MAX_ALLELES = 256
 
 
+def _floats(values: Any) -> Floats:
+    return np.array(values, dtype=float)
+
+
+def _indices(values: Any) -> Ints:
+    return np.asarray(values, dtype=np.int32)
+
+
 def _matrix(values: Any) -> Floats:
     try:
         matrix = np.array(values, dtype=float)
@@ -48,7 +56,7 @@ class Locus:
     rate: float = attrs.field(converter=float)
     matrix: Floats = attrs.field(converter=_matrix)
     alleles: Sequence[str] = attrs.field()
-    root: Floats = attrs.field(converter=lambda values: np.array(values, dtype=float))
+    root: Floats = attrs.field(converter=_floats)
 
     @alleles.default
     def _numbered(self) -> Sequence[str]:
@@ -110,7 +118,7 @@ class Loci:
     """
 
     kinds: Sequence[Locus]
-    kind: Ints = attrs.field(converter=lambda values: np.asarray(values, dtype=np.int32))
+    kind: Ints = attrs.field(converter=_indices)
     once: bool = False
 
     @classmethod
