@@ -13,7 +13,7 @@ from coalframe.io.records import UNKNOWN, Record, check_length
 _GAPS = "-?.~"
 _AMBIGUOUS = "NRYKMSWBDHVX"
 _DNA = "ACGTU" + _AMBIGUOUS
-SEQUENCE = re.compile(f"[{_DNA}{_DNA.lower()}{_GAPS.replace('-', '')}-]+")
+SEQUENCE = re.compile(f"[{_DNA}{_DNA.lower()}{re.escape(_GAPS)}]+")
 DIGITS = re.compile(r"[0-9Nn?.~-]+")
 # A repeat number. A partial repeat is written as in 13.2.
 NUMBER = re.compile(r"-?[0-9]{1,9}(?:\.[0-9]{1,2})?")
@@ -28,6 +28,7 @@ def _translation(alleles: str, into: str, unknown: str) -> bytes:
     return bytes(table)
 
 
+_NO_GAPS = str.maketrans("", "", _GAPS + "Nn")
 _AS_DNA = _translation("ACGTU", "ACGTT", _AMBIGUOUS + _GAPS)
 _AS_DIGITS = _translation("0123456789", "0123456789", "N" + _GAPS)
 
@@ -39,9 +40,6 @@ def is_dna(sequences: list[str]) -> bool:
         if head:
             return 2 * sum(map(str.isdigit, head)) < len(head.translate(_NO_GAPS))
     return True
-
-
-_NO_GAPS = str.maketrans("", "", _GAPS + "Nn")
 
 
 def tabulate(records: list[Record], *, verbatim: bool) -> tuple[Array, Array]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from typing import Any
 
 import numpy as np
 
@@ -37,13 +38,13 @@ def assemble(parsed: Parsed, options: Options) -> Sample:
     table, unknown = tabulate(rows, verbatim=parsed.verbatim)
 
     if options.missing == "sequences":
-        incomplete = unknown[: len(firsts)].any(axis=1)
+        incomplete: Any = unknown[: len(firsts)].any(axis=1)
         unknown[: len(firsts)] = False
         dropped = {haplotype for haplotype, bad in zip(firsts, incomplete, strict=True) if bad}
         _note_sequences(records, dropped, notes)
         for haplotype in dropped:
             del copies[haplotype]
-    lost = unknown.any(axis=0)
+    lost: Any = unknown.any(axis=0)
     del unknown
     _note_columns(lost, parsed.positions, options, notes)
 

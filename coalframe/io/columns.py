@@ -66,16 +66,7 @@ def _by_heading(table: Table, headings: list[str], kinds: list[str], notes: list
     roles = [role(heading) for heading in headings]
     if not headings[0] and len(headings) > 1 and kinds[0] in ("text", "number"):
         roles[0] = "index"
-    carriers = [i for i, r in enumerate(roles) if r in ("haplotype", "allele")]
-    for i in carriers:
-        # A column 'haplotype' often holds labels, with the alleles beside it.
-        beside = [j for j, r in enumerate(roles) if j != i and r in (None, "haplotype", "allele")]
-        sequences = any(
-            kinds[j] == "sequence" for j in beside if j in carriers or kinds[i] != "sequence"
-        )
-        labels = kinds[i] == "text" or (kinds[i] == "number" and _is_serial(table.column(i)))
-        if beside and (labels or (sequences and kinds[i] in ("number", "base"))):
-            roles[i] = "name"
+    _find_labels(table, roles, kinds)
 
     def only(*wanted: str) -> int | None:
         for name in wanted:
@@ -115,6 +106,18 @@ def _by_heading(table: Table, headings: list[str], kinds: list[str], notes: list
     if unused := [h for i, h in enumerate(headings) if i not in used and roles[i] != "index"]:
         notes.append(f"Ignored {several(len(unused), 'column')} of the table: {listing(unused)}.")
     return result
+
+
+def _find_labels(table: Table, roles: list[str | None], kinds: list[str]) -> None:
+    """A column headed 'haplotype' often holds labels, with the alleles in other columns."""
+    for i in [i for i, r in enumerate(roles) if r in ("haplotype", "allele")][:2]:
+        beside = [j for j, r in enumerate(roles) if j != i and r in (None, "haplotype", "allele")]
+        outdone = kinds[i] in ("number", "base") and any(
+            kinds[j] in ("sequence", "digits") for j in beside
+        )
+        if outdone or (beside and (kinds[i] == "text" or _is_serial(table.column(i)))):
+            roles[i] = "name"
+            return
 
 
 def _is_serial(column: list[str]) -> bool:

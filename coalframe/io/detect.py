@@ -5,6 +5,9 @@ from __future__ import annotations
 import re
 
 from coalframe.errors import CoalframeError
+from coalframe.io.ms import SEGSITES
+from coalframe.io.phylip import SIZES
+from coalframe.io.table import VERBATIM
 from coalframe.io.text import lines
 
 _OPENINGS = {
@@ -21,7 +24,6 @@ _UNREADABLE = {
     r"<(?:!doctype|html|\?xml)": "a web page or XML, not sequence data",
     r"version https://git-lfs": "a Git LFS pointer, not the data it points to",
 }
-_SIZES = re.compile(r"[1-9][0-9]{0,9}\s+([1-9][0-9]{0,9})(?:\s+[IS])?", re.IGNORECASE)
 
 
 def binary_format(data: bytes) -> str | None:
@@ -41,24 +43,24 @@ def text_format(text: str) -> str:
         for opening, kind in _UNREADABLE.items():
             if not content and re.match(opening, line[:200], re.IGNORECASE):
                 raise CoalframeError(f"the file is {kind}")
-        if line.startswith("# symbols: verbatim"):
+        if line.startswith(VERBATIM):
             return "table"
         if line[0] not in "#;":
             content.append(line)
         if len(content) == 5:
             break
-    if "segsites:" in text or "SEGSITES:" in text:
+    if SEGSITES.search(text) or "//" in content:
         return "ms"
     return "phylip" if _is_phylip(content) else "table"
 
 
 def _is_phylip(content: list[str]) -> bool:
     """PHYLIP opens with two numbers, but so does a table of 0/1 haplotypes and counts."""
-    sizes = _SIZES.fullmatch(content[0]) if len(content) > 1 else None
+    sizes = SIZES.fullmatch(content[0]) if len(content) > 1 else None
     if sizes is None:
         return False
     second = content[1].split(None, 2)
     if len(second) != 2 or not second[0].isdigit() or not re.match(r"[-+]?[0-9]", second[1]):
         return True
     width = len(second[1])
-    return width != len(sizes[1]) and (width == int(sizes[1]) > 2 or width >= 10)
+    return width != len(sizes[2]) and (width == int(sizes[2]) > 2 or width >= 10)

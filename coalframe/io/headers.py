@@ -85,30 +85,28 @@ def _is_sequence(cell: str) -> bool:
 
 def _is_data(row: list[str], last: list[str]) -> bool:
     """Whether a row is like the last one in some cell. A faulty row must not pass for a title."""
-    if all(is_numeric(cell) for cell in row if cell):
+    filled = [cell for cell in row if cell]
+    if all(map(is_numeric, filled)):
         return True
     if _is_known_header(row, last):
         return False
-    sizes = {len(cell) for cell in last if len(cell) > 3 and (_is_sequence(cell) or cell.isdigit())}
-    for word in " ".join(row).split():
-        if len(word) in sizes and (_is_sequence(word) or word.isdigit()):
-            return True
-    if len(row) == 1 == len(last):
-        return (len(row[0]) == len(last[0]) and sum(map(str.isdigit, row[0])) > 0) or (
-            2 * sum(c in "ACGTacgt" for c in row[0][:200]) > len(row[0][:200])
-        )
+    sizes = {len(cell) for cell in last if len(cell) > 3 and _is_haplotype(cell)}
+    if any(len(word) in sizes and _is_haplotype(word) for word in " ".join(row).split()):
+        return True
     if len(row) != len(last):
-        filled = [cell for cell in row if cell]
-        return (
-            len(filled) > 1
-            and all(is_numeric(c) or _is_sequence(c) for c in filled[1:])
-            and (len(filled) > 2 or _is_sequence(filled[0]))
-        )
+        values = all(is_numeric(cell) or _is_sequence(cell) for cell in filled[1:])
+        return values and (len(filled) > 2 or _is_haplotype(filled[0]))
+    if len(row) == 1:
+        head = row[0][:200].upper()
+        return 2 * sum(symbol in "ACGT0123456789" for symbol in head) > len(head)
     pairs = list(zip(row, last, strict=True))
-    numbers = [is_numeric(a) for a, b in pairs if is_numeric(b)]
-    if numbers:
+    if numbers := [is_numeric(a) for a, b in pairs if is_numeric(b)]:
         return any(numbers) or any(len(a) == len(b) > 1 and _is_sequence(a) for a, b in pairs)
-    return any(a and _is_sequence(a) and _is_sequence(b) for a, b in pairs)
+    return any(_is_sequence(a) and _is_sequence(b) for a, b in pairs)
+
+
+def _is_haplotype(cell: str) -> bool:
+    return cell.isdigit() or _is_sequence(cell)
 
 
 def _is_plain_data(row: list[str]) -> bool:
@@ -119,20 +117,16 @@ def _is_plain_data(row: list[str]) -> bool:
 def _is_known_header(row: list[str], last: list[str]) -> bool:
     # 'N' and 'DNA' could be sequences and 'sample' a name, so they are not enough alone.
     roles = {role(cell) for cell in row if not _is_sequence(cell)} - {None}
-    if roles & {"haplotype", "allele", "count", "frequency"}:
-        alone = sum(map(bool, row)) == 1
-        numbers = any(map(is_numeric, row))
-        if alone:
-            return len(last) <= 1
-        # Numbers in a header are the positions of sites, and so stand over bases.
-        over = [b for a, b in zip(row, last, strict=False) if is_numeric(a)]
-        return not numbers or (len(row) > 2 and bool(over) and not any(map(is_numeric, over)))
-    return (
-        len(roles) > 0
-        and len(row) > 1
-        and not any(is_numeric(cell) or (_is_sequence(cell) and not role(cell)) for cell in row)
-        and len(row) == len(last)
-    )
+    if not roles & {"haplotype", "allele", "count", "frequency"}:
+        values = any(is_numeric(cell) or (_is_sequence(cell) and not role(cell)) for cell in row)
+        return bool(roles) and not values and len(row) == len(last) > 1
+    if sum(map(bool, row)) == 1:
+        return len(last) <= 1
+    if not any(map(is_numeric, row)):
+        return True
+    # Numbers in a header are the positions of sites, and so stand over single alleles.
+    under = [b for a, b in zip(row, last, strict=False) if is_numeric(a)]
+    return len(under) > 1 and all(len(cell) <= 1 for cell in under)
 
 
 def _fits(row: Row, body: list[Row]) -> bool:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from itertools import islice
+from typing import SupportsInt
 
 from coalframe.errors import CoalframeError
 
@@ -24,9 +25,9 @@ def listing(items: Iterable[object], most: int = 8) -> str:
     return ", ".join(first[:most]) + (", ..." if len(first) > most else "")
 
 
-def several(count: int, noun: str) -> str:
+def several(count: SupportsInt, noun: str) -> str:
     """'1 site' or '1,200 sites'."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{int(count):,} {noun}{'s' * (int(count) != 1)}"
 
 
 def at(line: int, cause: str) -> CoalframeError:

@@ -8,8 +8,24 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
+
 from coalframe.errors import CoalframeError
-from coalframe.io import detect, fasta, limits, table, text
+from coalframe.io import (
+    aligners,
+    arlequin,
+    arrays,
+    detect,
+    fasta,
+    limits,
+    ms,
+    nexus,
+    phylip,
+    table,
+    text,
+    trees,
+    vcf,
+)
 from coalframe.io.assemble import assemble
 from coalframe.io.messages import printable
 from coalframe.io.records import Options, Parsed
@@ -17,9 +33,18 @@ from coalframe.sample import Sample
 
 _TEXT: dict[str, Callable[[str, Options], Parsed]] = {
     "fasta": fasta.parse,
+    "phylip": phylip.parse,
+    "phylip-strict": phylip.parse,
+    "phylip-relaxed": phylip.parse,
+    "nexus": nexus.parse,
+    "clustal": aligners.clustal,
+    "stockholm": aligners.stockholm,
+    "arlequin": arlequin.parse,
+    "ms": ms.parse,
+    "vcf": vcf.parse,
     "table": table.parse,
 }
-_BINARY: dict[str, Callable[[bytes], Parsed]] = {}
+_BINARY: dict[str, Callable[[bytes], Parsed]] = {"npy": arrays.parse, "trees": trees.parse}
 _ALIASES = {"csv": "table", "tsv": "table"}
 
 FORMATS = (*_TEXT, *_ALIASES, *_BINARY)
@@ -99,7 +124,19 @@ def _from_file(path: Path, options: Options) -> Parsed:
 
 
 def _from_object(source: Any, options: Options) -> Parsed:
-    raise CoalframeError(f"read takes a path, not a {type(source).__name__}")
+    convert: Callable[[Any], Parsed]
+    if isinstance(source, np.ndarray):
+        format, convert = "npy", arrays.convert
+    elif trees.is_tree_sequence(source):
+        format, convert = "trees", trees.convert
+    else:
+        raise CoalframeError(
+            f"read takes a path, a NumPy array or a tree sequence, not a {type(source).__name__}"
+        )
+    if options.format not in (None, format):
+        raise CoalframeError(f"the format {options.format} does not apply to an object in memory")
+    _check_applicable(format, options)
+    return convert(source)
 
 
 def _check_applicable(format: str, options: Options) -> None:
