@@ -23,6 +23,7 @@ from coalframe.proposals.base import Proposal
 from coalframe.registry import hookimpl, register
 from coalframe.resamplers import Resampler
 from coalframe.sample import Sample
+from coalframe.simulation import simulate
 from coalframe.summary import describe
 
 __all__ = [
@@ -61,5 +62,6 @@ __all__ = [
     "parameter",
     "read",
     "register",
+    "simulate",
     "write",
 ]
