@@ -23,6 +23,8 @@ _PROTECTED = re.compile(r"""="(.*)"|'(.*?)'?|[“„‘](.*)[”“’]""")
 class Row(NamedTuple):
     line: int
     cells: list[str]
+    # The number of cells before the empty ones at the end were cut.
+    slots: int = 0
 
 
 class Sheet(NamedTuple):
@@ -85,12 +87,13 @@ def _rows(content: list[tuple[int, str]], separator: str | None) -> list[Row]:
         if separator:
             limits.check(total + line.count(separator), limits.FIELDS, "cells")
         found = cells(line, separator, number)
-        total += len(found)
+        slots = len(found)
+        total += slots
         limits.check(total, limits.FIELDS, "cells")
         while found and not found[-1]:
             found.pop()
         if found:
-            rows.append(Row(number, found))
+            rows.append(Row(number, found, slots))
     return rows
 
 

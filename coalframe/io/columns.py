@@ -11,6 +11,7 @@ from coalframe.io.headers import Table, is_absent, is_numeric, role
 from coalframe.io.messages import at, listing, quote, several
 
 _ADVICE = "add a header such as 'haplotype,count', 'allele,count' or 'locus1,locus2'"
+_LOCUS = re.compile(r"[0-9]|locus|marker", re.IGNORECASE)
 _SPACED = re.compile(r"[-0-9?][-0-9?.NA]*+(?:\s++[-0-9?.NA]++)++")
 
 
@@ -29,11 +30,11 @@ class Layout:
 def layout(table: Table, notes: list[str]) -> Layout:
     width = len(table.rows[0].cells)
     kinds = [_kind(table.column(i)) for i in range(width)]
-    if table.header and any(map(role, table.header.cells)):
-        return _by_heading(table, table.header.cells, kinds, notes)
+    headings = table.header.cells if table.header else []
+    if any(map(role, headings)) or (headings and all(map(_LOCUS.search, headings))):
+        return _by_heading(table, headings, kinds, notes)
     found = _by_content(table, kinds, notes)
     if table.header:
-        headings = table.header.cells
         count = "" if found.count is None else f", with counts under {quote(headings[found.count])}"
         notes.append(f"Took line {table.header.line} for a header{count}.")
     return found
@@ -66,6 +67,10 @@ def _by_heading(table: Table, headings: list[str], kinds: list[str], notes: list
     roles = [role(heading) for heading in headings]
     if not headings[0] and len(headings) > 1 and kinds[0] in ("text", "number"):
         roles[0] = "index"
+    if re.fullmatch(r"no\.?|num|number", headings[0].lower()) and _is_serial(table.column(0)):
+        if "count" not in roles[1:] and "frequency" not in roles:
+            raise at(line, f"{quote(headings[0])} could head row numbers; call it 'id' or 'count'")
+        roles[0] = "index"
     _find_labels(table, roles, kinds)
 
     def only(*wanted: str) -> int | None:
@@ -95,6 +100,8 @@ def _by_heading(table: Table, headings: list[str], kinds: list[str], notes: list
         if result.count is None and numeric:
             result.count = numeric[0]
             notes.append(f"Took the column {quote(headings[numeric[0]])} for the counts.")
+    if result.count is None and "percentage" in roles:
+        raise at(line, "the table has percentages, but counts are needed")
     if not result.sites:
         raise at(line, "no column holds haplotypes of DNA, digits or repeat numbers")
     if result.name is None:
@@ -149,7 +156,10 @@ def _by_content(table: Table, kinds: list[str], notes: list[str]) -> Layout:
     if not whole and not bases and len(numbers) == 2:
         whole = [i for i in numbers if _looks_binary(table.column(i))]
         if len(whole) != 1:
-            raise at(line, f"two columns of numbers can be read in more than one way; {_ADVICE}")
+            cause = "two columns of numbers can be read in more than one way"
+            if any(_is_binary(table.column(i)) for i in numbers):
+                cause += ", and 0/1 haplotypes may have lost their leading zeros"
+            raise at(line, f"{cause}; {_ADVICE}")
         numbers.remove(whole[0])
     if len(whole) == 1 and bases == [0] and name is None:
         name, bases = 0, []

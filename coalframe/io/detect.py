@@ -15,7 +15,7 @@ _OPENINGS = {
     "nexus": r"#\s*nexus\b|begin\s+(?:data|taxa|characters)\s*;",
     "vcf": r"##fileformat=vcf|#chrom\s+pos\s",
     "arlequin": r"\[profile\]",
-    "clustal": r"clustal[ w]|muscle \(",
+    "clustal": r"clustal[\swx]|muscle\s\(",
     "stockholm": r"# stockholm \d",
 }
 _UNREADABLE = {
@@ -62,5 +62,7 @@ def _is_phylip(content: list[str]) -> bool:
     second = content[1].split(None, 2)
     if len(second) != 2 or not second[0].isdigit() or not re.match(r"[-+]?[0-9]", second[1]):
         return True
+    if len(second[0]) == len(sizes[1]) > 1 and not (second[0] + sizes[1]).strip("01"):
+        return False
     width = len(second[1])
     return width != len(sizes[2]) and (width == int(sizes[2]) > 2 or width >= 10)

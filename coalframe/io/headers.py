@@ -39,6 +39,8 @@ class Table(NamedTuple):
 
 def role(word: str) -> str | None:
     """What a column with this heading holds, if the heading is a known one."""
+    if "%" in word or "percent" in word.lower():
+        return "percentage"
     key = re.sub(r"[\W_]", "", word[:60].partition("(")[0].lower())
     return _ROLES.get(key) or _ROLES.get(key.removesuffix("s"))
 
@@ -65,14 +67,15 @@ def find(sheet: Sheet, notes: list[str]) -> Table:
     if not above and _is_known_header(last, []):
         raise at(rows[-1].line, "the table has a header but no rows under it")
 
-    header = None
-    if above and (_is_known_header(above[-1].cells, last) or _fits(above[-1], body)):
-        header = above.pop()
-    elif known := [row for row in above if _is_known_header(row.cells, last)]:
+    header: Row | None
+    if known := [row for row in above if _is_known_header(row.cells, last)]:
         header = known[-1]
+        # A title may use the words of a header too, but then it is unlikely to fit the columns.
+        if not _fits(header, body) and _fits(above[-1], body):
+            header = above[-1]
         above.remove(header)
     else:
-        header = _commented_header(sheet, body)
+        header = above.pop() if above and _fits(above[-1], body) else _commented_header(sheet, body)
     for row in above:
         notes.append(f"Skipped line {row.line} as a title: {quote(' '.join(row.cells).strip())}.")
     _note_comments(sheet, header, body, notes)
@@ -159,13 +162,20 @@ def _note_comments(sheet: Sheet, header: Row | None, body: list[Row], notes: lis
 
 
 def _rectangle(header: Row | None, body: list[Row]) -> Table:
-    width = usual_width(body)
+    width = usual = usual_width(body)
     if header:
         # R leaves out the heading of its row names.
         if len(header.cells) == width - 1 and _has_row_names(body):
             header = Row(header.line, ["", *header.cells])
         width = len(header.cells)
+        if (most := max(row.slots for row in body)) < width:
+            cause = f"the header has {width} cells, but no row has more than {most}"
+            raise at(header.line, f"{cause}; if this line is a title, begin it with '#'")
     for row in body:
+        if len(row.cells) == 1 < usual:
+            raise at(
+                row.line, f"{quote(row.cells[0])} stands alone, but most rows have {usual} cells"
+            )
         if len(row.cells) > width or (len(row.cells) < width and not header):
             other = f"the header on line {header.line} has" if header else "most rows have"
             raise at(row.line, f"there are {len(row.cells)} cells, but {other} {width}")

@@ -14,6 +14,7 @@ from coalframe.io.messages import at, quote, several
 Haplotype = str | tuple[str, ...]
 
 UNKNOWN = "?"
+_EXPONENT = re.compile(r"([0-9])(?:[.,]([0-9]{1,30}))?[Ee]\+?0{0,2}([0-8])")
 _WHOLE = re.compile(r"\+?([0-9]{1,15})(?:[.,]00?)?")
 
 
@@ -73,9 +74,20 @@ class Parsed:
     verbatim: bool = False
 
 
+def without_exponent(text: str) -> str:
+    """Spell out 1e+05 or 1.200e+01, as R and NumPy write. 1.2E+03 may be rounded, and is left."""
+    match = _EXPONENT.fullmatch(text)
+    if match is None:
+        return text
+    digits, size = match[1] + (match[2] or ""), int(match[3]) + 1
+    if digits[size:].strip("0") or 1 < len(digits) < size:
+        return text
+    return digits[:size].ljust(size, "0")
+
+
 def whole_number(text: str, line: int, what: str) -> int:
     """Parse 12, or a spreadsheet's 12.0. 1.000 is refused, for it may mean a thousand."""
-    match = _WHOLE.fullmatch(text)
+    match = _WHOLE.fullmatch(without_exponent(text))
     if match is None:
         raise at(line, f"{what} must be a whole number in plain digits; got {quote(text)}")
     return int(match[1])

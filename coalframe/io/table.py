@@ -17,6 +17,7 @@ from coalframe.io.records import (
     add,
     resolve_dots,
     whole_number,
+    without_exponent,
 )
 from coalframe.io.text import lines, words
 
@@ -42,8 +43,11 @@ def parse(text: str, options: Options) -> Parsed:
     else:
         haplotypes = _many_columns(table, layout.sites, notes)
 
+    if layout.count is None and table.header and len(set(haplotypes)) == len(haplotypes) > 1:
+        notes.append("The table has no counts and no haplotype repeats; each was counted once.")
+
     parsed = Parsed([], notes)
-    for (line, row), haplotype in zip(table.rows, haplotypes, strict=True):
+    for (line, row, _), haplotype in zip(table.rows, haplotypes, strict=True):
         name = "" if layout.name is None else row[layout.name]
         copies = 1 if layout.count is None else whole_number(row[layout.count], line, "the count")
         population = None if layout.population is None else row[layout.population]
@@ -61,7 +65,7 @@ def parse(text: str, options: Options) -> Parsed:
 
 
 def _refuse_totals(table: Table) -> None:
-    for line, row in table.rows[-3:]:
+    for line, row, _ in table.rows[-3:]:
         if any(cell.lower().rstrip(":") in ("total", "totals", "sum") for cell in row[:3]):
             raise at(line, "this is a row of totals, not a haplotype; remove it")
 
@@ -76,22 +80,29 @@ def _one_column(table: Table, layout: columns.Layout, notes: list[str]) -> list[
     split = [words(cell) for cell in column]
     if 2 * sum(SEQUENCE.fullmatch("".join(parts)) is not None for parts in split) > len(split):
         return ["".join(parts) for parts in split]
-    if layout.one_locus or any(len(parts) > 1 for parts in split):
-        return [tuple(parts) for parts in split]
-    if all(NUMBER.fullmatch(cell) or cell.isdigit() for cell in column) and _is_one_locus(
-        table, column, notes
-    ):
+    if layout.one_locus or 2 * sum(len(parts) > 1 for parts in split) >= len(split):
+        return [tuple(map(without_exponent, parts)) for parts in split]
+    numbers = [
+        (row.line, cell)
+        for row, cell in zip(table.rows, column, strict=True)
+        if cell.isdigit() or NUMBER.fullmatch(cell)
+    ]
+    if 2 * len(numbers) > len(column) and _is_one_locus(numbers, notes):
         return [(cell,) for cell in column]
     return list(column)
 
 
-def _is_one_locus(table: Table, column: list[str], notes: list[str]) -> bool:
+def _is_one_locus(numbers: list[tuple[int, str]], notes: list[str]) -> bool:
     """Whether a column of numbers holds repeat numbers, rather than a digit for each site."""
+    column = [cell for _, cell in numbers]
     longest = max(column, key=len)
     symbols = set("".join(column))
     padded = any(len(cell) > 1 and cell[0] == "0" for cell in column)
-    ragged = [(r.line, c) for r, c in zip(table.rows, column, strict=True) if len(c) < len(longest)]
+    ragged = [(line, cell) for line, cell in numbers if len(cell) < len(longest)]
     heading = "head the column 'allele'"
+    if "-" in symbols and symbols <= set("-01"):
+        # In 0/1 data, a dash is a gap and not a minus sign.
+        return False
     if padded or symbols <= set("01") or len(longest) > 4:
         if ragged and not padded:
             line, cell = ragged[0]
@@ -117,7 +128,8 @@ def _is_one_locus(table: Table, column: list[str], notes: list[str]) -> bool:
 
 
 def _many_columns(table: Table, sites: list[int], notes: list[str]) -> list[Haplotype]:
-    rows = [[row.cells[i] for i in sites] for row in table.rows]
+    plain = {cell: without_exponent(cell) for cell in {c for row in table.rows for c in row.cells}}
+    rows = [[plain[row.cells[i]] for i in sites] for row in table.rows]
     symbols = {cell for row in rows for cell in row}
     present = {cell for cell in symbols if not headers.is_absent(cell)}
     if present <= set("01") or all(len(cell) == 1 and not cell.isdigit() for cell in present):

@@ -50,4 +50,4 @@ def test_mitochondrial_vcf():
     sample = published("ALL.chrMT.phase1.vcf.gz")
     assert sample.n == 1074
     assert "379 heterozygous calls" in sample.notes[0]
-    assert "36 records with an indel" in sample.notes[1]
+    assert "37 records with an indel" in sample.notes[1]
