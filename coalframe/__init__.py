@@ -12,6 +12,8 @@ from coalframe.component import parameter
 from coalframe.csds.base import CSD
 from coalframe.errors import CoalframeError
 from coalframe.estimators.base import Estimate, Estimator
+from coalframe.inference.fit_result import Fit
+from coalframe.inference.fitting import fit
 from coalframe.inference.likelihood import conditional, likelihood
 from coalframe.io import read, write
 from coalframe.model import Model
@@ -39,6 +41,7 @@ __all__ = [
     "EldonWakeley",
     "Estimate",
     "Estimator",
+    "Fit",
     "Flip",
     "Folded",
     "InfiniteSites",
@@ -57,6 +60,7 @@ __all__ = [
     "__version__",
     "conditional",
     "describe",
+    "fit",
     "hookimpl",
     "likelihood",
     "parameter",

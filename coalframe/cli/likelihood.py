@@ -11,7 +11,6 @@ from coalframe.cli.reading import reading_options
 from coalframe.inference.likelihood import likelihood as compute
 from coalframe.io import read
 from coalframe.model import Model
-from coalframe.report import aligned, estimate_rows, model_rows
 
 
 @click.command()
@@ -40,5 +39,5 @@ def likelihood(
     if as_json:
         common.print_json(estimate.to_dict())
     else:
-        click.echo(aligned(estimate_rows(estimate) + model_rows(model, estimate.provenance)))
+        click.echo(estimate.report().body())
     common.warn(estimate.warnings)

@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import attrs
 
+from coalframe import report as text
 from coalframe._version import __version__
 from coalframe.arrays import Floats
 from coalframe.component import Component
+from coalframe.results import Record, Result
 
 if TYPE_CHECKING:
     from coalframe.estimators.run import Run
@@ -21,7 +23,11 @@ if TYPE_CHECKING:
 
 @attrs.frozen
 class Provenance:
-    """What a result was computed from: enough to compute it again, given the data."""
+    """What a result was computed from: enough to compute it again, given the data.
+
+    For a composite of several ``samples``, ``n`` and ``sites`` are sums, and ``digest`` is the
+    SHA-256 of their digests in order.
+    """
 
     digest: str
     n: int
@@ -31,6 +37,7 @@ class Provenance:
     estimator: str
     seed: int
     version: str
+    samples: int = 1
 
     @classmethod
     def of(cls, sample: Sample, model: Model, estimator: Estimator, seed: int) -> Provenance:
@@ -43,7 +50,7 @@ def _texts(texts: Iterable[str]) -> tuple[str, ...]:
 
 
 @attrs.frozen
-class Estimate:
+class Estimate(Result):
     """The natural log of the probability of an unordered sample, and how far to trust it.
 
     ``standard_error`` is that of the log-likelihood, and ``reliable`` is false when it cannot be
@@ -51,6 +58,8 @@ class Estimate:
     likelihood by more than its standard error covers. ``log_weights`` are the independent
     estimates that were averaged, thinned to 10,000 at most.
     """
+
+    kind: ClassVar[str] = "estimate"
 
     log_likelihood: float = attrs.field(converter=float)
     standard_error: float = attrs.field(default=0.0, converter=float)
@@ -64,7 +73,23 @@ class Estimate:
 
     def to_dict(self) -> dict[str, Any]:
         """The attributes as plain values, for JSON; ``log_weights`` is left out."""
-        return attrs.asdict(self, filter=lambda field, _: field.name != "log_weights")
+        return {key: value for key, value in Result.to_dict(self).items() if key != "log_weights"}
+
+    def report(self) -> text.Report:
+        label = text.likelihood_label(self.approximate, self.provenance)
+        facts: text.Rows = [
+            text.likelihood_row(label, self.log_likelihood, self.standard_error),
+            text.reliable_row(self.reliable),
+        ]
+        if self.provenance is not None:
+            facts += text.model_rows(self.provenance) + text.run_rows(self.provenance)
+        return text.Report([], facts, self.warnings)
+
+    def _records(self) -> list[Record]:
+        content = self.to_dict()
+        figures = ("log_likelihood", "standard_error", "reliable", "approximate")
+        record = {name: content[name] for name in figures} | (content["provenance"] or {})
+        return [record | {"warnings": " ".join(self.warnings)}]
 
 
 class Estimator(Component):

@@ -81,6 +81,7 @@ class _Simulator:
             )
         hits = rng.poisson(expected)
         total = int(hits.sum())
+        sites: Ints
         if self._chain is None:
             loci = self._mutation.loci(max(total, 1))
             root, sites = np.zeros(len(loci), np.uint8), np.arange(total)
@@ -88,7 +89,7 @@ class _Simulator:
         else:
             loci, root = self._loci, self._chain.root(rng)
             sites, mutate = self._chain.mutations(total, rng)
-        _check_size(np.count_nonzero(hits) + 1, len(sites))
+        _check_size(int(np.count_nonzero(hits)) + 1, len(sites))
         counts = _leaves(tree, self._n, hits.tolist(), root[sites].tobytes(), mutate)
         return self._sample(counts, loci, root, sites)
 

@@ -1,0 +1,137 @@
+"""The free parameters of a fit, in coordinates where a step of 1 is large for each of them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+from scipy.special import expit, logit
+
+from coalframe.arrays import Floats
+from coalframe.errors import CoalframeError
+from coalframe.model import Model
+from coalframe.problem import Problem
+
+_OVERHANG = 0.05  # of a linear range; the smaller, the more its ends are stretched
+
+
+@attrs.frozen
+class Axis:
+    """The range searched for one parameter.
+
+    Its coordinate is the log, or else a logit that stretches both ends: a likelihood often turns
+    sharply there, as when α nears 2 and multiple mergers vanish.
+    """
+
+    low: float
+    high: float
+    log: bool
+
+    def coordinate(self, value: Any) -> Any:
+        if self.log:
+            return np.log(value)
+        return logit(
+            ((value - self.low) / (self.high - self.low) + _OVERHANG) / (1 + 2 * _OVERHANG)
+        )
+
+    def value(self, coordinate: Any) -> Any:
+        if self.log:
+            return np.exp(coordinate)
+        share = expit(coordinate) * (1 + 2 * _OVERHANG) - _OVERHANG
+        return self.low + share * (self.high - self.low)
+
+    def rounded(self, coordinate: float) -> float:
+        """The value, short enough to print and to hide the last bits of linear algebra."""
+        for end in (self.low, self.high):
+            if abs(coordinate - self.coordinate(end)) < 1e-7:
+                return end
+        value = float(self.value(coordinate))
+        step = value if self.log else (self.high - self.low) / 10
+        return min(max(round(value, 4 - math.floor(math.log10(step))), self.low), self.high)
+
+
+class Space:
+    """The box of all the axes."""
+
+    def __init__(self, axes: Mapping[str, Axis]) -> None:
+        self.axes = dict(axes)
+        self.low = self.point({name: axis.low for name, axis in axes.items()})
+        self.high = self.point({name: axis.high for name, axis in axes.items()})
+
+    def point(self, values: Mapping[str, float]) -> Floats:
+        return np.array([axis.coordinate(values[name]) for name, axis in self.axes.items()])
+
+    def values(self, point: Floats) -> dict[str, float]:
+        pairs = zip(self.axes.items(), point, strict=True)
+        return {name: axis.rounded(coordinate) for (name, axis), coordinate in pairs}
+
+    def clip(self, values: Mapping[str, float]) -> dict[str, float]:
+        return {name: min(max(values[name], a.low), a.high) for name, a in self.axes.items()}
+
+
+def as_names(free: str | Iterable[str]) -> list[str]:
+    names = [free] if isinstance(free, str) or not isinstance(free, Iterable) else list(free)
+    if not all(isinstance(name, str) for name in names):
+        raise CoalframeError(f"free must be a list of parameter names; got {free!r}")
+    return list(dict.fromkeys(names))
+
+
+def as_bounds(bounds: Mapping[str, Sequence[float]] | None, free: Sequence[str]) -> dict[str, Any]:
+    if not isinstance(bounds, Mapping | None):
+        raise CoalframeError(f"bounds must map parameter names to (low, high); got {bounds!r}")
+    for name in bounds or ():
+        if name not in free:
+            raise CoalframeError(
+                f"there are bounds for {name!r}, but the parameters to fit are: "
+                f"{', '.join(free) or 'none'}"
+            )
+    return dict(bounds or {})
+
+
+def search_space(model: Model, free: Sequence[str], bounds: Mapping[str, Any]) -> Space:
+    """The axes of these parameters; ``bounds`` replace the ranges that they declare."""
+    axes = {}
+    for name in free:
+        model.replace(**{name: model.parameters.get(name, 0.0)})  # names an unknown parameter
+        declared = model.ranges[name]
+        try:
+            low, high = map(float, bounds.get(name, declared.search))
+        except (TypeError, ValueError):
+            raise CoalframeError(f"the bounds of {name} must be two numbers") from None
+        if not (low < high < math.inf and low in declared and high in declared):
+            raise CoalframeError(
+                f"the bounds of {name} must be a low and a higher value in {declared}; "
+                f"got {low:g} and {high:g}"
+            )
+        axes[name] = Axis(low, high, low > 0 and (declared.log or high / low >= 1e4))
+    return Space(axes)
+
+
+def theta_name(model: Model) -> str:
+    """What the model calls the mutation model's θ."""
+    return "mutation.theta" if "mutation.theta" in model.ranges else "theta"
+
+
+def watterson(problems: Sequence[Problem]) -> float:
+    """The θ at which the model expects as many mutations as the samples need at least."""
+    mutations = expected = 0.0
+    for problem in problems:
+        alleles = np.sort(problem.haplotypes[:, problem.segregating], axis=0)
+        mutations += np.count_nonzero(np.diff(alleles, axis=0))
+        rate = np.average(problem.loci.exit_rates(problem.haplotypes), weights=problem.counts)
+        expected += rate * _mean_length(problem)
+    model = problems[0].model
+    return model.parameters[theta_name(model)] * (max(mutations, 0.5) / expected if expected else 1)
+
+
+def _mean_length(problem: Problem) -> float:
+    """The expected total length of the genealogy, by its first merger."""
+    lengths = np.zeros(problem.rates.n + 1)
+    for low, block in problem.rates.losses():
+        for m, losses in enumerate(block, low + 1):
+            rates = losses[1:m]
+            lengths[m] = (m + rates @ lengths[m - 1 :: -1][: len(rates)]) / rates.sum()
+    return float(lengths[problem.n])
