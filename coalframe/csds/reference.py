@@ -14,7 +14,7 @@ from coalframe.csds.base import CSD, log_trunk
 from coalframe.csds.trunks import require_single_mergers
 from coalframe.errors import CoalframeError
 from coalframe.problem import Configuration, Haplotype, Problem, lineages, shifted
-from coalframe.solver import solve
+from coalframe.solvers.finite import solve
 
 _MAX_SUBSAMPLES = 20_000
 

@@ -35,7 +35,7 @@ class _Copying:
         nodes = np.c_[np.arange(len(problem.counts)), problem.counts].astype(np.int32)
         self._start = problem.haplotypes[:, problem.segregating], nodes
 
-    def start(self, rng: np.random.Generator) -> tuple[Array, Ints]:
+    def start(self) -> tuple[Array, Ints]:
         return self._start
 
 

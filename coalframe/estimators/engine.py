@@ -12,7 +12,7 @@ import numpy as np
 from coalframe.arrays import Array, Floats, Ints
 from coalframe.csds.copying import invariant_groups
 from coalframe.errors import CoalframeError
-from coalframe.estimators.mergers import merger_builder
+from coalframe.estimators.mergers import Bands, merger_builder
 from coalframe.estimators.run import Cancelled, Run
 from coalframe.kernels import pool as pl
 from coalframe.kernels.events import Stepper
@@ -32,7 +32,7 @@ class Guide(Protocol):
     name: str
     twisted: bool  # whether it approximates P itself, and not only its ratios
 
-    def start(self, rng: np.random.Generator) -> tuple[Array, Ints]:
+    def start(self) -> tuple[Array, Ints]:
         """The haplotypes to load, at the segregating sites, and the sample's nodes."""
 
     def arrays(self, nodes: int, columns: int) -> Any:
@@ -74,13 +74,11 @@ def allocate(shape: tuple[int, ...], dtype: Any) -> Array:
 
 
 class Engine:
-    """``fine`` is the size up to which a Λ's mergers are weighed one by one."""
-
-    def __init__(self, problem: Problem, guide: Guide, fine: int, run: Run) -> None:
+    def __init__(self, problem: Problem, guide: Guide, bands: Bands, run: Run) -> None:
         if problem.n * len(problem.counts) ** 2 > 1e13:
             raise CoalframeError("the sample has too many haplotypes for this estimator; try pac")
         self.problem, self.guide, self.run = problem, guide, run
-        self._mergers = merger_builder(problem.rates, fine)
+        self._mergers = merger_builder(problem.rates, bands)
         self._groups = invariant_groups(problem)
         self._lock = threading.Lock()
         self._room = {
@@ -118,7 +116,7 @@ class Engine:
         return columns
 
     def _workspace(self, room: dict[int, int], rng: np.random.Generator) -> Workspace:
-        haplotypes, start = self.guide.start(rng)
+        haplotypes, start = self.guide.start()
         capacity = room[pl.MORE_HAPLOTYPES] + len(haplotypes)
         if capacity > _MAX_HAPLOTYPES:
             raise Exhausted

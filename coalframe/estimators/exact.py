@@ -9,7 +9,8 @@ import attrs
 from coalframe.estimators.base import Estimate, Estimator
 from coalframe.estimators.run import Run
 from coalframe.problem import Problem
-from coalframe.solver import solve
+from coalframe.solvers.finite import solve
+from coalframe.solvers.infinite import solve_infinite
 
 
 @attrs.frozen
@@ -19,4 +20,6 @@ class Exact(Estimator):
     name: ClassVar[str] = "exact"
 
     def estimate(self, problem: Problem, run: Run) -> Estimate:
+        if problem.loci.once:
+            return Estimate(solve_infinite(problem))
         return Estimate(solve(problem).log_unordered(problem.start))

@@ -8,14 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from coalframe.arrays import Floats
-from coalframe.estimators.engine import Engine, Workspace, allocate, leaving_rates, raise_on
+from coalframe.estimators.engine import Engine, Guide, Workspace, allocate, leaving_rates, raise_on
+from coalframe.estimators.mergers import Bands
+from coalframe.estimators.run import Run
 from coalframe.kernels import flow as kernels
 from coalframe.kernels import table as tb
 from coalframe.kernels.pool import EFFORT
 from coalframe.kernels.targets import NoTargets, Targets
 from coalframe.problem import Problem
 
-FINE = 12  # mergers of up to this many lineages are weighed one by one
 _BYTES = 3e8
 
 
@@ -24,6 +25,11 @@ class Outcome(NamedTuple):
 
     log_weights: Floats
     effort: float  # nominal nanoseconds
+
+
+def flow_engine(problem: Problem, guide: Guide, run: Run) -> Engine:
+    """A twisted guide corrects its proposal afterwards, so it weighs mergers more coarsely."""
+    return Engine(problem, guide, Bands(4, 2) if guide.twisted else Bands(12, 4), run)
 
 
 def largest_size(engine: Engine, targets: int = 0) -> float:

@@ -20,6 +20,7 @@ from coalframe.estimators.base import Estimate, Estimator
 from coalframe.estimators.choices import choose_proposal, with_csd
 from coalframe.estimators.copying_guides import copying_guide
 from coalframe.estimators.engine import Engine, Exhausted, Guide, Workspace, allocate, raise_on
+from coalframe.estimators.mergers import Bands
 from coalframe.estimators.plain import PlainParticles
 from coalframe.estimators.run import Run
 from coalframe.kernels import particles as kernels
@@ -30,7 +31,7 @@ from coalframe.proposals.standard import Factorised
 from coalframe.registry import component_field
 from coalframe.resamplers import NoResampling, Resampler
 
-FINE = 256  # mergers of up to this many lineages are weighed exactly as in Theorem 1
+BANDS = Bands(256, 8)  # mergers of up to 256 lineages are weighed exactly as in Theorem 1
 
 
 class Population(Protocol):
@@ -78,7 +79,7 @@ class ImportanceSampling(Estimator):
         sizes = [(self.particles + i) // blocks for i in range(blocks)]
         sample: Callable[[int], Floats]
         if steering and compiled:
-            engine = Engine(problem, copying_guide(steering, problem), FINE, run)
+            engine = Engine(problem, copying_guide(steering, problem), BANDS, run)
             scout = copying_guide(ahead, problem) if ahead else None
 
             def sample(i: int) -> Floats:

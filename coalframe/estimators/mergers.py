@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import gammaln
@@ -16,16 +16,23 @@ from coalframe.kernels import simultaneous as xi
 from coalframe.kernels.single import LUMP, SingleMergers
 
 
-def merger_builder(rates: Rates, fine: int) -> Callable[[int], Any]:
+class Bands(NamedTuple):
+    """A Λ's mergers are weighed one by one up to size ``fine``, then in bands of k / ``parts``."""
+
+    fine: int
+    parts: int
+
+
+def merger_builder(rates: Rates, bands: Bands) -> Callable[[int], Any]:
     """A function from the most nodes of a configuration to a kernel's tuple, at the top level."""
-    return _simultaneous(rates) if rates.simultaneous else _single(rates, fine)
+    return _simultaneous(rates) if rates.simultaneous else _single(rates, bands)
 
 
-def _single(rates: Rates, fine: int) -> Callable[[int], SingleMergers]:
+def _single(rates: Rates, bands: Bands) -> Callable[[int], SingleMergers]:
     rows, tops = rates.rows(rates.n)
     totals, edges = rates.totals, [2]
     while edges[-1] <= rates.n:
-        edges.append(edges[-1] + (1 if edges[-1] <= fine else edges[-1] // 4))
+        edges.append(edges[-1] + (1 if edges[-1] <= bands.fine else edges[-1] // bands.parts))
 
     def build(nodes: int) -> SingleMergers:
         return SingleMergers(

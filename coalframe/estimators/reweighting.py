@@ -19,7 +19,7 @@ from coalframe.errors import CoalframeError
 from coalframe.estimators.base import Estimate
 from coalframe.estimators.engine import Engine
 from coalframe.estimators.flow import Flow
-from coalframe.estimators.flow_runs import FINE, largest_size, run_flow
+from coalframe.estimators.flow_runs import flow_engine, largest_size, run_flow
 from coalframe.estimators.rounds import Rounds
 from coalframe.estimators.run import Run
 from coalframe.problem import Problem
@@ -45,10 +45,10 @@ def reweight(
             )
     engines = []
     for driver in drivers:
-        guide = flow.guide(driver, run)
+        guide = next(flow.guides(driver), None)
         if guide is None:
             raise CoalframeError(f"reweighting needs a proposal that runs compiled; {_INSTEAD}")
-        engines.append(Engine(driver, guide, FINE, run))
+        engines.append(flow_engine(driver, guide, run))
     rounds = Rounds(run, flow.target_se, flow.budget)
     bridge = _Bridge(engines, targets)
     if len(engines) > 1:

@@ -72,13 +72,19 @@ class Rounds:
         """A first round, as large as a small part of the budget allows."""
         try:
             probe = self.play(sampler, _PROBE, 1)
-            affordable = _PROBE * self._left / (8 * REPLICATES * probe.effort)
+            affordable = _PROBE * self._left / (30 * REPLICATES * probe.effort)
             return self.play(sampler, max(min(_FIRST, affordable, sampler.largest), 2), REPLICATES)
         except Exhausted:
             raise CoalframeError(
                 f"flow cannot finish even its smallest run within its budget of {self._budget:g} "
                 f"core-seconds and its memory. {_ADVICE}"
             ) from None
+
+    def nearly_done(self, pilot: Round) -> bool:
+        """Whether finishing with this sampler costs too little to look for a better one."""
+        (mean,), spent = pilot.means(), pilot.effort * len(pilot.logs)
+        needed = spent * (mean.standard_error / self._target) ** 2
+        return mean.spread < w.MAX_SPREAD / 2 and needed < max(3e9, 10 * spent)
 
     def converge(self, sampler: Sampler, current: Round) -> list[Estimate]:
         """An estimate for each model, from the last round."""

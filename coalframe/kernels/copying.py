@@ -38,6 +38,11 @@ def _move(guide: Any, pool: Pool, room: Ints, size: int, h: int, parent: int) ->
 
 
 @inline
+def _as_given(guide: Any, pool: Pool, room: Ints, size: int, n: int, stream: Array) -> int:
+    return size
+
+
+@inline
 def _kappa(guide: Any, n: int) -> float:
     return guide.kappas[n]
 
@@ -55,7 +60,7 @@ class HammingGuide(NamedTuple):
     known: Ints  # [haplotype, haplotype]: distances among the first of the pool; 0 if not yet
     distances: Ints  # [node, node], in the configuration at hand
 
-    move, kappa, outlook = _move, _kappa, _no_outlook  # type: ignore[misc]
+    plant, move, kappa, outlook = _as_given, _move, _kappa, _no_outlook  # type: ignore[misc]
 
     @inline
     def survey(self, pool: Pool, nodes: Ints, n: int) -> None:
@@ -125,7 +130,7 @@ class MatrixGuide(NamedTuple):
     pairs: Array  # a cache of the two sums of HammingGuide.table, by (g, h, n)
     terms: Floats  # scratch: [2, i - first]
 
-    move, kappa, outlook = _move, _kappa, _no_outlook  # type: ignore[misc]
+    plant, move, kappa, outlook = _as_given, _move, _kappa, _no_outlook  # type: ignore[misc]
 
     @inline
     def survey(self, pool: Pool, nodes: Ints, n: int) -> None:

@@ -65,7 +65,11 @@ class Flow(NamedTuple):
     def begin(self, level: int) -> float:
         """Queue the sample, and return its outlook."""
         pool, first = self.stepper.pool, self.table.entries[0]
-        nodes = self.table.nodes[0][: first.size]
+        room = self.table.nodes[0]
+        first.size = self.stepper.guide.plant(pool, room, first.size, level, self.stepper.stream)
+        if not self.stepper.running():
+            return 0.0
+        nodes = room[: first.size]
         for h in range(len(nodes)):
             first.key += np.uint64(nodes[h, COUNT]) * pool.keys[nodes[h, HAPLOTYPE]]
         first.outlook = self.stepper.guide.outlook(pool, nodes, level)

@@ -13,6 +13,9 @@ from coalframe.kernels.pool import Pool
 
 
 class Guide(Protocol):
+    def plant(self, pool: Pool, room: Ints, size: int, n: int, stream: Array) -> int:
+        """Put the sample, in ``room[:size]``, in the guide's own form. Returns the new size."""
+
     def survey(self, pool: Pool, nodes: Ints, n: int) -> None:
         """Get ready for the next three questions about one configuration."""
 
