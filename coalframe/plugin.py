@@ -1,0 +1,50 @@
+"""What a plugin needs beyond the top level of `coalframe`. Every other module is private.
+
+Of a `Problem`, these are public:
+
+- ``sample``, ``model`` and ``n``, the number of sampled lineages;
+- ``loci``, a `Loci`, of which a plugin may read ``len(loci)``, ``loci[site]``, ``kinds``,
+  ``kind``, ``once``, ``theta``, ``sizes``, ``changes`` and ``log_root(haplotypes)``;
+- ``start``, the sample as a `Configuration`, and ``events(state)``;
+- ``rates.totals``, the total merger rate of m = 0 … n lineages, and ``rates.simultaneous``;
+- ``remember(key, compute)``, a cache that lasts as long as the problem.
+
+Of a `Run`: ``seed``, ``workers``, ``rng(*key)``, ``map(function, items, label)`` and ``check()``.
+"""
+
+from coalframe.arrays import Floats, Ints
+from coalframe.coalescents.base import Part
+from coalframe.component import choice, flag, integer, number, numbers
+from coalframe.csds.base import Trunk, UniformTrunk
+from coalframe.csds.copying import Copying
+from coalframe.estimators.run import Run
+from coalframe.mutation.base import Encoded, theta_parameter
+from coalframe.mutation.loci import Loci, Locus
+from coalframe.problem import Configuration, Event, Haplotype, Problem
+from coalframe.proposals.base import Steering
+from coalframe.registry import component_field
+
+__all__ = [
+    "Configuration",
+    "Copying",
+    "Encoded",
+    "Event",
+    "Floats",
+    "Haplotype",
+    "Ints",
+    "Loci",
+    "Locus",
+    "Part",
+    "Problem",
+    "Run",
+    "Steering",
+    "Trunk",
+    "UniformTrunk",
+    "choice",
+    "component_field",
+    "flag",
+    "integer",
+    "number",
+    "numbers",
+    "theta_parameter",
+]
