@@ -1,0 +1,95 @@
+"""The contracts of an `Estimator`."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.stats import chi2
+
+from coalframe.errors import CoalframeError
+from coalframe.estimators.base import Estimate, Estimator
+from coalframe.estimators.run import Run
+from coalframe.testing.contract import TOLERANCE, Contract
+from coalframe.testing.laws import Cases, Inapplicable, law, require
+from coalframe.testing.reference import probabilities
+from coalframe.testing.strategies import PROBLEMS, Case
+
+_FEW = Cases(PROBLEMS.strategy, PROBLEMS.fixed[1:3])
+_ERRORS = 6  # standard errors that a mean may be off by
+_SEEDS = 6
+_SPREAD_SEEDS = 16
+_SLACK = 1.3  # by which a standard error, being an estimate itself, may be too small
+
+
+class EstimatorContract(Contract):
+    """An estimate is right within its standard error, or says that it is not."""
+
+    @law("a result is finite, and warns if it is unreliable or approximate", PROBLEMS, draws=0)
+    def test_result(self, estimator: Estimator, case: Case) -> None:
+        estimate = _estimate(estimator, case, 0)
+        flagged = estimate.approximate or not estimate.reliable
+        require(estimate.warnings or not flagged, "it is flagged, but no warning says why")
+
+    @law("one seed gives one result, whatever the number of workers", _FEW, draws=0)
+    def test_determinism(self, estimator: Estimator, case: Case) -> None:
+        first = _estimate(estimator, case, 0)
+        for workers in (1, 3):
+            again = _estimate(estimator, case, 0, workers)
+            require(
+                _figures(again) == _figures(first),
+                f"seed 0 gave {_figures(first)}, and then {_figures(again)} on {workers} workers",
+            )
+
+    @law("the likelihood is the exact one, within 6 standard errors", PROBLEMS, draws=5)
+    def test_agreement(self, estimator: Estimator, case: Case) -> None:
+        exact = math.log(probabilities(case)[case.problem().start])
+        estimates = [_estimate(estimator, case, seed) for seed in range(_SEEDS)]
+        pooled = np.logaddexp.reduce([e.log_likelihood for e in estimates]) - math.log(_SEEDS)
+        if any(estimate.approximate for estimate in estimates):
+            raise Inapplicable(
+                "it declares itself approximate, so its accuracy is NOT checked; "
+                f"it is off by {pooled - exact:+.2g} log units on {case}"
+            )
+        _require_reliable(estimates)
+        error = math.hypot(*(estimate.standard_error for estimate in estimates)) / _SEEDS
+        require(
+            abs(pooled - exact) <= _ERRORS * error + TOLERANCE,
+            f"over {_SEEDS} seeds it gives {pooled:.7f} ± {error:.7f}; "
+            f"the exact value is {exact:.7f}",
+        )
+
+    @law("the standard error covers the spread between seeds", _FEW, draws=0)
+    def test_standard_error(self, estimator: Estimator, case: Case) -> None:
+        estimates = [_estimate(estimator, case, seed) for seed in range(_SPREAD_SEEDS)]
+        _require_reliable(estimates)
+        spread = np.std([estimate.log_likelihood for estimate in estimates], ddof=1)
+        claimed = math.sqrt(np.mean([estimate.standard_error**2 for estimate in estimates]))
+        limit = _SLACK * math.sqrt(chi2.isf(1e-5, _SPREAD_SEEDS - 1) / (_SPREAD_SEEDS - 1))
+        require(
+            spread <= limit * claimed + TOLERANCE,
+            f"it claims {claimed:.3g}, but {_SPREAD_SEEDS} seeds spread by {spread:.3g}",
+        )
+        require(
+            len(set(map(_figures, estimates))) > 1 or claimed <= TOLERANCE,
+            f"it claims {claimed:.3g}, but all seeds give one result; draw from run.rng",
+        )
+
+
+def _figures(estimate: Estimate) -> tuple[float, float]:
+    return estimate.log_likelihood, estimate.standard_error
+
+
+def _estimate(estimator: Estimator, case: Case, seed: int, workers: int = 1) -> Estimate:
+    estimate = estimator.estimate(case.problem(), Run(seed, workers))
+    require(isinstance(estimate, Estimate), f"it returned {estimate!r}, not an Estimate")
+    value, error = _figures(estimate)
+    require(math.isfinite(value) and 0 <= error < math.inf, f"it gave {value} ± {error}")
+    return estimate
+
+
+def _require_reliable(estimates: list[Estimate]) -> None:
+    """An estimator that distrusts most of its own results has declined the problem."""
+    doubted = [estimate for estimate in estimates if not estimate.reliable]
+    if 2 * len(doubted) > len(estimates):
+        raise CoalframeError(f"its results are unreliable: {' '.join(doubted[0].warnings)}")
