@@ -12,15 +12,21 @@ from coalframe.component import parameter
 from coalframe.csds.base import CSD
 from coalframe.errors import CoalframeError
 from coalframe.estimators.base import Estimate, Estimator
+from coalframe.inference.comparing import compare
+from coalframe.inference.comparison_result import Comparison
 from coalframe.inference.fit_result import Fit
 from coalframe.inference.fitting import fit
 from coalframe.inference.likelihood import conditional, likelihood
+from coalframe.inference.loading import load
+from coalframe.inference.surface_result import Surface
+from coalframe.inference.surfaces import surface
 from coalframe.io import read, write
 from coalframe.model import Model
 from coalframe.mutation.base import MutationModel
 from coalframe.mutation.finite import Flip, Matrix
 from coalframe.mutation.infinite import InfiniteSites
 from coalframe.mutation.nucleotide import GTR, HKY, JC69
+from coalframe.plots import plot
 from coalframe.proposals.base import Proposal
 from coalframe.registry import hookimpl, register
 from coalframe.resamplers import Resampler
@@ -36,6 +42,7 @@ __all__ = [
     "Beta",
     "Coalescent",
     "CoalframeError",
+    "Comparison",
     "Density",
     "Dirac",
     "EldonWakeley",
@@ -54,18 +61,23 @@ __all__ = [
     "Proposal",
     "Resampler",
     "Sample",
+    "Surface",
     "Xi",
     "XiBeta",
     "XiDirac",
     "__version__",
+    "compare",
     "conditional",
     "describe",
     "fit",
     "hookimpl",
     "likelihood",
+    "load",
     "parameter",
+    "plot",
     "read",
     "register",
     "simulate",
+    "surface",
     "write",
 ]

@@ -9,9 +9,11 @@ from typing import Any
 import click
 
 from coalframe._version import __version__
+from coalframe.cli.inference import compare, fit, show, surface
 from coalframe.cli.likelihood import likelihood
 from coalframe.cli.plugins import plugins
 from coalframe.cli.reading import describe
+from coalframe.cli.simulate import simulate
 from coalframe.errors import CoalframeError
 
 
@@ -41,7 +43,7 @@ def commands() -> None:
     """
 
 
-for _command in (likelihood, describe, plugins):
+for _command in (likelihood, surface, fit, compare, simulate, show, describe, plugins):
     commands.add_command(_command)
 
 

@@ -8,6 +8,7 @@ import click
 
 from coalframe.cli import common
 from coalframe.cli.reading import reading_options
+from coalframe.cli.running import Outputs, output_options
 from coalframe.inference.likelihood import likelihood as compute
 from coalframe.io import read
 from coalframe.model import Model
@@ -20,24 +21,14 @@ from coalframe.model import Model
 @common.estimator_option
 @common.seed_option
 @common.workers_option
-@common.json_option
+@output_options
 @reading_options
 def likelihood(
-    file: str,
-    coalescent: str,
-    mutation: str,
-    estimator: str,
-    as_json: bool,
-    reading: dict[str, Any],
-    **running: Any,
+    file: str, coalescent: str, mutation: str, reading: dict[str, Any], **given: Any
 ) -> None:
     """Compute the log-likelihood of the sample in FILE."""
-    model = Model(coalescent, mutation)
+    outputs, model = Outputs.take(given, [file]), Model(coalescent, mutation)
     sample = read(file, **reading)
     with common.progress_bar() as progress:
-        estimate = compute(sample, model, estimator, progress=progress, **running)
-    if as_json:
-        common.print_json(estimate.to_dict())
-    else:
-        click.echo(estimate.report().body())
-    common.warn(estimate.warnings)
+        estimate = compute(sample, model, progress=progress, **given)
+    outputs.deliver(estimate)

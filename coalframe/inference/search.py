@@ -153,7 +153,7 @@ class Search:
         else:
             enough = target / 5 if any(point.standard_error for point in self.points) else 1e-5
         for radius in _RINGS:
-            if peaks.expected_loss() <= enough:
+            if peaks.expected_loss() <= enough and (radius != _RINGS[0] or not self._drop):
                 break
             ring = _ring(peaks, radius * self._radius())
             self._visit([self._space.values(point) for point in ring], POLISHING)

@@ -1,0 +1,106 @@
+"""Opens saved results."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import attrs
+import numpy as np
+
+from coalframe._version import __version__
+from coalframe.errors import CoalframeError
+from coalframe.estimators.base import Estimate, Provenance
+from coalframe.files import PathLike, as_path, explained
+from coalframe.inference.comparison_result import Comparison, RatioTest
+from coalframe.inference.fit_result import Fit
+from coalframe.inference.search import Point
+from coalframe.inference.space import Axis
+from coalframe.inference.surface_result import Surface
+from coalframe.results import FORMAT, FORMAT_VERSION, checksum
+
+T = TypeVar("T")
+_MAX_BYTES = 2**29
+
+
+def load(path: PathLike) -> Estimate | Surface | Fit | Comparison:
+    """Open what a result's ``save`` wrote. It needs neither the data nor any plugin."""
+    source = as_path(path)
+    with explained("read", source), source.open("rb") as stream:
+        content = stream.read(_MAX_BYTES)
+    try:
+        document = json.loads(content)
+    except (ValueError, RecursionError):
+        raise CoalframeError(
+            f"{source} is damaged, or is not a saved result: it is not JSON"
+        ) from None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise CoalframeError(f"{source} is not a saved result; those are written by save or --save")
+    version = document.get("format_version")
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise CoalframeError(
+            f"{source} has format version {version}, from a newer release; coalframe "
+            f"{__version__} reads up to version {FORMAT_VERSION}. Upgrade coalframe."
+        )
+    if document.get("checksum") != checksum(document.get("result")):
+        raise CoalframeError(f"{source} is damaged or was edited: its checksum does not match")
+    try:
+        return _READERS[version, document["kind"]](document["result"])
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        raise CoalframeError(f"{source} is damaged: {type(error).__name__}: {error}") from None
+
+
+def _reader(cls: type[T], **converters: Callable[[Any], Any]) -> Callable[[Any], T]:
+    """Builds ``cls`` from plain values. Keys that it does not know are for later releases."""
+    names = attrs.fields_dict(cls)  # type: ignore[arg-type]
+
+    def read(content: dict[str, Any]) -> T:
+        values = {name: value for name, value in content.items() if name in names}
+        for name, convert in converters.items():
+            values[name] = None if values[name] is None else convert(values[name])
+        return cls(**values)
+
+    return read
+
+
+def _each_value(convert: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    return lambda mapping: {key: convert(value) for key, value in mapping.items()}
+
+
+def _floats(missing: float) -> Callable[[Any], Any]:
+    return lambda values: np.nan_to_num(np.array(values, dtype=float), nan=missing)
+
+
+_provenance = _reader(Provenance)
+_fit = _reader(
+    Fit,
+    intervals=_each_value(tuple),
+    interval_errors=_each_value(tuple),
+    boundary=tuple,
+    warnings=tuple,
+    searched=_each_value(_reader(Axis)),
+    evaluations=lambda points: tuple(map(_reader(Point), points)),
+    provenance=_provenance,
+)
+_READERS: dict[tuple[Any, str], Callable[[Any], Any]] = {
+    (1, Estimate.kind): _reader(Estimate, log_weights=_floats(-np.inf), provenance=_provenance),
+    (1, Fit.kind): _fit,
+    (1, Surface.kind): _reader(
+        Surface,
+        grid=_each_value(np.array),
+        log_likelihood=_floats(-np.inf),
+        standard_error=_floats(np.inf),
+        reliable=np.array,
+        drivers=tuple,
+        warnings=tuple,
+        provenance=_provenance,
+    ),
+    (1, Comparison.kind): _reader(
+        Comparison,
+        fits=_each_value(_fit),
+        tests=_each_value(_reader(RatioTest, replicates=tuple)),
+        warnings=tuple,
+        provenance=_provenance,
+    ),
+}

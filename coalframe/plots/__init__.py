@@ -1,0 +1,48 @@
+"""Pictures of results. Matplotlib is an extra, imported only when one is drawn."""
+
+from __future__ import annotations
+
+import importlib.util
+import io
+from typing import TYPE_CHECKING
+
+from coalframe.errors import CoalframeError
+from coalframe.files import PathLike, as_path, check_writable, write_whole
+from coalframe.results import Result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_FORMATS = ("png", "pdf", "svg", "eps", "jpg", "jpeg", "tif", "tiff")
+
+
+def check_plot(path: PathLike | None) -> None:
+    """Fail now if a picture could not be drawn, or not be saved under this name."""
+    if importlib.util.find_spec("matplotlib") is None:
+        raise CoalframeError("plots need Matplotlib: pip install 'coalframe[plot]'")
+    if path is not None:
+        if as_path(path).suffix[1:].lower() not in _FORMATS:
+            raise CoalframeError(f"cannot plot to {path}: it must end in .{', .'.join(_FORMATS)}")
+        check_writable(path)
+
+
+def plot(result: Result, path: PathLike | None = None, *, title: str | None = None) -> Figure:
+    """Draw a result, save the picture if there is a ``path``, and return its Matplotlib figure.
+
+    A surface gives a curve or heat maps, a fit its profiles, a comparison its bootstrap, and an
+    estimate its weights. The ``title`` is shown as it is, never as mathematics.
+    """
+    if not isinstance(result, Result):
+        raise CoalframeError(
+            "plot takes the result of likelihood, surface, fit or compare; "
+            f"got a {type(result).__name__}"
+        )
+    check_plot(path)
+    from coalframe.plots.figures import draw
+
+    figure = draw(result, title)
+    if path is not None:
+        content = io.BytesIO()
+        figure.savefig(content, format=as_path(path).suffix[1:].lower(), dpi=120)
+        write_whole(path, content.getvalue())
+    return figure

@@ -1,0 +1,218 @@
+"""The figure for each kind of result."""
+
+from __future__ import annotations
+
+import functools
+import io
+import itertools
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
+
+from coalframe.arrays import Floats
+from coalframe.errors import CoalframeError
+from coalframe.estimators import weights as w
+from coalframe.estimators.base import Estimate
+from coalframe.inference.comparison_result import Comparison, RatioTest
+from coalframe.inference.fit_result import Fit, interval_drop
+from coalframe.inference.peaks import Peaks
+from coalframe.inference.search import surrogate_peaks
+from coalframe.inference.space import Space
+from coalframe.inference.surface_result import Surface
+from coalframe.plots import panels
+from coalframe.plots.panels import WARNING, Values, symbol
+from coalframe.report import likelihood_label, with_error
+
+_VAGUE = 0.5  # the error of the surrogate beyond which a fit's heat map stays blank
+_LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+
+
+class _Figure(Figure):
+    """Shows itself in a notebook, with no need for pyplot and its global state."""
+
+    def _repr_png_(self) -> bytes:
+        content = io.BytesIO()
+        self.savefig(content, format="png")
+        return content.getvalue()
+
+
+def draw(result: Any, title: str | None) -> Figure:
+    figure = _figure(result)
+    for axes in figure.axes:
+        for text in (axes.title, axes.xaxis.label, axes.yaxis.label):
+            text.set(**_LITERAL)
+        for axis in (axes.xaxis, axes.yaxis):
+            if axis.get_scale() == "log":
+                _plain_ticks(axis)
+    lines = [] if title is None else [str(title)]
+    if not np.all(result.reliable):
+        lines.append("NOT RELIABLE" + " where crossed" * bool(np.ndim(result.reliable)))
+    if lines:
+        figure.suptitle(": ".join(lines), **_LITERAL)
+    return figure
+
+
+def _plain_ticks(axis: Any) -> None:
+    low, high = axis.get_view_interval()
+    subs = (1,) if high > 60 * low else (1, 2, 5) if high > 5 * low else range(1, 10)
+    axis.set_major_locator(LogLocator(subs=tuple(subs)))
+    axis.set_major_formatter(FormatStrFormatter("%g"))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def _panels(count: int) -> tuple[Figure, list[Axes]]:
+    columns = min(count, 3)
+    rows = math.ceil(count / columns)
+    figure = _Figure(figsize=(max(4.2 * columns, 5.5), 3.6 * rows), layout="constrained")
+    return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+
+
+@functools.singledispatch
+def _figure(result: Any) -> Figure:
+    raise CoalframeError(f"there is no picture for a {type(result).__name__}")
+
+
+@_figure.register
+def _surface(result: Surface) -> Figure:
+    """A curve for one axis, or a heat map for each pair, at the best values of the others."""
+    label = likelihood_label(result.approximate, result.provenance)
+    names, grids = list(result.grid), list(result.grid.values())
+    varied = [i for i, values in enumerate(grids) if len(values) > 1] or [0]
+    arrays = Values(result.log_likelihood, result.standard_error, result.reliable)
+    if len(varied) == 1:
+        figure, (axes,) = _panels(1)
+        (i,) = varied
+        panels.curve(axes, grids[i], Values(*(array.ravel() for array in arrays)))
+        panels.star(axes, result.best[names[i]], result.log_likelihood.max())
+        axes.set(xlabel=symbol(names[i]), ylabel=f"{label} ± 2 SE")
+        axes.set_xscale("log" if panels.is_geometric(grids[i]) else "linear")
+        axes.ticklabel_format(axis="y", useOffset=False)
+        return figure
+    pairs = list(itertools.combinations(varied, 2))
+    figure, every = _panels(len(pairs))
+    for axes, (i, j) in zip(every, pairs, strict=True):
+        heights, _, reliable = _best_over_others(arrays, i, j)
+        panels.heat_map(axes, grids[i], grids[j], heights, f"{label}, from the best")
+        across, up = np.nonzero(~reliable)
+        axes.plot(grids[i][across], grids[j][up], "x", color=WARNING)
+        panels.star(axes, result.best[names[i]], result.best[names[j]])
+        axes.set(xlabel=symbol(names[i]), ylabel=symbol(names[j]))
+    return figure
+
+
+def _best_over_others(values: Values, i: int, j: int) -> Values:
+    shape = values.heights.shape
+    flat = [np.moveaxis(a, (i, j), (0, 1)).reshape(shape[i], shape[j], -1) for a in values]
+    best = flat[0].argmax(axis=2)[:, :, None]
+    return Values(*(np.take_along_axis(array, best, axis=2)[:, :, 0] for array in flat))
+
+
+@_figure.register
+def _fit(result: Fit) -> Figure:
+    """The profile of each parameter, and the joint surface of two."""
+    if not result.parameters:
+        raise CoalframeError("there is nothing to plot: the fit has no free parameter")
+    space, count = Space(result.searched), len(result.parameters)
+    peaks = surrogate_peaks(result.evaluations, space, interval_drop(result.level))
+    figure, every = _panels(count + (count == 2))
+    for i, name in enumerate(result.parameters):
+        _profile(every[i], result, peaks, i, name)
+    if count == 2:
+        _joint(every[2], result, peaks)
+    return figure
+
+
+def _span(result: Fit, peaks: Peaks, i: int, name: str) -> tuple[float, float]:
+    """The interval, and a little more."""
+    low, high = result.searched[name].coordinate(np.array(result.intervals[name]))
+    margin = 0.08 * (high - low) + 1e-6
+    return max(low - margin, peaks.low[i]), min(high + margin, peaks.high[i])
+
+
+def _profile(axes: Axes, result: Fit, peaks: Peaks, i: int, name: str) -> None:
+    axis, (low, high) = result.searched[name], result.intervals[name]
+    places = np.linspace(*_span(result, peaks, i, name), 61)
+    points, heights = peaks.profile([i], places[:, None])
+    errors = peaks.surrogate.gap_errors(points, np.repeat(peaks.summit[None], len(points), axis=0))
+    values = Values(heights - peaks.height, errors, np.ones(len(places), dtype=bool))
+    panels.curve(axes, axis.value(places), values, marker="")
+    axes.axhline(-interval_drop(result.level), color="0.4", linestyle="--", linewidth=0.8)
+    axes.axvspan(low, high, color="0.94", zorder=0)
+    panels.star(axes, result.parameters[name], 0)
+    label = likelihood_label(result.approximate, result.provenance)
+    axes.set(xlabel=symbol(name), ylabel=f"profile {label} ± 2 SE")
+    axes.set_xscale("log" if axis.log and high > 5 * low else "linear")
+    estimate = f"{name} = {result.parameters[name]:.3g}"
+    axes.set_title(f"{estimate} ({100 * result.level:g}%: {low:.3g} to {high:.3g})", fontsize=10)
+
+
+def _joint(axes: Axes, result: Fit, peaks: Peaks) -> None:
+    grids, coordinates = [], []
+    for i, (name, axis) in enumerate(result.searched.items()):
+        low, high = axis.value(np.array(_span(result, peaks, i, name)))
+        grids.append((np.geomspace if axis.log and high > 5 * low else np.linspace)(low, high, 60))
+        coordinates.append(axis.coordinate(grids[-1]))
+    rows = np.stack(np.meshgrid(*coordinates, indexing="ij"), axis=-1)
+    heights = np.array([peaks.surrogate.height(row) for row in rows])
+    variances = np.array([peaks.surrogate.covariance(row).diagonal() for row in rows])
+    heights[variances > max(_VAGUE**2, 4 * variances.min())] = -np.inf
+    panels.heat_map(axes, grids[0], grids[1], heights, "smoothed, from the maximum")
+    panels.star(axes, *result.parameters.values())
+    first, second = map(symbol, result.parameters)
+    axes.set(xlabel=first, ylabel=second)
+    axes.set_title("joint surface (grey: not explored)", fontsize=10)
+
+
+@_figure.register
+def _comparison(result: Comparison) -> Figure:
+    """AIC, and each bootstrap with the data's statistic."""
+    tests = {name: test for name, test in result.tests.items() if test.replicates}
+    figure, (first, *others) = _panels(1 + len(tests))
+    gaps = [aic - min(result.aic.values()) for aic in result.aic.values()]
+    errors = [4 * fit.standard_error for fit in result.fits.values()]
+    first.errorbar(gaps, range(len(gaps)), xerr=errors, fmt="o")
+    first.set_yticks(range(len(gaps)), [name[:30] for name in result.fits], **_LITERAL)
+    kind = "approximate " * result.approximate + "composite " * result.composite
+    first.set(xlabel=f"{kind}AIC above the lowest, ± 2 SE", ylim=(len(gaps) - 0.5, -0.5))
+    for axes, (name, test) in zip(others, tests.items(), strict=True):
+        _bootstrap(axes, test)
+        axes.set_title(
+            f"{name[:30]} against {result.null[:30]}: p = {test.p_value:.3g}", fontsize=10
+        )
+    return figure
+
+
+def _bootstrap(axes: Axes, test: RatioTest) -> None:
+    values = [value for value in test.replicates if value is not None]
+    span = min([*values, test.statistic]), max([*values, test.statistic])
+    axes.hist(values, bins=25, range=span, label="simulated under the null")
+    axes.axvline(test.statistic, color=WARNING, label="the data")
+    axes.set(xlabel="2 log likelihood ratio", ylabel="replicates")
+    axes.legend()
+
+
+@_figure.register
+def _estimate(result: Estimate) -> Figure:
+    """The spread of the weights, and how few of them carry the estimate."""
+    if result.log_weights is None:
+        raise CoalframeError("there is nothing to plot: this estimator has no weights")
+    logs: Floats = np.sort(result.log_weights)[::-1]
+    figure, (spread, carried) = _panels(2)
+    relative = logs[np.isfinite(logs)] - w.log_sum(logs) + math.log(len(logs))
+    spread.hist(relative.round(9), bins=min(max(len(logs) // 4, 8), 50))
+    spread.axvline(0, color="0.3", linestyle="--", linewidth=0.8)
+    spread.set(xlabel="log of weight / mean weight", ylabel="count")
+    spread.set_title(with_error(result.log_likelihood, result.standard_error), fontsize=10)
+    shares, ranks = w.normalised(logs), np.arange(1, len(logs) + 1)
+    carried.plot(ranks, shares.cumsum(), label="these weights")
+    carried.plot(ranks, ranks / len(logs), "--", color="0.5", label="equal weights")
+    carried.set(xscale="log", xlabel="the largest weights", ylabel="their share of the estimate")
+    carried.set_title(
+        f"effective size {w.effective_size(shares):,.0f} of {len(logs):,}", fontsize=10
+    )
+    carried.legend()
+    return figure

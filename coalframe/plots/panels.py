@@ -1,0 +1,79 @@
+"""Curves and heat maps on one pair of axes."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from coalframe.arrays import Array, Floats
+
+_SYMBOLS = {"theta": "θ (a lineage)", "alpha": "α", "psi": "ψ", "kappa": "κ"}
+_CONTOURS = (-10, -5, -3, -2, -1, -0.5, -0.1)
+_DEEPEST = 12.0  # log units below the maximum that get colours of their own
+WARNING = "#c1272d"
+
+
+class Values(NamedTuple):
+    """Log-likelihoods, with -inf where there is none."""
+
+    heights: Floats
+    errors: Floats
+    reliable: Array
+
+
+def symbol(name: str) -> str:
+    return _SYMBOLS.get(name, name)
+
+
+def is_geometric(values: Floats) -> bool:
+    """Whether these values are more evenly spaced on a log scale."""
+    values = np.unique(values)
+    if len(values) < 3 or values[0] <= 0 or values[-1] < 5 * values[0]:
+        return False
+    steps, ratios = np.diff(values), np.diff(np.log(values))
+    return bool(ratios.std() / ratios.mean() < steps.std() / steps.mean())
+
+
+def curve(axes: Axes, x: Floats, values: Values, **style: Any) -> None:
+    """A line in a band of ±2 standard errors, with crosses on the unreliable points."""
+    order = np.argsort(x)
+    order = order[np.isfinite(values.heights[order])]
+    x, (heights, errors, reliable) = x[order], Values(*(array[order] for array in values))
+    (line,) = axes.plot(x, heights, **{"marker": "o", "markersize": 3, **style})
+    band = heights - 2 * errors, heights + 2 * errors
+    axes.fill_between(x, *band, color=line.get_color(), alpha=0.25, linewidth=0)
+    axes.plot(x[~reliable], heights[~reliable], "x", color=WARNING, markersize=7)
+
+
+def heat_map(axes: Axes, x: Floats, y: Floats, heights: Floats, label: str) -> None:
+    """Colours and contours of ``heights[x, y]``, relative to the highest."""
+    across, up = np.unique(x, return_index=True)[1], np.unique(y, return_index=True)[1]
+    x, y, heights = x[across], y[up], heights[np.ix_(across, up)]
+    depths = np.ma.masked_invalid(heights - heights.max()).T
+    floor = min(max(float(depths.min()), -_DEEPEST), -1e-3)
+    mesh = axes.pcolormesh(_edges(x), _edges(y), depths, vmin=floor, vmax=0, rasterized=True)
+    axes.set_xscale("log" if is_geometric(x) else "linear")
+    axes.set_yscale("log" if is_geometric(y) else "linear")
+    axes.set_facecolor("0.9")
+    axes.figure.colorbar(mesh, label=label, extend="min" if depths.min() < floor else "neither")
+    levels = [level for level in _CONTOURS if level > depths.min()]
+    if levels and min(depths.shape) > 1:
+        colours = ["black" if level > 0.45 * floor else "white" for level in levels]
+        lines = axes.contour(x, y, depths, levels, colors=colours, linewidths=0.7, linestyles="-")
+        axes.clabel(lines, fontsize=7, fmt="%g")
+
+
+def _edges(centres: Floats) -> Floats:
+    if len(centres) == 1:
+        return centres + np.array([-0.05, 0.05]) * (abs(centres[0]) or 1)
+    geometric = is_geometric(centres)
+    scaled = np.log(centres) if geometric else centres
+    padded = np.r_[2 * scaled[0] - scaled[1], scaled, 2 * scaled[-1] - scaled[-2]]
+    edges = (padded[1:] + padded[:-1]) / 2
+    return np.exp(edges) if geometric else edges
+
+
+def star(axes: Axes, x: float, y: float) -> None:
+    axes.plot(x, y, "*", color="white", markeredgecolor="black", markersize=13, clip_on=False)
