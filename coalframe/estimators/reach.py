@@ -21,7 +21,7 @@ from coalframe.estimators.run import Run
 from coalframe.problem import Problem
 
 _OUTPOSTS = 4
-_ALARM = 3.5  # standard errors
+_ALARM = 3.0  # standard errors
 _STREAM = 2**20  # a key that no round of replicates uses
 _TOO_FAR = (
     "Too far from the driving value: at this distance, reweighting came out below an independent "
@@ -71,8 +71,8 @@ def _position(problem: Problem) -> Floats:
 
 
 def _falls_short(target: Problem, estimate: Estimate, flow: Flow, run: Run, index: int) -> bool:
-    error = max(estimate.standard_error, flow.target_se)
-    short = attrs.evolve(flow, target_se=1.5 * error, budget=max(flow.budget / 10, 0.5))
+    error = max(estimate.standard_error / 2, 1.5 * flow.target_se)
+    short = attrs.evolve(flow, target_se=error, budget=max(flow.budget / 10, 0.5))
     seed = int(run.rng(_STREAM, index).integers(2**48))
     try:
         own = short.estimate(target, Run(seed, run.workers, run.progress))

@@ -144,11 +144,10 @@ class _Reading:
 
     def _judge(self, search: Search, peaks: Peaks, ends: list[tuple[End, End]]) -> None:
         places = {"the maximum": peaks.summit}
-        for name, (low, high) in zip(self._axes, ends, strict=True):
-            places |= {
-                f"the lower end for {name}": low.point,
-                f"the upper end for {name}": high.point,
-            }
+        for i, name in enumerate(self._axes):
+            for side, end in zip(("lower", "upper"), ends[i], strict=True):
+                if not search.is_open(peaks, i, end):
+                    places[f"the {side} end for {name}"] = end.point
         behind = search.behind(peaks, np.array(list(places.values())))
         shaky = [place for place, point in zip(places, behind, strict=True) if not point.reliable]
         bad = sum(not point.reliable for point in search.points)

@@ -21,7 +21,7 @@ from coalframe.arrays import Floats
 from coalframe.errors import CoalframeError
 from coalframe.estimators.base import Estimate, Estimator
 from coalframe.inference import data
-from coalframe.inference.peaks import Peaks
+from coalframe.inference.peaks import End, Peaks
 from coalframe.inference.runner import Runner
 from coalframe.inference.space import Space, theta_name, watterson
 from coalframe.inference.surrogate import Surrogate
@@ -213,8 +213,8 @@ class Search:
         return [place for place in places if all(place != p.parameters for p in self.points)]
 
     def _settle(self, stage: Stage, peaks: Peaks) -> Peaks:
-        for _ in range(_MAX_ROUNDS):
-            wanted = self._wanted(peaks, stage)
+        for done in range(_MAX_ROUNDS):
+            wanted = self._wanted(peaks, stage, done)
             self.settled = not wanted
             if self.settled:
                 break
@@ -222,15 +222,18 @@ class Search:
             peaks = self.peaks()
         return peaks
 
-    def _wanted(self, peaks: Peaks, stage: Stage) -> list[Floats]:
+    def _wanted(self, peaks: Peaks, stage: Stage, rounds: int) -> list[Floats]:
         """The places still to evaluate. The ends wait until the summit has been reached."""
         heights = peaks.surrogate.height(peaks.surrogate.points)
         radius = 1.0 if stage is LOCATING else self._radius()
-        ring = _ring(peaks, radius)
-        near = stage.near * min(radius, 1)
-        places = [(peaks.summit, near), *((point, max(near, radius / 2)) for point in ring)]
+        near, places = stage.near * min(radius, 1), []
+        # On a plateau the summit would wander for ever, and gain nothing.
+        if rounds < 3 or peaks.height - heights[self._fine_from :].max() > near**2 / 20:
+            ring = [(point, max(near, radius / 2)) for point in _ring(peaks, radius)]
+            places += [(peaks.summit, near), *ring]
         if self._drop and peaks.height - heights.max() < 0.5:
-            places += [(end.point, near) for pair in peaks.ends(self._drop) for end in pair]
+            for axis, pair in enumerate(peaks.ends(self._drop)):
+                places += [(end.point, near) for end in pair if not self.is_open(peaks, axis, end)]
 
         wanted: list[Floats] = []
         known = peaks.surrogate.points[self._fine_from :]
@@ -239,6 +242,15 @@ class Search:
             if not len(others) or _distances(peaks, place, others).min() > reach:
                 wanted.append(place)
         return wanted
+
+    def is_open(self, peaks: Peaks, axis: int, end: End) -> bool:
+        """Whether an evaluation on the bound has shown that the interval reaches it."""
+        level, bound = peaks.surrogate.top + peaks.height - self._drop, end.point[axis]
+        return bound in (self._space.low[axis], self._space.high[axis]) and any(
+            p.reliable and (p.log_likelihood or 0) - 3 * (p.standard_error or 0) > level
+            for p, place in zip(self.points, peaks.surrogate.points, strict=True)
+            if place[axis] == bound
+        )
 
     def behind(self, peaks: Peaks, places: Floats) -> list[Point]:
         """For each place, the evaluation that it rests on: the closest, of the finest stage run."""

@@ -16,6 +16,7 @@ from coalframe.arrays import Floats
 
 _REACHES = (1.0, 2.0, 4.0, 8.0)  # of the kernel, in spreads of the points near the top
 _AMPLITUDES = np.geomspace(0.01, 100, 13)
+_JITTER = 1e-11  # keeps the kernel's matrix positive definite through rounding
 _SLACK = 0.2  # the error added for each log unit of depth beyond that which matters
 
 
@@ -47,23 +48,27 @@ class Surrogate:
 
     def _choose_kernel(self, heights: Floats, noise: Floats) -> None:
         """Take the reach and amplitude that best explain the values, and solve for them."""
-        best = -math.inf
+        from scipy.linalg.lapack import dtrtri
+
+        best, columns, variances = -math.inf, np.c_[self._basis, heights], _AMPLITUDES**2
         for reach in _REACHES:
             rate = math.sqrt(5) / (reach * self._unit)
-            kernel = _matern(self.points * rate, self.points * rate)
-            # One decomposition serves every amplitude.
-            sizes, vectors = np.linalg.eigh(kernel / np.outer(noise, noise))
-            sizes = np.maximum(sizes, 0) + 1e-13 * sizes[-1]
-            turn = vectors.T / noise
-            basis, data = turn @ self._basis, turn @ heights
-            for amplitude in _AMPLITUDES:
-                scale = 1 / np.sqrt(1 + amplitude**2 * sizes)
-                fitted = _regress(basis * scale[:, None], data * scale, self._wide)
-                score = fitted.score + np.log(scale).sum() - math.log(amplitude) ** 2 / 8
-                if score > best:
-                    best, self._rate, self._variance = score, rate, amplitude**2
-                    self._whiten, self._fitted = turn * scale[:, None], fitted
-        self._weights = self._variance * (self._whiten.T @ self._fitted.residuals)
+            kernel = _matern(self.points * rate, self.points * rate) + _JITTER * np.eye(len(noise))
+            roots, whitened = _whiten(
+                variances[:, None, None] * kernel + np.diag(noise**2), columns
+            )
+            triangles = _regress(whitened, self._wide)
+            pivots = np.abs(triangles.diagonal(axis1=1, axis2=2))
+            scores = -(pivots[:, -1] ** 2) / 2 - np.log(pivots[:, :-1]).sum(axis=1)
+            scores -= np.log(roots.diagonal(axis1=1, axis2=2)).sum(axis=1)
+            scores -= np.log(_AMPLITUDES) ** 2 / 8  # a weak prior, for when the points are few
+            if scores[i := scores.argmax()] > best:
+                best, self._rate, self._variance = scores[i], rate, variances[i]
+                root, triangle = roots[i], triangles[i]
+        self._whitening, self._precision = dtrtri(root, lower=True)[0], triangle[:-1, :-1]
+        self._coefficients = np.linalg.solve(self._precision, triangle[:-1, -1])
+        residuals = self._whitening @ (heights - self._basis @ self._coefficients)
+        self._weights = self._variance * (residuals @ self._whitening)
 
     def _quadratic(self, points: Floats) -> Floats:
         x = (points - self._centre) / self._unit
@@ -71,10 +76,10 @@ class Surrogate:
 
     def height(self, points: Floats) -> Floats:
         kernel = _matern(points * self._rate, self.points * self._rate)
-        return self._quadratic(points) @ self._fitted.coefficients + kernel @ self._weights
+        return self._quadratic(points) @ self._coefficients + kernel @ self._weights
 
     def shape(self, points: Floats) -> Shape:
-        size, coefficients = points.shape[1], self._fitted.coefficients
+        size, coefficients = points.shape[1], self._coefficients
         curvature = np.zeros((size, size))
         curvature[self._pairs] = coefficients[1 + size :]
         curvature = (curvature + curvature.T) / np.outer(self._unit, self._unit)
@@ -93,9 +98,9 @@ class Surrogate:
     def covariance(self, points: Floats) -> Floats:
         """How uncertain the heights at these points are, together."""
         scaled = points * self._rate
-        known = self._whiten @ (self._variance * _matern(self.points * self._rate, scaled))
-        trend = self._quadratic(points).T - (self._whiten @ self._basis).T @ known
-        trend = np.linalg.solve(self._fitted.root.T, trend)
+        known = self._whitening @ (self._variance * _matern(self.points * self._rate, scaled))
+        trend = self._quadratic(points).T - (self._whitening @ self._basis).T @ known
+        trend = np.linalg.solve(self._precision.T, trend)
         return self._variance * _matern(scaled, scaled) - known.T @ known + trend.T @ trend
 
     def gap_errors(self, points: Floats, others: Floats) -> Floats:
@@ -113,24 +118,20 @@ class Surrogate:
         return (vectors * np.sqrt(np.maximum(sizes, 0))) @ vectors.T
 
 
-class _Regression(NamedTuple):
-    coefficients: Floats
-    residuals: Floats
-    root: Floats  # triangular; its square is the precision of the coefficients
-    score: float  # the log evidence, up to a constant
+def _whiten(covariances: Floats, columns: Floats) -> tuple[Floats, Floats]:
+    """For each covariance its Cholesky factor L, and L⁻¹ columns, which a border yields with it."""
+    size, whole = len(columns), sum(columns.shape)
+    bordered = np.tile(1e100 * np.eye(whole), (len(covariances), 1, 1))
+    bordered[:, :size, :size], bordered[:, size:, :size] = covariances, columns.T
+    factors = np.linalg.cholesky(bordered)
+    return factors[:, :size, :size], factors[:, size:, :size].transpose(0, 2, 1)
 
 
-def _regress(basis: Floats, data: Floats, wide: float) -> _Regression:
-    """Least squares on data of unit noise, with a prior of this width on each coefficient."""
-    size = basis.shape[1]
-    system = np.zeros((len(data) + size, size + 1))
-    system[: len(data)] = np.c_[basis, data]
-    system[len(data) :, :size] = np.eye(size) / wide
-    triangle = np.asarray(np.linalg.qr(system, mode="r"))
-    root = triangle[:size, :size]
-    coefficients = np.linalg.solve(root, triangle[:size, size])
-    score = -(triangle[size, size] ** 2) / 2 - np.log(np.abs(root.diagonal())).sum()
-    return _Regression(coefficients, data - basis @ coefficients, root, float(score))
+def _regress(systems: Floats, wide: float) -> Floats:
+    """The QR triangles of least squares for the last column, with a prior on the coefficients."""
+    count, _, width = systems.shape
+    prior = np.tile(np.eye(width - 1, width) / wide, (count, 1, 1))
+    return np.asarray(np.linalg.qr(np.concatenate([systems, prior], axis=1), mode="r"))
 
 
 def _matern(first: Floats, second: Floats) -> Floats:

@@ -1,0 +1,92 @@
+"""Measures the coverage of profile intervals, and the size of the bootstrap test.
+
+    python tests/verification/calibration.py [--sets 200] [--only coverage|size]
+
+Exits 1 if coverage is below, or the size above, its nominal value by three standard errors.
+"""
+
+import argparse
+import math
+import sys
+import tempfile
+import time
+from collections import Counter
+from pathlib import Path
+
+import coalframe as cf
+
+N, SITES = 20, 20
+ALTERNATIVE = cf.Model("beta:alpha=1.5", "flip:theta=0.4")
+NULL = cf.Model("kingman", "flip:theta=0.4")
+ESTIMATOR = "flow:target_se=0.03,budget=4"
+LEVEL, REPLICATES = 0.95, 19  # with 19 replicates, p ≤ 0.05 when the data exceed them all
+
+
+def share(count, sets):
+    rate = count / sets
+    return f"{count} of {sets} = {rate:.3f} ± {math.sqrt(rate * (1 - rate) / sets):.3f}"
+
+
+def slack(sets):
+    return 3 * math.sqrt(LEVEL * (1 - LEVEL) / sets)
+
+
+def coverage(sets):
+    tally = Counter()
+    for seed in range(sets):
+        sample = cf.simulate(ALTERNATIVE, N, SITES, seed=seed)
+        fit = cf.fit(sample, ALTERNATIVE, estimator=ESTIMATOR, level=LEVEL, seed=seed, workers=1)
+        for name, (low, high) in fit.intervals.items():
+            tally[name] += low <= ALTERNATIVE.parameters[name] <= high
+        axis = fit.searched["alpha"]
+        tally["flat"] += fit.intervals["alpha"] == (axis.low, axis.high)
+        tally["unreliable"] += not fit.reliable
+    for name in ALTERNATIVE.parameters:
+        print(f"the {LEVEL:.0%} interval covers {name}: {share(tally[name], sets)}")
+    print(f"the interval for alpha is the whole range: {share(tally['flat'], sets)}")
+    print(f"fits marked unreliable, counted above like the rest: {tally['unreliable']}")
+    return all(tally[name] / sets >= LEVEL - slack(sets) for name in ALTERNATIVE.parameters)
+
+
+def kingman_against_beta(sample, seed, checkpoint):
+    """Adds replicates a few at a time, and stops once one of them has settled that p > 0.05."""
+    options = {"seed": seed, "workers": 1, "checkpoint": checkpoint}
+    for size in (1, 2, 3, 4, 6, 8, 11, 15, REPLICATES):
+        result = cf.compare(
+            sample, ["kingman", "beta"], "flip", ESTIMATOR, bootstrap=size, **options
+        )
+        if result.tests["beta"].p_value > 1 / (size + 1):
+            break
+    return result
+
+
+def size(sets):
+    tally = Counter()
+    with tempfile.TemporaryDirectory() as folder:
+        for seed in range(10_000, 10_000 + sets):
+            sample = cf.simulate(NULL, N, SITES, seed=seed)
+            result = kingman_against_beta(sample, seed, Path(folder) / str(seed))
+            tally["rejected"] += result.tests["beta"].p_value <= 1 / (REPLICATES + 1)
+            tally["chi-square"] += result.tests["beta"].statistic > 3.841
+            tally["unreliable"] += not result.reliable
+    print(f"the bootstrap rejects a true Kingman at 5%: {share(tally['rejected'], sets)}")
+    print(f"a chi-square table would: {share(tally['chi-square'], sets)}")
+    print(f"comparisons marked unreliable, counted above like the rest: {tally['unreliable']}")
+    return tally["rejected"] / sets <= 1 - LEVEL + slack(sets)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--sets", type=int, default=200, help="simulated data sets for each figure")
+    parser.add_argument("--only", choices=["coverage", "size"])
+    arguments, passed = parser.parse_args(), True
+    for check in (coverage, size):
+        if arguments.only in (None, check.__name__):
+            start = time.process_time()
+            passed &= check(arguments.sets)
+            print(f"{check.__name__}: {time.process_time() - start:.0f} CPU seconds", flush=True)
+    return 0 if passed else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
