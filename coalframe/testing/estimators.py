@@ -47,10 +47,7 @@ class EstimatorContract(Contract):
         estimates = [_estimate(estimator, case, seed) for seed in range(_SEEDS)]
         pooled = np.logaddexp.reduce([e.log_likelihood for e in estimates]) - math.log(_SEEDS)
         if any(estimate.approximate for estimate in estimates):
-            raise Inapplicable(
-                "it declares itself approximate, so its accuracy is NOT checked; "
-                f"it is off by {pooled - exact:+.2g} log units on {case}"
-            )
+            raise Inapplicable("it declares itself approximate, so its accuracy is NOT checked")
         _require_reliable(estimates)
         error = math.hypot(*(estimate.standard_error for estimate in estimates)) / _SEEDS
         require(

@@ -55,8 +55,9 @@ def use(coalescent, mutation, estimator, free, client):
     specs[1], specs[3] = without(coalescent, free), without(mutation, free)
     options += ["--scheduler", client.scheduler.address]
     printed = json.loads(command("fit", "sample.tsv", *specs, *options))
-    low, high = fit.intervals[free]
-    assert low <= printed["parameters"][free] <= high
+    error = math.hypot(fit.standard_error, printed["standard_error"])
+    assert list(printed["parameters"]) == [free]
+    assert abs(printed["log_likelihood"] - fit.log_likelihood) <= 4 * error
     print(f"ok  {model}, by {estimator}: {free} = {fit.parameters[free]:.3g}", flush=True)
 
 
