@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import attrs
 import numpy as np
@@ -13,17 +12,18 @@ from coalframe.arrays import Floats
 from coalframe.component import choice, number
 from coalframe.csds.base import CSD
 from coalframe.errors import CoalframeError
-from coalframe.estimators import tree_guide
 from coalframe.estimators import weights as w
 from coalframe.estimators.base import Estimate, Estimator
 from coalframe.estimators.choices import choose_proposal, with_csd
 from coalframe.estimators.copying_guides import copying_guide
 from coalframe.estimators.engine import Engine, Guide
 from coalframe.estimators.flow_runs import flow_engine, largest_size, run_flow
+from coalframe.estimators.guide_choice import Plan, beats, plan
+from coalframe.estimators.learning import cost, learn
 from coalframe.estimators.plain import plain_flow
-from coalframe.estimators.rounds import Round, Rounds
+from coalframe.estimators.rounds import REPLICATES, Round, Rounds, TooCostly
 from coalframe.estimators.run import Run
-from coalframe.estimators.tree_guide import TreeTables, conflicts
+from coalframe.estimators.tree_guide import TreeTables
 from coalframe.problem import Problem
 from coalframe.proposals.base import Proposal
 from coalframe.proposals.standard import Factorised
@@ -53,60 +53,61 @@ class Flow(Estimator):
             raise CoalframeError("flow: guide=tree uses no csd or proposal")
         with_csd(self.proposal or Factorised(), self.csd)
 
+    def _plan(self, problem: Problem) -> Plan:
+        if self.csd is not None or self.proposal is not None:
+            return Plan(("proposal",))
+        return plan(problem) if self.guide == "auto" else Plan((self.guide,))
+
     def guides(self, problem: Problem) -> Iterator[Guide]:
         """What the compiled flow may steer by, the likeliest to do well first."""
-        asked = self.csd is not None or self.proposal is not None
-        if self.guide != "auto" or asked:
-            order = ["proposal" if asked else self.guide]
-        else:
-            order = _promising(problem)
-        for name in order:
+        for name in self._plan(problem).guides:
             if name == "tree":
                 yield TreeTables(problem)
             elif steering := choose_proposal(self.proposal, self.csd, problem)[1]:
                 yield copying_guide(steering, problem)
 
     def estimate(self, problem: Problem, run: Run) -> Estimate:
-        rounds = Rounds(run, self.target_se, self.budget)
-        best: tuple[_Compiled, Round] | None = None
+        rounds, compare = Rounds(run, self.target_se, self.budget), self._plan(problem).compare
+        best: _Trial | None = None
         for guide in self.guides(problem):
-            sampler = _Compiled(flow_engine(problem, guide, run))
-            pilot = rounds.begin(sampler)
-            if best is None or _beats(pilot, best[1]):
-                best = sampler, pilot
-            if rounds.nearly_done(best[1]):
+            try:
+                trial = _try(guide, problem, rounds, run)
+            except TooCostly:
+                if best is None:
+                    raise
+                break
+            if cheap := rounds.nearly_done(trial.round):
+                trial = trial._replace(round=rounds.finish(*trial))
+            if best is None or beats(trial.round, best.round):
+                best = trial
+            if cheap and not compare:
                 break
         if best is None:
             plain = _Plain(choose_proposal(self.proposal, self.csd, problem)[0], problem, run)
             return rounds.converge(plain, rounds.begin(plain))[0]
         (estimate,) = rounds.converge(*best)
-        figures = {**estimate.diagnostics, "guide": best[0].engine.guide.name}
+        figures = {**estimate.diagnostics, "guide": best.sampler.engine.guide.name}
         return attrs.evolve(estimate, compiled=True, diagnostics=figures)
 
 
-def _promising(problem: Problem) -> list[str]:
-    loci, varying = problem.loci, len(problem.segregating)
-    if problem.n > tree_guide.MAX_LINEAGES or (loci.steps.max() > 1 and not loci.once):
-        return ["proposal"]
-    if loci.once:
-        return ["tree"]
-    if len(problem.counts) + varying <= 12:
-        return ["proposal", "tree"]
-    sparse = max(loci.theta, 0.2 * varying) < 0.02 * len(loci)
-    if sparse and conflicts(problem) == 0:
-        return ["tree"]
-    return ["tree", "proposal"] if len(problem.counts) > 12 else ["proposal", "tree"]
+class _Trial(NamedTuple):
+    sampler: _Compiled
+    round: Round
 
 
-def _beats(challenger: Round, holder: Round) -> bool:
-    """A guide that misses part of the likelihood comes out low, so the higher pilot wins."""
-    (new,), (old,) = challenger.means(), holder.means()
-    lead = new.log_mean - old.log_mean
-    if abs(lead) > 3 * math.hypot(new.standard_error, old.standard_error):
-        return lead > 0
-    if max(new.spread, old.spread) > 1.5:  # a variance this large cannot be estimated
-        return bool(np.median(challenger.logs) > np.median(holder.logs))
-    return 1.5 * new.spread**2 * challenger.effort < old.spread**2 * holder.effort
+def _try(guide: Guide, problem: Problem, rounds: Rounds, run: Run) -> _Trial:
+    """A first round with a guide; or with its fitted version, if that is worth the fitting."""
+    sampler = _Compiled(flow_engine(problem, guide, run))
+    trial = _Trial(sampler, rounds.begin(sampler))
+    if not (
+        isinstance(guide, TreeTables) and rounds.worth(trial.round, cost(problem, trial.round))
+    ):
+        return trial
+    fitted, effort = learn(problem, guide, run)
+    rounds.charge(effort)
+    sampler = _Compiled(flow_engine(problem, fitted, run))
+    better = _Trial(sampler, rounds.play(sampler, trial.round.size, REPLICATES))
+    return trial if beats(trial.round, better.round) else better
 
 
 class _Compiled:

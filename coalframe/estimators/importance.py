@@ -84,7 +84,10 @@ class ImportanceSampling(Estimator):
 
             def sample(i: int) -> Floats:
                 return engine.attempt(
-                    lambda space, rng: finish(_Compiled(sizes[i], engine, space, scout), rng), i
+                    lambda space, rng: finish(
+                        CompiledParticles(sizes[i], engine, space, scout), rng
+                    ),
+                    i,
                 )
         else:
 
@@ -147,7 +150,7 @@ def _summarise(groups: list[Floats], resampling: bool) -> Estimate:
     )
 
 
-class _Compiled:
+class CompiledParticles:
     def __init__(self, size: int, engine: Engine, space: Workspace, scout: Guide | None) -> None:
         self._engine, self._space, self._pool = engine, space, space.stepper.pool
         self._scout = scout.arrays(space.nodes, len(self._pool.columns)) if scout else None

@@ -75,14 +75,14 @@ class PlainParticles:
         return np.array([log_root(state, self._problem) for state in self._states])
 
     def look_ahead(self, csd: CSD) -> Floats:
-        known = {state: _log_product(csd, state, self._problem) for state in set(self._states)}
+        known = {state: log_product(csd, state, self._problem) for state in set(self._states)}
         return np.array([known[state] for state in self._states])
 
     def select(self, ancestors: Ints) -> None:
         self._states = [self._states[i] for i in ancestors]
 
 
-def _log_product(csd: CSD, state: Configuration, problem: Problem) -> float:
+def log_product(csd: CSD, state: Configuration, problem: Problem) -> float:
     """PAC in one fixed order, which keeps the classes in proportion, and without the root."""
     start, total = dict(state), log_orderings(count for _, count in state)
     while lineages(state) > 1:

@@ -21,6 +21,7 @@ from coalframe.estimators.run import Run
 
 REPLICATES = 32
 _PROBE, _FIRST = 8.0, 128.0  # the sizes of the run that measures cost, and of the first round
+_BRIEF = 5e8  # a first round that would take longer is made smaller
 _AIM = 0.85  # of the target, so that a round is seldom accepted by luck alone
 _MAX_REPLICATES = 4096
 _ADVICE = (
@@ -40,12 +41,28 @@ class Round(NamedTuple):
     size: float
     logs: Floats  # [replicate, model]
     effort: float  # of one replicate
+    earlier: Round | None = None
 
     def means(self) -> list[w.Mean]:
         """No error is put below that of events too rare for any replicate to have met."""
         unseen = 2 / (self.size * len(self.logs))
         means = [w.average(column) for column in self.logs.T]
         return [m._replace(standard_error=math.hypot(m.standard_error, unseen)) for m in means]
+
+    def faults(self, model: int, mean: w.Mean) -> list[str]:
+        faults = w.judge_replicates(self.logs[:, model], mean)[0]
+        if self.earlier is not None and not faults:
+            before = w.average(self.earlier.logs[:, model])
+            rise = mean.log_mean - before.log_mean
+            if rise > 5 * math.hypot(
+                mean.standard_error, before.standard_error, 2 / self.earlier.size
+            ):
+                faults.append(f"it rose by {rise:.2g} when the size was last increased")
+        return faults
+
+
+class TooCostly(CoalframeError):
+    """Not even the smallest run fits in the budget."""
 
 
 class Rounds:
@@ -72,58 +89,57 @@ class Rounds:
         """A first round, as large as a small part of the budget allows."""
         try:
             probe = self.play(sampler, _PROBE, 1)
+            brief = max(_PROBE * _BRIEF / (REPLICATES * probe.effort), _FIRST / 4)
             affordable = _PROBE * self._left / (30 * REPLICATES * probe.effort)
-            return self.play(sampler, max(min(_FIRST, affordable, sampler.largest), 2), REPLICATES)
+            return self.play(
+                sampler, max(min(_FIRST, affordable, brief, sampler.largest), 2), REPLICATES
+            )
         except Exhausted:
-            raise CoalframeError(
+            raise TooCostly(
                 f"flow cannot finish even its smallest run within its budget of {self._budget:g} "
                 f"core-seconds and its memory. {_ADVICE}"
             ) from None
 
+    def _needed(self, pilot: Round) -> float:
+        """The effort to finish from a pilot. A wide spread understates the variance."""
+        (mean,) = pilot.means()
+        scale = max(mean.standard_error / self._target, 2 * mean.spread / w.MAX_SPREAD)
+        return pilot.effort * len(pilot.logs) * scale**2 * (1 + 4 * mean.spread**2)
+
     def nearly_done(self, pilot: Round) -> bool:
         """Whether finishing with this sampler costs too little to look for a better one."""
-        (mean,), spent = pilot.means(), pilot.effort * len(pilot.logs)
-        needed = spent * (mean.standard_error / self._target) ** 2
-        return mean.spread < w.MAX_SPREAD / 2 and needed < max(3e9, 10 * spent)
+        return self._needed(pilot) < max(2e9, 10 * pilot.effort * len(pilot.logs))
+
+    def worth(self, pilot: Round, effort: float) -> bool:
+        """Whether to spend this effort on making the sampler many times as precise."""
+        return effort + pilot.effort * len(pilot.logs) < min(self._needed(pilot), self._left / 2)
+
+    def charge(self, effort: float) -> None:
+        self._left -= effort
 
     def converge(self, sampler: Sampler, current: Round) -> list[Estimate]:
         """An estimate for each model, from the last round."""
-        earlier = None
+        last = self.finish(sampler, current)
+        return [self._report(last, t, mean) for t, mean in enumerate(last.means())]
+
+    def finish(self, sampler: Sampler, current: Round) -> Round:
+        """Go on until the target is met, or the budget is spent."""
         while True:
             means = current.means()
-            faults = [self._faults(current, earlier, t, mean) for t, mean in enumerate(means)]
-            short = self._shortfall(current, means, faults)
-            if short <= 1 and not any(faults):
-                break
+            ratios = np.array([mean.standard_error for mean in means]) / self._target
+            faulty = np.array([bool(current.faults(t, mean)) for t, mean in enumerate(means)])
+            # Models that are far beyond the budget do not hold up the others.
+            wanted = ratios**2 * current.effort * len(current.logs) < 4 * self._left
+            wanted |= not wanted.any()
+            short, doubt = ratios[wanted].max(), faulty[wanted].any()
             try:
-                following = self._improve(sampler, current, short, any(faults))
+                done = short <= 1 and not doubt
+                following = None if done else self._improve(sampler, current, short, doubt)
             except Exhausted:
                 following = None
             if following is None:
-                break
-            if following.size != current.size:
-                earlier = current
+                return current
             current = following
-        return [self._report(current, t, mean, faults[t]) for t, mean in enumerate(current.means())]
-
-    def _faults(self, current: Round, earlier: Round | None, t: int, mean: w.Mean) -> list[str]:
-        faults = w.judge_replicates(current.logs[:, t], mean)[0]
-        if earlier is not None and not faults:
-            before = w.average(earlier.logs[:, t])
-            rise = mean.log_mean - before.log_mean
-            if rise > 5 * math.hypot(mean.standard_error, before.standard_error) + 2 / earlier.size:
-                faults.append(f"it rose by {rise:.2g} when the size was last increased")
-        return faults
-
-    def _shortfall(self, current: Round, means: list[w.Mean], faults: list[list[str]]) -> float:
-        """The largest error over the target. Models far beyond the budget do not hold up others."""
-        ratios = np.array([mean.standard_error for mean in means]) / self._target
-        within = ratios**2 * current.effort * len(current.logs) < 4 * self._left
-        if len(means) > 1 and within.any() and not any(faults[t] for t in np.flatnonzero(within)):
-            if ratios[within].max() <= 1:
-                self._left = 0
-            return float(ratios[within].max())
-        return float(ratios.max())
 
     def _improve(
         self, sampler: Sampler, current: Round, short: float, faulty: bool
@@ -136,7 +152,8 @@ class Rounds:
             growth = affordable  # there would be nothing left for a round after this one
         growth = min(growth, 0.95 * affordable, sampler.largest / current.size)
         if growth >= 1.5 * max(count / REPLICATES, 1) and (faulty or short > 1.6):
-            return self.play(sampler, current.size * growth, REPLICATES, note)
+            larger = self.play(sampler, current.size * growth, REPLICATES, note)
+            return larger._replace(earlier=current._replace(earlier=None))
         wanted = max(count * ((short / 0.95) ** 2 - 1), 4)
         extra = int(min(wanted, 3 * count, self._left / current.effort, _MAX_REPLICATES - count))
         if extra < 2 or (faulty and short <= 1):
@@ -144,7 +161,8 @@ class Rounds:
         more = self.play(sampler, current.size, extra, note)
         return current._replace(logs=np.r_[current.logs, more.logs])
 
-    def _report(self, current: Round, t: int, mean: w.Mean, faults: list[str]) -> Estimate:
+    def _report(self, current: Round, t: int, mean: w.Mean) -> Estimate:
+        faults = current.faults(t, mean)
         warnings = w.distrust(faults, _ADVICE)
         if mean.standard_error > self._target and not faults:
             warnings = [

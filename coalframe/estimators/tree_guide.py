@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+
 import numpy as np
 from scipy.special import gammaln
 
@@ -9,16 +11,17 @@ from coalframe.arrays import Array, Floats, Ints
 from coalframe.coalescents.rates import Rates
 from coalframe.errors import CoalframeError
 from coalframe.kernels import genealogy
+from coalframe.kernels.correction import COVARIATES, FEATURES, KNOTS, TILTS, Correction
 from coalframe.kernels.outlook import Outlook
 from coalframe.kernels.parsimony import FIELDS, Parsimony
-from coalframe.kernels.tree import TreeGuide
+from coalframe.kernels.tree import CHANGE, TRAITS, TreeGuide
 from coalframe.problem import Problem
 
 MAX_LINEAGES = 8000  # its table of spectra grows as n²
 
 
-def conflicts(problem: Problem) -> int:
-    """The number of sites that cannot lie on one tree with some other, unless one mutates twice.
+def contested(problem: Problem) -> Array:
+    """For each segregating site, whether it and some other need a recurrent mutation.
 
     Each allele is taken against all the others at its site.
     """
@@ -32,7 +35,7 @@ def conflicts(problem: Problem) -> int:
         block = slice(start, start + 512)
         shared = carriers[:, block].T @ carriers
         clashing[block] = ((shared > 0) & (shared < sizes) & (shared < sizes[block, None])).any(1)
-    return len(np.unique(splits[clashing] // 256))
+    return np.isin(np.arange(table.shape[1]), splits[clashing] // 256)
 
 
 class TreeTables:
@@ -51,6 +54,7 @@ class TreeTables:
             counts = np.r_[counts[~other].sum(), counts[other]]
         nodes = np.zeros((len(counts), FIELDS), np.int32)
         nodes[:, 0], nodes[:, 1] = np.arange(len(counts)), counts
+        self._contested = np.zeros(0, bool) if loci.once else contested(problem)
         self._start = haplotypes, nodes
 
         # A change that takes several mutations counts as that many, at the kind's fastest rate.
@@ -64,6 +68,18 @@ class TreeTables:
         theta = float(loci.exit_rates(problem.haplotypes[0]))
         self._most = len(sites) + 16 + (0 if loci.once else len(sites))
         self._tabulate(problem.rates, theta)
+        self._coefficients, self._gammas = np.zeros((0, FEATURES)), np.zeros((0, TILTS, COVARIATES))
+        knots = np.log([1, 2, 3, 5, 10, 30, 150, 2 * MAX_LINEAGES])
+        counts = np.log(np.maximum(np.arange(problem.n + 2), 1))
+        self._places = np.interp(counts, knots, np.arange(KNOTS))
+
+    def corrected(self, coefficients: Floats, gammas: Floats) -> TreeTables:
+        """The same guide, with a row of coefficients and of γ for each level."""
+        guide = copy.copy(self)
+        guide.name = "fitted tree"
+        guide._coefficients = np.ascontiguousarray(coefficients)
+        guide._gammas = np.ascontiguousarray(gammas).reshape(-1, TILTS, COVARIATES)
+        return guide
 
     def _tabulate(self, rates: Rates, theta: float) -> None:
         n, scale = rates.n, max(theta, 0.5)
@@ -119,12 +135,26 @@ class TreeTables:
         return TreeGuide(
             parsimony,
             outlook,
+            Correction(
+                self._rooted,
+                self._coefficients,
+                self._gammas,
+                self._places,
+                logs=np.log(np.maximum(np.arange(2 * len(self._places) + nodes * columns), 1)),
+                covariates=np.zeros((nodes, COVARIATES)),
+                bases=np.zeros(nodes, np.int64),
+                stalks=np.zeros(nodes, np.int64),
+                features=np.zeros(FEATURES),
+                depths=np.zeros(nodes),
+                clades=np.zeros(nodes, np.int64),
+            ),
             self._kappas,
             self._site_rate,
-            traits=np.zeros((nodes, 3)),
+            self._contested,
+            traits=np.zeros((nodes, TRAITS)),
             state=np.zeros(16),
             best=np.zeros((2, nodes, FIELDS), np.int32),
-            gains=np.zeros((columns, self._log_roots.shape[1])),
+            changes=np.zeros((columns, self._log_roots.shape[1]), CHANGE),
         )
 
 

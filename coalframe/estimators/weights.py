@@ -45,7 +45,9 @@ def average(logs: Floats) -> Mean:
     if not (logs < np.inf).all():
         raise CoalframeError("a weight overflowed: the model is beyond this estimator's range")
     if not (logs > -np.inf).any():
-        raise CoalframeError("no history reached a common ancestor; the sample may be impossible")
+        raise CoalframeError(
+            "no history reached a common ancestor: the sample may have probability 0"
+        )
     weights = normalised(logs)
     error = math.sqrt(len(logs) * weights.var(ddof=1))
     spread = float(logs.std(ddof=1)) if np.isfinite(logs).all() else math.inf

@@ -12,11 +12,12 @@ from coalframe.arrays import Floats, Ints
 from coalframe.kernels.jit import inline, inner
 from coalframe.kernels.pool import COUNT, EFFORT, HAPLOTYPE, MORE_NODES, STATUS, USED, Pool
 
-# A node's further fields: its parent; the mutations on the edge to it; and whether it touches an
-# edge with a recurrent mutation. The root has no edge, and keeps in LENGTH, times SITE_SCALE, the
-# log of its own chance and of the rates of all the mutations.
-PARENT, LENGTH, SHAKY = 2, 3, 4
-FIELDS = 5
+# A node's further fields: its parent; the mutations on the edge to it; whether it touches an edge
+# with a recurrent mutation; and another node that could be its parent in an equally short tree,
+# or -1. The root has no edge, and keeps in LENGTH, times SITE_SCALE, the log of its own chance and
+# of the rates of all the mutations.
+PARENT, LENGTH, SHAKY, RIVAL = 2, 3, 4, 5
+FIELDS = 6
 SITE_SCALE = 1024.0
 _ROOT, _GONE = -1, -2  # in place of a parent
 
@@ -49,9 +50,9 @@ class Parsimony(NamedTuple):
 
     @inner
     def tidy(self, pool: Pool, room: Ints, size: int) -> int:
-        """Remove needless nodes and empty edges, and put the rest in order. Returns their number."""
+        """Remove needless nodes and empty edges; put the rest in order, and count them."""
         children, only = self.marks[0], self.marks[1]
-        changed = True
+        changed, movable = True, not self.rooted
         while changed:
             changed = False
             for v in range(size):
@@ -68,10 +69,9 @@ class Parsimony(NamedTuple):
                     room[parent, COUNT] += room[v, COUNT]
                 elif parent >= 0 and room[v, COUNT] == 0 and children[v] <= 1:
                     heir = parent
-                elif parent == _ROOT and room[v, COUNT] == 0 and not self.rooted:
-                    if children[v] <= 2:
-                        heir = only[v]
-                        room[heir, PARENT] = _ROOT
+                elif parent == _ROOT and room[v, COUNT] == 0 and children[v] <= 2 and movable:
+                    heir = only[v]
+                    room[heir, PARENT] = _ROOT
                 if heir != _GONE:
                     room[v, PARENT], changed = _GONE, True
                     for child in range(size):
@@ -111,7 +111,7 @@ class Parsimony(NamedTuple):
         return gap
 
     @inner
-    def regraft(self, pool: Pool, room: Ints, size: int, cut: int, upwards: bool) -> int:
+    def regraft(self, pool: Pool, room: Ints, size: int, cut: int, upwards: int) -> int:
         """Cut the edge above a node, and join one end to the nearest point of the other part.
 
         The lower end moves, or with ``upwards`` the upper. Returns the new size, or 0 if that
@@ -180,17 +180,40 @@ class Parsimony(NamedTuple):
 
     @inner
     def improve(self, pool: Pool, room: Ints, size: int) -> int:
-        """Regraft until no single move saves a mutation. Only a recurrent one can be saved."""
+        """Rearrange while that saves a mutation, or hangs a clade from a commoner haplotype.
+
+        Only an edge with a recurrent mutation can gain either way.
+        """
         self.count_hits(pool, room[:size])
-        move = 2
-        while move < 2 * size and not pool.tally[STATUS]:
-            if room[move >> 1, SHAKY] > 1:
-                regrafted = self.regraft(pool, room, size, move >> 1, move & 1 == 1)
-                if regrafted:
-                    size, move = regrafted, 1
-                    self.count_hits(pool, room[:size])
-            move += 1
+        v = size - 1
+        while v >= 0 and not pool.tally[STATUS]:
+            room[v, RIVAL], changed = -1, 0
+            if room[v, SHAKY] > 1:
+                for upwards in range(2):
+                    changed = changed or self.regraft(pool, room, size, v, upwards)
+                if not changed:
+                    rival = room[v, RIVAL] = self._rival(pool, room[:size], v)
+                    if rival >= 0 and room[rival, COUNT] > room[room[v, PARENT], COUNT]:
+                        self._link(pool, room, v, rival)
+                        changed = self.tidy(pool, room, size)
+            if changed:
+                size = v = changed
+                self.count_hits(pool, room[:size])
+            v -= 1
         return size
+
+    @inline
+    def _rival(self, pool: Pool, nodes: Ints, v: int) -> int:
+        """The commonest other node outside v's clade that is as near to it as its parent."""
+        below, rival = self.marks[0], -1
+        for u in range(len(nodes)):
+            below[u] = u == v or (u > 0 and below[nodes[u, PARENT]] == 1)
+            if not below[u] and u != nodes[v, PARENT]:
+                near = pool.distance(nodes[u, HAPLOTYPE], nodes[v, HAPLOTYPE]) <= nodes[v, LENGTH]
+                if near and (rival < 0 or nodes[u, COUNT] > nodes[rival, COUNT]):
+                    rival = u
+        pool.tally[EFFORT] += len(nodes) * (8 + pool.width // 4)
+        return rival
 
 
 @inner

@@ -50,6 +50,8 @@ def solve_infinite(problem: Problem) -> float:
                 inflow[own[which]] += unit * space.counts[parents, target] * values[parents]
             values[rows] = inflow[own] / leaving
     value = values[space.find(tree.start.astype(np.uint64) @ space.keys)]
+    if value == 0 and problem.n < 100:
+        raise CoalframeError(f"the sample has probability 0 under {problem.model}")
     if not 1e-290 < value < 1e290:
         raise CoalframeError(f"the probability is too small for an exact solve; {ADVICE}")
     return math.log(value) + (nodes - 1) * math.log(theta / unit) + tree.log_orders

@@ -17,8 +17,9 @@ import coalframe as cf
 
 N, SITES = 20, 20
 ALTERNATIVE = cf.Model("beta:alpha=1.5", "flip:theta=0.4")
-NULL = cf.Model("kingman", "flip:theta=0.4")
 ESTIMATOR = "flow:target_se=0.03,budget=4"
+# The test takes several fits for each data set, so it gets a smaller sample and no noise.
+NULL_N, NULL = 10, cf.Model("kingman", "infinite-sites:theta=0.8")
 LEVEL, REPLICATES = 0.95, 19  # with 19 replicates, p ≤ 0.05 when the data exceed them all
 
 
@@ -53,7 +54,7 @@ def kingman_against_beta(sample, seed, checkpoint):
     options = {"seed": seed, "workers": 1, "checkpoint": checkpoint}
     for size in (1, 2, 3, 4, 6, 8, 11, 15, REPLICATES):
         result = cf.compare(
-            sample, ["kingman", "beta"], "flip", ESTIMATOR, bootstrap=size, **options
+            sample, ["kingman", "beta"], "infinite-sites", "exact", bootstrap=size, **options
         )
         if result.tests["beta"].p_value > 1 / (size + 1):
             break
@@ -64,7 +65,7 @@ def size(sets):
     tally = Counter()
     with tempfile.TemporaryDirectory() as folder:
         for seed in range(10_000, 10_000 + sets):
-            sample = cf.simulate(NULL, N, SITES, seed=seed)
+            sample = cf.simulate(NULL, NULL_N, seed=seed)
             result = kingman_against_beta(sample, seed, Path(folder) / str(seed))
             tally["rejected"] += result.tests["beta"].p_value <= 1 / (REPLICATES + 1)
             tally["chi-square"] += result.tests["beta"].statistic > 3.841

@@ -1,0 +1,58 @@
+"""Which guide the flow should use, judged from the sample and from trial runs.
+
+Each guide has a blind spot, in which it proposes an important event so seldom that no replicate
+meets it, and the estimate comes out low with no sign of trouble. A copying CSD misjudges
+ancestors that were not sampled, if mutation is rare. The tree guide sees only one of several
+equally short trees, if mutation recurs. Where both may apply, both guides are run and compared.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from coalframe.estimators.rounds import Round
+from coalframe.estimators.tree_guide import MAX_LINEAGES, contested
+from coalframe.problem import Problem
+
+_DENSE = 0.05  # θ a site, from which no mutation is rare
+_FEW = 8  # haplotypes, up to which a copying CSD is the quicker
+
+
+class Plan(NamedTuple):
+    guides: tuple[str, ...]
+    compare: bool = False  # run them all, even if the first does well
+
+
+def plan(problem: Problem) -> Plan:
+    loci = problem.loci
+    if problem.n > MAX_LINEAGES or (loci.steps.max() > 1 and not loci.once):
+        return Plan(("proposal",))
+    if loci.once:
+        return Plan(("tree",))
+    few = len(problem.counts) <= _FEW
+    if loci.theta >= _DENSE * len(loci):
+        return Plan(("proposal", "tree"))
+    if contested(problem).any():
+        return Plan(("proposal", "tree") if few else ("tree", "proposal"), compare=True)
+    return Plan(("proposal", "tree") if few and _connected(problem) else ("tree",))
+
+
+def _connected(problem: Problem) -> bool:
+    """Whether single mutations join all the haplotypes."""
+    table = problem.haplotypes[:, problem.segregating]
+    near = (table[:, None] != table).sum(axis=2) <= 1
+    return bool(np.linalg.matrix_power(near, len(table)).all())
+
+
+def beats(challenger: Round, holder: Round) -> bool:
+    """A blind spot makes an estimate low, so the higher wins; or else the more efficient."""
+    (new,), (old,) = challenger.means(), holder.means()
+    lead = new.log_mean - old.log_mean
+    if abs(lead) > 3 * math.hypot(new.standard_error, old.standard_error):
+        return lead > 0
+    if max(new.spread, old.spread) > 1.5:  # a variance this large cannot be estimated
+        return bool(np.median(challenger.logs) > np.median(holder.logs))
+    return 1.5 * new.spread**2 * challenger.effort < old.spread**2 * holder.effort
