@@ -169,7 +169,7 @@ class Registry:
 
 def _name(package: metadata.Distribution) -> str:
     try:
-        return package.metadata.get("Name") or "an unnamed package"
+        return package.name or "an unnamed package"
     except Exception:
         return "an unnamed package"
 

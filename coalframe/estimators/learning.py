@@ -96,7 +96,7 @@ def _study(engine: Engine, *key: int) -> tuple[Lessons, float]:
         taken = take_lessons(space.stepper, particles, book, space.loaded, n, _PLENTY)
         raise_on(space.stepper.pool)
         sound = np.flatnonzero(np.isfinite(book.log_ratios[:taken]).all(axis=1))
-        kept = Lessons(*(array[sound] for array in book[:-1]), book.spare[:0, :0])
+        kept = Lessons._make([*(array[sound] for array in book[:-1]), book.spare[:0, :0]])
         return kept, float(space.stepper.pool.tally[EFFORT])
 
     return engine.attempt(work, 0, *key)

@@ -67,7 +67,7 @@ def _position(problem: Problem) -> Floats:
     """A model as the logs of its rates, so that distance needs no knowledge of its parameters."""
     mergers = np.log(problem.rates.totals[[problem.n, max(math.isqrt(problem.n), 2)]])
     changes = np.log(problem.loci.changes.ravel() + 1e-300)
-    return np.r_[mergers, changes / math.sqrt(max(np.count_nonzero(changes > -690), 1))]
+    return np.r_[mergers, changes / math.sqrt(max(int(np.count_nonzero(changes > -690)), 1))]
 
 
 def _falls_short(target: Problem, estimate: Estimate, flow: Flow, run: Run, index: int) -> bool:

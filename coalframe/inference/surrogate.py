@@ -123,7 +123,7 @@ def _whiten(covariances: Floats, columns: Floats) -> tuple[Floats, Floats]:
     size, whole = len(columns), sum(columns.shape)
     bordered = np.tile(1e100 * np.eye(whole), (len(covariances), 1, 1))
     bordered[:, :size, :size], bordered[:, size:, :size] = covariances, columns.T
-    factors = np.linalg.cholesky(bordered)
+    factors = np.asarray(np.linalg.cholesky(bordered), dtype=float)
     return factors[:, :size, :size], factors[:, size:, :size].transpose(0, 2, 1)
 
 
