@@ -87,5 +87,6 @@ class Run:
             self.stop[0] = 1
             raise
         if errors:
+            self.stop[0] = 0  # every thread has ended, and the caller may go on with other work
             raise errors[0]
         return [results[index] for index in range(len(items))]
