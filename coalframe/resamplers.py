@@ -40,6 +40,11 @@ def _invert(weights: Floats, points: Floats) -> Ints:
     return np.minimum(found, np.flatnonzero(weights)[-1])
 
 
+def systematic(weights: Floats, size: int, rng: np.random.Generator) -> Ints:
+    """``size`` indices, which need not be as many as the weights."""
+    return _invert(weights, (np.arange(size) + rng.random()) / size)
+
+
 @attrs.frozen
 class NoResampling(Resampler):
     """Never stops, so the particles stay independent."""
@@ -60,8 +65,7 @@ class Systematic(Resampler):
     name: ClassVar[str] = "systematic"
 
     def ancestors(self, weights: Floats, rng: np.random.Generator) -> Ints:
-        size = len(weights)
-        return _invert(weights, (np.arange(size) + rng.random()) / size)
+        return systematic(weights, len(weights), rng)
 
 
 @attrs.frozen

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Iterator
 from typing import ClassVar, NamedTuple
 
@@ -12,17 +13,19 @@ from coalframe.arrays import Floats
 from coalframe.component import choice, number
 from coalframe.csds.base import CSD
 from coalframe.errors import CoalframeError
+from coalframe.estimators import smc
 from coalframe.estimators import weights as w
 from coalframe.estimators.base import Estimate, Estimator
 from coalframe.estimators.choices import choose_proposal, with_csd
 from coalframe.estimators.copying_guides import copying_guide
-from coalframe.estimators.engine import Engine, Guide
+from coalframe.estimators.engine import Engine, Exhausted, Guide
 from coalframe.estimators.flow_runs import flow_engine, largest_size, run_flow
-from coalframe.estimators.guide_choice import Plan, beats, plan
+from coalframe.estimators.guide_choice import Plan, beats, outlasts, plan
 from coalframe.estimators.learning import cost, learn
 from coalframe.estimators.plain import plain_flow
 from coalframe.estimators.rounds import REPLICATES, Round, Rounds, TooCostly
 from coalframe.estimators.run import Run
+from coalframe.estimators.smc_tables import obstacle
 from coalframe.estimators.tree_guide import TreeTables
 from coalframe.problem import Problem
 from coalframe.proposals.base import Proposal
@@ -38,7 +41,8 @@ class Flow(Estimator):
     core-seconds, counted in operations so that the result does not depend on the machine's load.
 
     ``guide`` decides which configurations are followed: ``proposal`` (with ``csd``), or ``tree``,
-    which suits diverse samples. By default, short trials choose.
+    which suits diverse samples. ``genealogy`` samples whole genealogies instead, which is slower
+    but copes with much recurrent mutation. By default, short trials choose.
     """
 
     name: ClassVar[str] = "flow"
@@ -46,15 +50,19 @@ class Flow(Estimator):
     budget: float = number(600.0, 1e-3)
     csd: CSD | None = component_field(CSD, None)
     proposal: Proposal | None = component_field(Proposal, None)
-    guide: str = choice("auto", "tree", "proposal")
+    guide: str = choice("auto", "tree", "proposal", "genealogy")
 
     def __attrs_post_init__(self) -> None:
-        if self.guide == "tree" and (self.csd is not None or self.proposal is not None):
-            raise CoalframeError("flow: guide=tree uses no csd or proposal")
+        if self.guide in ("tree", "genealogy") and self._steered:
+            raise CoalframeError(f"flow: guide={self.guide} uses no csd or proposal")
         with_csd(self.proposal or Factorised(), self.csd)
 
+    @property
+    def _steered(self) -> bool:
+        return self.csd is not None or self.proposal is not None
+
     def _plan(self, problem: Problem) -> Plan:
-        if self.csd is not None or self.proposal is not None:
+        if self._steered:
             return Plan(("proposal",))
         return plan(problem) if self.guide == "auto" else Plan((self.guide,))
 
@@ -63,12 +71,30 @@ class Flow(Estimator):
         for name in self._plan(problem).guides:
             if name == "tree":
                 yield TreeTables(problem)
+            elif name == "genealogy":
+                return
             elif steering := choose_proposal(self.proposal, self.csd, problem)[1]:
                 yield copying_guide(steering, problem)
 
     def estimate(self, problem: Problem, run: Run) -> Estimate:
-        rounds, compare = Rounds(run, self.target_se, self.budget), self._plan(problem).compare
+        rounds = Rounds(run, self.target_se, self.budget)
+        if self.guide == "genealogy":
+            best: _Trial | None = _try_genealogies(problem, rounds, run)
+        else:
+            best = self._try_guides(problem, rounds, run)
+        if best is None:
+            plain = _Plain(choose_proposal(self.proposal, self.csd, problem)[0], problem, run)
+            return rounds.converge(plain, rounds.begin(plain))[0]
+        if self.guide == "auto" and not self._steered:
+            best = _challenge(best, problem, rounds, run)
+        (estimate,) = rounds.converge(*best)
+        figures = {**estimate.diagnostics, "guide": best.sampler.name}
+        return attrs.evolve(estimate, compiled=True, diagnostics=figures)
+
+    def _try_guides(self, problem: Problem, rounds: Rounds, run: Run) -> _Trial | None:
+        """The best of the guides that run compiled, if any does."""
         best: _Trial | None = None
+        compare = self._plan(problem).compare
         for guide in self.guides(problem):
             try:
                 trial = _try(guide, problem, rounds, run)
@@ -82,16 +108,11 @@ class Flow(Estimator):
                 best = trial
             if cheap and not compare:
                 break
-        if best is None:
-            plain = _Plain(choose_proposal(self.proposal, self.csd, problem)[0], problem, run)
-            return rounds.converge(plain, rounds.begin(plain))[0]
-        (estimate,) = rounds.converge(*best)
-        figures = {**estimate.diagnostics, "guide": best.sampler.engine.guide.name}
-        return attrs.evolve(estimate, compiled=True, diagnostics=figures)
+        return best
 
 
 class _Trial(NamedTuple):
-    sampler: _Compiled
+    sampler: _Compiled | smc.GenealogySampler
     round: Round
 
 
@@ -103,16 +124,40 @@ def _try(guide: Guide, problem: Problem, rounds: Rounds, run: Run) -> _Trial:
         isinstance(guide, TreeTables) and rounds.worth(trial.round, cost(problem, trial.round))
     ):
         return trial
-    fitted, effort = learn(problem, guide, run)
-    rounds.charge(effort)
-    sampler = _Compiled(flow_engine(problem, fitted, run))
-    better = _Trial(sampler, rounds.play(sampler, trial.round.size, REPLICATES))
-    return trial if beats(trial.round, better.round) else better
+    with contextlib.suppress(Exhausted):
+        fitted, effort = learn(problem, guide, run)
+        rounds.charge(effort)
+        sampler = _Compiled(flow_engine(problem, fitted, run))
+        better = _Trial(sampler, rounds.play(sampler, trial.round.size, REPLICATES))
+        return trial if beats(trial.round, better.round) else better
+    return trial
+
+
+def _try_genealogies(problem: Problem, rounds: Rounds, run: Run) -> _Trial:
+    with rounds.affording():
+        sampler = smc.GenealogySampler(problem, run, rounds.left)
+        rounds.charge(sampler.effort)
+        size = min(smc.FIRST_SIZE, rounds.left / (4 * REPLICATES * smc.cost(problem)))
+        return _Trial(sampler, rounds.play(sampler, max(size, 2), REPLICATES))
+
+
+def _challenge(best: _Trial, problem: Problem, rounds: Rounds, run: Run) -> _Trial:
+    """Try whole genealogies, if the flow is still far from done after as much effort."""
+    each = REPLICATES * smc.cost(problem)
+    effort = min(smc.FIRST_SIZE * each, rounds.left / 4)
+    if effort < 3 * each or rounds.needed(best.round) < 4 * effort or obstacle(problem):
+        return best
+    with contextlib.suppress(TooCostly), rounds.affording():
+        best = best._replace(round=rounds.enlarge(*best, effort / 2))
+        if rounds.needed(best.round) >= 4 * effort:
+            trial = _try_genealogies(problem, rounds, run)
+            best = trial if outlasts(trial.round, best.round) else best
+    return best
 
 
 class _Compiled:
     def __init__(self, engine: Engine) -> None:
-        self.engine, self.largest = engine, largest_size(engine)
+        self.engine, self.name, self.largest = engine, engine.guide.name, largest_size(engine)
 
     def replicate(self, size: float, key: tuple[int, ...], budget: float) -> tuple[Floats, float]:
         log_weights, effort = run_flow(self.engine, size, key, budget)

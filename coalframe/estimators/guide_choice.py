@@ -4,6 +4,7 @@ Each guide has a blind spot, in which it proposes an important event so seldom t
 meets it, and the estimate comes out low with no sign of trouble. A copying CSD misjudges
 ancestors that were not sampled, if mutation is rare. The tree guide sees only one of several
 equally short trees, if mutation recurs. Where both may apply, both guides are run and compared.
+Where neither does well, whole genealogies are sampled instead.
 """
 
 from __future__ import annotations
@@ -56,3 +57,9 @@ def beats(challenger: Round, holder: Round) -> bool:
     if max(new.spread, old.spread) > 1.5:  # a variance this large cannot be estimated
         return bool(np.median(challenger.logs) > np.median(holder.logs))
     return 1.5 * new.spread**2 * challenger.effort < old.spread**2 * holder.effort
+
+
+def outlasts(genealogies: Round, flow: Round) -> bool:
+    """Whether to go on with genealogies. A flow whose spread is wide narrows it only slowly."""
+    (new,), (old,) = genealogies.means(), flow.means()
+    return (old.spread > 1 and new.spread < 1.5 * old.spread) or beats(genealogies, flow)

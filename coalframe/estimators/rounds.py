@@ -7,7 +7,9 @@ on counted effort, never on a clock, so that one seed gives one result.
 
 from __future__ import annotations
 
+import contextlib
 import math
+from collections.abc import Iterator
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -66,41 +68,54 @@ class TooCostly(CoalframeError):
 
 
 class Rounds:
-    """``budget`` is in nominal core-seconds."""
+    """``budget`` is in nominal core-seconds, and what is ``left`` of it in nanoseconds."""
 
     def __init__(self, run: Run, target: float, budget: float) -> None:
         self._run, self._target, self._budget = run, target, budget
-        self._left, self._played = budget * 1e9, 0
+        self.left, self._played = budget * 1e9, 0
 
     def play(self, sampler: Sampler, size: float, count: int, note: str = "") -> Round:
         """``count`` replicates, with streams that no earlier call has used."""
         self._played += 1
-        allowed = 4 * self._left / max(count, REPLICATES)
+        allowed = 4 * self.left / max(count, REPLICATES)
         results = self._run.map(
             lambda i: sampler.replicate(size, (self._played, i), allowed),
             range(count),
             f"flow: size {size:,.0f}{note}",
         )
         efforts = [effort for _, effort in results]
-        self._left -= sum(efforts)
+        self.left -= sum(efforts)
         return Round(size, np.array([logs for logs, _ in results]), float(np.mean(efforts)))
 
     def begin(self, sampler: Sampler) -> Round:
         """A first round, as large as a small part of the budget allows."""
-        try:
+        with self.affording():
             probe = self.play(sampler, _PROBE, 1)
             brief = max(_PROBE * _BRIEF / (REPLICATES * probe.effort), _FIRST / 4)
-            affordable = _PROBE * self._left / (30 * REPLICATES * probe.effort)
+            affordable = _PROBE * self.left / (30 * REPLICATES * probe.effort)
             return self.play(
                 sampler, max(min(_FIRST, affordable, brief, sampler.largest), 2), REPLICATES
             )
+
+    @contextlib.contextmanager
+    def affording(self) -> Iterator[None]:
+        """For work without which there is no estimate."""
+        try:
+            yield
         except Exhausted:
             raise TooCostly(
                 f"flow cannot finish even its smallest run within its budget of {self._budget:g} "
                 f"core-seconds and its memory. {_ADVICE}"
             ) from None
 
-    def _needed(self, pilot: Round) -> float:
+    def enlarge(self, sampler: Sampler, current: Round, effort: float) -> Round:
+        """A round that takes about this effort, unless it would be little larger than this one."""
+        size = min(current.size * effort / (REPLICATES * current.effort), sampler.largest)
+        if size < 2 * current.size:
+            return current
+        return self.play(sampler, size, REPLICATES)._replace(earlier=current._replace(earlier=None))
+
+    def needed(self, pilot: Round) -> float:
         """The effort to finish from a pilot. A wide spread understates the variance."""
         (mean,) = pilot.means()
         scale = max(mean.standard_error / self._target, 2 * mean.spread / w.MAX_SPREAD)
@@ -108,14 +123,14 @@ class Rounds:
 
     def nearly_done(self, pilot: Round) -> bool:
         """Whether finishing with this sampler costs too little to look for a better one."""
-        return self._needed(pilot) < max(2e9, 10 * pilot.effort * len(pilot.logs))
+        return self.needed(pilot) < max(2e9, 10 * pilot.effort * len(pilot.logs))
 
     def worth(self, pilot: Round, effort: float) -> bool:
         """Whether to spend this effort on making the sampler many times as precise."""
-        return effort + pilot.effort * len(pilot.logs) < min(self._needed(pilot), self._left / 2)
+        return effort + pilot.effort * len(pilot.logs) < min(self.needed(pilot), self.left / 2)
 
     def charge(self, effort: float) -> None:
-        self._left -= effort
+        self.left -= effort
 
     def converge(self, sampler: Sampler, current: Round) -> list[Estimate]:
         """An estimate for each model, from the last round."""
@@ -129,7 +144,7 @@ class Rounds:
             ratios = np.array([mean.standard_error for mean in means]) / self._target
             faulty = np.array([bool(current.faults(t, mean)) for t, mean in enumerate(means)])
             # Models that are far beyond the budget do not hold up the others.
-            wanted = ratios**2 * current.effort * len(current.logs) < 4 * self._left
+            wanted = ratios**2 * current.effort * len(current.logs) < 4 * self.left
             wanted |= not wanted.any()
             short, doubt = ratios[wanted].max(), faulty[wanted].any()
             try:
@@ -146,7 +161,7 @@ class Rounds:
     ) -> Round | None:
         """More replicates if the target is near, else a larger round; None if neither can be."""
         count, note = len(current.logs), f", error {short * self._target:.2g} so far"
-        affordable = self._left / (current.effort * REPLICATES)  # as a factor on the size
+        affordable = self.left / (current.effort * REPLICATES)  # as a factor on the size
         growth = min(max((short / _AIM) ** 1.7 * count / REPLICATES, 2), 8)
         if affordable < 3 * growth and (short / _AIM) ** 2 > growth:
             growth = affordable  # there would be nothing left for a round after this one
@@ -155,7 +170,7 @@ class Rounds:
             larger = self.play(sampler, current.size * growth, REPLICATES, note)
             return larger._replace(earlier=current._replace(earlier=None))
         wanted = max(count * ((short / 0.95) ** 2 - 1), 4)
-        extra = int(min(wanted, 3 * count, self._left / current.effort, _MAX_REPLICATES - count))
+        extra = int(min(wanted, 3 * count, self.left / current.effort, _MAX_REPLICATES - count))
         if extra < 2 or (faulty and short <= 1):
             return None
         more = self.play(sampler, current.size, extra, note)

@@ -11,6 +11,11 @@ from support.strategies import problems, quick
 
 import coalframe as cf
 from coalframe.estimators import weights
+from coalframe.estimators.flow_runs import flow_engine, run_flow
+from coalframe.estimators.learning import learn
+from coalframe.estimators.run import Run
+from coalframe.estimators.tree_guide import TreeTables
+from coalframe.problem import Problem
 
 EXACT = reference("exact")
 SMALLEST = [case for case in EXACT if sum(case["sample"].values()) <= 10]
@@ -146,6 +151,29 @@ def test_a_sample_beyond_reach_is_not_called_reliable():
     estimate = cf.likelihood(sample, model, "flow:budget=3", seed=1)
     assert not estimate.reliable
     assert "Not converged" in estimate.warnings[-1]
+
+
+def test_a_run_goes_on_after_a_piece_of_its_work_fails():
+    run = Run(seed=1, workers=2)
+    with pytest.raises(ZeroDivisionError):
+        run.map(lambda i: 1 / i, range(4))
+    assert run.map(abs, [-1, -2, -3]) == [1, 2, 3]
+
+
+def test_the_fitted_tree_guide_is_unbiased_and_more_precise():
+    sample = cf.Sample({"0" * 8: 5, "11000000": 4, "11100000": 2, "00011000": 3, "00000111": 1})
+    model = cf.Model("beta:alpha=1.4", "infinite-sites:theta=1.2")
+    truth = cf.likelihood(sample, model, "exact").log_likelihood
+    problem, run = Problem(sample, model), Run(seed=1)
+    plain = TreeTables(problem)
+    means = []
+    for guide in (plain, learn(problem, plain, run)[0]):
+        engine = flow_engine(problem, guide, run)
+        logs = [weights.log_sum(run_flow(engine, 16, (9, i), 1e12)[0]) for i in range(400)]
+        mean = weights.average(np.array(logs) + problem.encoded.log_factor)
+        assert abs(mean.log_mean - truth) < 4 * mean.standard_error
+        means.append(mean)
+    assert means[1].standard_error < 0.8 * means[0].standard_error
 
 
 def test_two_guides_cover_each_others_blind_spots():

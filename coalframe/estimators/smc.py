@@ -1,0 +1,123 @@
+"""Sequential Monte Carlo over whole genealogies, for samples with much recurrent mutation.
+
+The flow must commit to a tree of mutations as it goes back in time. Here each particle is a
+genealogy of some of the sample, which Markov chain moves rearrange as further sequences arrive:
+first one of each haplotype, then the rest. Two devices keep the weights even. A new haplotype
+arrives with *slack*, on which some of its mutations can lie until the genealogy has adapted. And
+where sites conflict, mutation starts *hot*, and is cooled at the end.
+
+A pilot run decides how finely to do both. Later runs follow its stages, so they are unbiased.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from coalframe.arrays import Floats
+from coalframe.errors import CoalframeError
+from coalframe.estimators import weights as w
+from coalframe.estimators.run import Run
+from coalframe.estimators.smc_runs import Population, crowding, largest_size
+from coalframe.estimators.smc_tables import Tables, obstacle
+from coalframe.kernels.smc import COOL, FINISH, STAY, TIGHTEN, Stage
+from coalframe.problem import Problem, log_orderings
+
+FIRST_SIZE = 12.0
+_PILOT, _PILOT_KEY = 40.0, (2**20, 0)  # no round of replicates uses this key
+_ROUGH, _ROUGH_COOLING = 0.6, 0.3  # the most that the relative variance of a stage's weights may be
+_MOVES, _MOVES_COOLING = 6.0, 15.0  # for each leaf, and each unit of that variance
+_HOT = 0.7  # the share of θ that the segregating sites have while they are hot
+
+
+def cost(problem: Problem) -> float:
+    """About the effort of one replicate of size 1."""
+    types, sites, total = len(problem.counts), len(problem.segregating), 0.0
+    for leaves in range(1, problem.n + 1):
+        roughness = 0.5 + sites / types if leaves <= types else 0.3 * types / leaves
+        move = 800 + 50 * leaves + 4 * sites
+        total += crowding(leaves, problem.n) * _MOVES * (leaves + 6) * roughness * move
+    return total * (0.2 if problem.loci.once else 0.5)
+
+
+class GenealogySampler:
+    """``effort`` is that of the pilot run."""
+
+    name = "genealogy"
+
+    def __init__(self, problem: Problem, run: Run, budget: float) -> None:
+        if reason := obstacle(problem):
+            raise CoalframeError(f"flow: guide=genealogy {reason}")
+        self._tables, self._run = Tables(problem), run
+        self._constant = self._tables.constant + log_orderings(problem.counts.tolist())
+        self.largest = largest_size(self._tables)
+        pilot = Population(self._tables, min(_PILOT, self.largest), run, _PILOT_KEY, budget)
+        (self._stages,) = run.map(
+            lambda planner: planner.plan(problem), [_Planner(self._tables, pilot)], "flow: planning"
+        )
+        self.effort = pilot.effort
+
+    def replicate(self, size: float, key: tuple[int, ...], budget: float) -> tuple[Floats, float]:
+        population = Population(self._tables, size, self._run, key, budget)
+        for stage in self._stages:
+            if not population.accept(stage, population.attempt(stage)):
+                break
+        return np.array([population.log_mean + self._constant]), population.effort
+
+
+class _Planner:
+    def __init__(self, tables: Tables, pilot: Population) -> None:
+        self._tables, self._pilot = tables, pilot
+        self._stages: list[Stage] = []
+        heat = 1.0
+        if tables.contested.any():
+            heat = max(_HOT * tables.theta / (len(tables.contested) * tables.site_rate), 1.0)
+        self._next = Stage(1, heat, 0.0, 0, STAY, 0.0)
+
+    def plan(self, problem: Problem) -> list[Stage]:
+        slacks, counts = self._slacks(), problem.counts.tolist()
+        for haplotype in range(1, len(counts)):
+            self._step(haplotype, slacks[::3])
+            while self._next.slack > 0:
+                self._step(TIGHTEN, [slack for slack in slacks if slack < self._next.slack])
+        copies = ((j / count, h) for h, count in enumerate(counts) for j in range(1, count))
+        for _, haplotype in sorted(copies):
+            self._step(haplotype, [0.0])
+        heats = (np.linspace(1, math.sqrt(self._next.heat), 61)[:-1] ** 2).tolist()
+        while self._next.heat > 1:
+            self._step(COOL, [heat for heat in heats if heat < self._next.heat])
+        if not problem.loci.once:
+            self._step(FINISH, [0.0])
+        return self._stages
+
+    def _slacks(self) -> list[float]:
+        """From none, up to where a site says little about the place of a leaf."""
+        unit, rate = 0.5 / self._tables.theta, self._next.heat * self._tables.site_rate
+        most = min(max(0.5 / (rate * unit), 4.0), 200.0)
+        return (unit * (1.25 ** np.arange(math.log(1 + most, 1.25) + 1) - 1)).tolist()
+
+    def _step(self, action: int, values: Sequence[float]) -> None:
+        """Add a stage, with the first of these values that leaves the weights even, or the last."""
+        pilot, stage, cooling = self._pilot, self._next, action == COOL
+        pilot.accept(stage, pilot.attempt(stage))
+        for value in values:
+            gains = pilot.attempt(stage._replace(moves=0, action=action, value=value))
+            roughness = _roughness(gains)
+            if roughness <= (_ROUGH_COOLING if cooling else _ROUGH):
+                break
+        if not pilot.accept(stage, gains):
+            raise CoalframeError("flow: no genealogy fits the sample; it may have probability 0")
+        self._stages.append(stage._replace(action=action, value=value))
+        leaves = stage.leaves + (action >= 0)
+        heat, slack = (value, 0.0) if cooling else (stage.heat, value)
+        moves = (_MOVES_COOLING if cooling else _MOVES) * (leaves + 6) * min(roughness, 1.0)
+        self._next = Stage(leaves, heat, slack, math.ceil(moves), STAY, 0.0)
+
+
+def _roughness(gains: Floats) -> float:
+    """The relative variance of the weights."""
+    if not gains.max() > -np.inf:
+        return math.inf
+    return max(len(gains) / w.effective_size(w.normalised(gains)) - 1, 0.0)
