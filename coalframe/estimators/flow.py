@@ -32,6 +32,8 @@ from coalframe.proposals.base import Proposal
 from coalframe.proposals.standard import Factorised
 from coalframe.registry import component_field
 
+_MOMENT = 2e8  # nominal nanoseconds: less than it takes to try anything else
+
 
 @attrs.frozen
 class Flow(Estimator):
@@ -120,6 +122,8 @@ def _try(guide: Guide, problem: Problem, rounds: Rounds, run: Run) -> _Trial:
     """A first round with a guide; or with its fitted version, if that is worth the fitting."""
     sampler = _Compiled(flow_engine(problem, guide, run))
     trial = _Trial(sampler, rounds.begin(sampler))
+    if not rounds.nearly_done(trial.round):  # on simple samples, the error falls faster than 1 / √N
+        trial = trial._replace(round=rounds.enlarge(*trial, _MOMENT))
     if not (
         isinstance(guide, TreeTables) and rounds.worth(trial.round, cost(problem, trial.round))
     ):

@@ -13,6 +13,7 @@ import functools
 
 import numpy as np
 
+from coalframe.algebra import one_thread
 from coalframe.arrays import Floats
 from coalframe.estimators.engine import Engine, Workspace, allocate, raise_on
 from coalframe.estimators.flow_runs import flow_engine
@@ -45,6 +46,7 @@ def _extent(problem: Problem) -> tuple[int, float]:
     return int(np.clip(2e4 // steps, 4, _HISTORIES)), steps
 
 
+@one_thread()
 def learn(problem: Problem, guide: TreeTables, run: Run) -> tuple[TreeTables, float]:
     """The guide with fitted corrections, and the effort that it took."""
     hats = _level_hats(problem.n)

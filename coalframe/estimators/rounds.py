@@ -110,6 +110,7 @@ class Rounds:
 
     def enlarge(self, sampler: Sampler, current: Round, effort: float) -> Round:
         """A round that takes about this effort, unless it would be little larger than this one."""
+        effort = min(effort, self.left / 8)
         size = min(current.size * effort / (REPLICATES * current.effort), sampler.largest)
         if size < 2 * current.size:
             return current

@@ -17,6 +17,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
+from coalframe.algebra import one_thread
 from coalframe.arrays import Floats
 from coalframe.errors import CoalframeError
 from coalframe.estimators.base import Estimate, Estimator
@@ -132,6 +133,7 @@ class Search:
         for place, estimate in zip(places, self.evaluate(places, stage), strict=True):
             self.record(place, estimate)
 
+    @one_thread()
     def run(self) -> Peaks:
         self._visit(self._first_design(self._start()), LOCATING)
         peaks = self._settle(LOCATING, self.peaks())
