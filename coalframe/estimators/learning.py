@@ -14,7 +14,7 @@ import functools
 import numpy as np
 
 from coalframe.algebra import one_thread
-from coalframe.arrays import Floats
+from coalframe.arrays import Floats, Ints
 from coalframe.estimators.engine import Engine, Workspace, allocate, raise_on
 from coalframe.estimators.flow_runs import flow_engine
 from coalframe.estimators.rounds import Round
@@ -29,7 +29,7 @@ from coalframe.problem import Problem
 _PASSES, _BATCHES, _HISTORIES, _DRAWS = 3, 2, 60, 8
 _PLENTY = 30  # lineages, above which only some steps are recorded
 _RIDGE, _TILT_RIDGE = 0.03, 3.0
-_ALGEBRA = 4e4  # nominal nanoseconds a lesson
+_ALGEBRA = 3e4  # nominal nanoseconds a lesson
 
 
 def cost(problem: Problem, pilot: Round) -> float:
@@ -110,27 +110,43 @@ def _log_ratios(book: Lessons, change: Floats) -> Floats:
     return book.log_ratios[:, 1:] + values[:, 1:] - values[:, :1]
 
 
+def _between_knots(book: Lessons, hats: Floats) -> list[tuple[int, Ints]]:
+    """For each knot but the last, the lessons that touch only it and the next."""
+    lower = np.minimum((hats[book.levels[:, 0]] > 0).argmax(axis=1), hats.shape[1] - 2)
+    return [(knot, np.flatnonzero(lower == knot)) for knot in range(hats.shape[1] - 1)]
+
+
 def _outlook_change(book: Lessons, hats: Floats, weights: Floats) -> Floats:
     """Gauss-Newton steps that shrink the part of the residual that the features can explain.
 
     The gradient of the residual itself would chase the noise in the draws.
     """
-    at = hats[book.levels].astype(np.float32)
-    own = (at[:, 0, :, None] * book.features[:, 0, None, :]).reshape(len(at), -1).astype(float)
-    change = np.zeros_like(weights)
-    whitened = np.linalg.solve(np.linalg.cholesky(own.T @ own + np.eye(own.shape[1])), own.T)
+    at, size = hats[book.levels].astype(np.float32), weights.size
+    blocks, gram = [], np.eye(size)
+    for knot, rows in _between_knots(book, hats):
+        own = at[rows, 0, knot : knot + 2, None] * book.features[rows, 0, None, :]
+        own = own.reshape(len(rows), 2 * FEATURES).astype(float)
+        place = slice(knot * FEATURES, (knot + 2) * FEATURES)
+        gram[place, place] += own.T @ own
+        blocks.append((place, rows, own))
+    whiten, change = np.linalg.inv(np.linalg.cholesky(gram)), np.zeros_like(weights)
     for _ in range(2):
         logs = _log_ratios(book, hats @ change)
         gaps = np.logaddexp.reduce(logs, axis=1)
-        shares = np.exp(logs - gaps[:, None]).astype(np.float32)
-        ahead = (at[:, 1:] * shares[:, :, None]).transpose(0, 2, 1) @ book.features[:, 1:]
+        shares = np.c_[np.ones(len(logs)), -np.exp(logs - gaps[:, None])]
         # The residual is exp(gap) - 1, continued by straight lines so that outliers do not rule.
         near = np.clip(gaps, -1, 1)
         residuals = np.exp(near) * (1 + np.clip(gaps - near, -5, 5)) - 1
-        slopes = (own - ahead.reshape(own.shape)) * np.exp(near)[:, None]
-        projected = whitened @ slopes
-        system = projected.T @ projected + _RIDGE * np.eye(own.shape[1])
-        target = projected.T @ (whitened @ residuals) - _RIDGE * (weights + change).ravel()
+        shares = (shares * np.exp(near)[:, None]).astype(np.float32)
+        slopes = ((at * shares[:, :, None]).transpose(0, 2, 1) @ book.features).reshape(-1, size)
+        sums = np.zeros((size, size + 1))
+        for place, rows, own in blocks:  # a parent is at the same level or below
+            sums[place, : place.stop] += own.T @ slopes[rows, : place.stop]
+            sums[place, -1] += own.T @ residuals[rows]
+        whitened = whiten @ sums
+        projected = whitened[:, :-1]
+        system = projected.T @ projected + _RIDGE * np.eye(size)
+        target = projected.T @ whitened[:, -1] - _RIDGE * (weights + change).ravel()
         change += np.linalg.solve(system, target).reshape(weights.shape)
     return change
 
@@ -139,30 +155,19 @@ def _tilt_change(book: Lessons, hats: Floats, log_ratios: Floats, gammas: Floats
     """Regress the factor by which each drawn event's mass fell short on its exposure to γ."""
     wanted = np.exp(np.minimum(log_ratios - book.log_totals[:, None] + np.log(_DRAWS), 4))
     exposures = book.exposures[:, 1:].reshape(len(wanted), _DRAWS, -1)
-    knots, size = gammas.shape
-    # A lesson touches only the two knots around its level.
-    at = hats[book.levels[:, 0]]
-    lower = np.minimum((at > 0).argmax(axis=1), knots - 2)
-    groups = []
-    for knot in range(knots - 1):
-        own = lower == knot
-        design = at[own, None, knot : knot + 2, None] * exposures[own, :, None, :]
-        groups.append(
-            (
-                slice(knot * size, (knot + 2) * size),
-                design.reshape(-1, 2 * size),
-                wanted[own].ravel(),
-            )
-        )
+    at, size, groups = hats[book.levels[:, 0]].astype(np.float32), gammas.shape[1], []
+    for knot, rows in _between_knots(book, hats):
+        design = at[rows, None, knot : knot + 2, None] * exposures[rows, :, None, :]
+        place = slice(knot * size, (knot + 2) * size)
+        groups.append((place, design.reshape(-1, 2 * size), wanted[rows].ravel()))
     change = np.zeros(gammas.size)
     for _ in range(3):
         system, target = _TILT_RIDGE * np.eye(gammas.size), -_TILT_RIDGE * (gammas.ravel() + change)
         for place, design, factors in groups:
-            fitted = np.exp(np.clip(design @ change[place], -20, 4))
+            fitted = np.exp(np.clip(design @ change[place].astype(np.float32), -20, 4))
             # Damped where the fit is low, since a Newton step would overshoot there.
-            system[place, place] += design.T @ (
-                design * (fitted + np.maximum(factors - fitted, 0) / 2)[:, None]
-            )
-            target[place] += design.T @ (factors - fitted)
+            damped = design * np.sqrt(np.maximum(fitted, (fitted + factors) / 2))[:, None]
+            system[place, place] += damped.T @ damped
+            target[place] += (factors - fitted).astype(np.float32) @ design
         change += np.linalg.solve(system, target)
     return change.reshape(gammas.shape)

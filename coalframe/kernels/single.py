@@ -6,6 +6,7 @@ The proposal's mass for merging k lineages of node h is row[k] × ρ, with ρ = 
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,17 @@ def search(ends: Floats, size: int, position: float) -> int:
         else:
             low = middle + 1
     return low
+
+
+@inline
+def _half_power(base: float, exponent: int) -> float:
+    """base ** (exponent / 2), by squaring."""
+    result = math.sqrt(base) if exponent & 1 else 1.0
+    while exponent > 1:
+        exponent >>= 1
+        result *= base if exponent & 1 else 1.0
+        base *= base
+    return result
 
 
 class SingleMergers(NamedTuple):
@@ -68,7 +80,7 @@ class SingleMergers(NamedTuple):
                     sigma = guide.odds(pool, nodes, n, h, ((low + high) >> 1) - 1)[0]
                 half = 1.0
                 if high > low:
-                    half = min(sigma ** (0.5 * (high - low)), 1e50)
+                    half = min(_half_power(sigma, high - low), 1e50)
                     pool.tally[EFFORT] += 20
                 middle = min(rho * sigma * half, _LARGEST)
                 mass = self.partial[unsigned(high)] * middle
