@@ -32,6 +32,7 @@ from coalframe.proposals.base import Proposal
 from coalframe.proposals.standard import Factorised
 from coalframe.registry import component_field
 
+_WIDE = 0.4  # a spread of replicates that genealogies seldom beat in their first round
 _MOMENT = 2e8  # nominal nanoseconds: less than it takes to try anything else
 
 
@@ -153,7 +154,7 @@ def _challenge(best: _Trial, problem: Problem, rounds: Rounds, run: Run) -> _Tri
         return best
     with contextlib.suppress(TooCostly), rounds.affording():
         best = best._replace(round=rounds.enlarge(*best, effort / 2))
-        if rounds.needed(best.round) >= 4 * effort:
+        if rounds.needed(best.round) >= 4 * effort and best.round.means()[0].spread > _WIDE:
             trial = _try_genealogies(problem, rounds, run)
             best = trial if outlasts(trial.round, best.round) else best
     return best

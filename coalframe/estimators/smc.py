@@ -27,9 +27,9 @@ from coalframe.problem import Problem, log_orderings
 
 FIRST_SIZE = 12.0
 _PILOT, _PILOT_KEY = 40.0, (2**20, 0)  # no round of replicates uses this key
-_ROUGH, _ROUGH_COOLING = 0.6, 0.3  # the most that the relative variance of a stage's weights may be
-_MOVES, _MOVES_COOLING = 6.0, 15.0  # for each leaf, and each unit of that variance
-_HOT = 0.7  # the share of θ that the segregating sites have while they are hot
+_ROUGH, _ROUGH_COOLING = 0.4, 0.3  # the most that the relative variance of a stage's weights may be
+_MOVES, _MOVES_COOLING = 5.0, 12.0  # for each leaf, and each unit of that variance
+_HOT = 0.4  # the share of θ that the segregating sites have while they are hot
 
 
 def cost(problem: Problem) -> float:

@@ -100,6 +100,7 @@ class Tables:
             self._words,
             thinning=np.power.outer(ratios, further),
             unsure=np.repeat(sites, np.where(self.contested, 8, 1)),
+            redrawn=1 if self._problem.loci.once else max(3, len(sites) // 8),
             order=np.zeros(2 * n, np.int64),
             counts=np.zeros(n + 1, np.int64),
             stop=stop,

@@ -143,6 +143,31 @@ class Sites(NamedTuple):
         return total + math.log(scale)
 
     @inner
+    def redraw_root(self, tree: Timed, family: Ints, heat: float, stream: Array) -> int:
+        """Draw the root's alleles where its children differ. Returns the number of such sites."""
+        words, size, sites = tree.words, 0, 0
+        for v in range(tree.sizes[NODES]):
+            if tree.parents[v] >= 0 and tree.parents[tree.parents[v]] < 0:
+                family[size], size = v, size + 1
+        root = tree.parents[family[0]]
+        for w in range(0, words.shape[1], 2):
+            mask = 0
+            for i in range(1, size):
+                mask |= differing(words, family[0], family[i], w)
+            while mask:
+                site, total = unsigned(32 * w + ones(~mask & (mask - 1))), 0.0
+                mask, sites = mask & (mask - 1), sites + 1
+                for x in range(self.alleles[site]):
+                    term = self.roots[site, x]
+                    for i in range(size):
+                        time = heat * (tree.time(root) - tree.foot(family[i]))
+                        term *= self._step(site, unsigned(x), allele(words, family[i], site), time)
+                    self.terms[x], total = term, total + term
+                if total > 1e-290:  # or else it has underflowed, whatever the root's allele
+                    set_allele(words, root, site, self._pick(self.alleles[site], total, stream))
+        return sites
+
+    @inner
     def sum_site(self, tree: Timed, order: Ints, heat: float, site: int) -> float:
         """The log weight of a site, over all the alleles of the inner nodes."""
         count, partials, total = self.alleles[site], self.partials, 0.0

@@ -19,7 +19,6 @@ from coalframe.kernels.sites import differing, distance
 from coalframe.kernels.timed import ALONE, AT_NODE, EVENTS, LOOSE, NEWEST, NODES, Place
 
 STAY, COOL, TIGHTEN, FINISH = -1, -2, -3, -4
-_SITES = 3  # redrawn in one move
 _DRAWS, _FIRST_DRAWS = 3.0, 24.0  # candidates for a subtree, and for a new leaf
 
 
@@ -70,6 +69,7 @@ class Chain(NamedTuple):
     haplotypes: Ints  # [haplotype, word]
     thinning: Floats  # [for a subtree or for a new leaf, further mutations]
     unsure: Ints  # the sites whose alleles are redrawn, some of them several times over
+    redrawn: int  # how many of them in one move
     order: Ints  # scratch: [node]
     counts: Ints  # scratch: [rank]
     stop: Ints
@@ -87,6 +87,10 @@ class Chain(NamedTuple):
                 self._redraw_sites()
             elif move % 6 == 3:
                 self._slide()
+            elif move % 12 == 11:
+                heat = self.grafter.heat[0]
+                sites = self.grafter.sites.redraw_root(self.grafter.tree, self.order, heat, stream)
+                tally[EFFORT] += 100 + 40 * sites
             elif move % 6 == 1 and self.grafter.tree.slack[0] > 0.0:
                 self._regraft(self.grafter.tree.sizes[NEWEST])
             else:
@@ -176,10 +180,10 @@ class Chain(NamedTuple):
         grafter, tree = self.grafter, self.grafter.tree
         if len(self.unsure):
             tree.sort(self.counts, self.order)
-            for _ in range(_SITES):
+            for _ in range(self.redrawn):
                 site = self.unsure[int(uniform(grafter.stream) * len(self.unsure))]
                 grafter.sites.redraw_site(tree, self.order, grafter.heat[0], site, grafter.stream)
-            grafter.tally[EFFORT] += 70 * _SITES * tree.sizes[NODES]
+            grafter.tally[EFFORT] += 70 * self.redrawn * tree.sizes[NODES]
 
     @inner
     def _slide(self) -> None:

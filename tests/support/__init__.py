@@ -5,9 +5,12 @@ import math
 import os
 from pathlib import Path
 
+import numpy as np
+
 import coalframe as cf
 
 ROOT = Path(__file__).parents[2]
+THETAS, ALPHAS = np.linspace(0.025, 0.2, 8), np.linspace(1.1125, 1.9, 8)  # the paper's grids
 
 
 def reference(name, group=None):
@@ -40,6 +43,22 @@ def experiment(number):
     alpha, theta = {1: (1.5, 0.1), 2: (1.2, 0.15)}[number]
     sample = cf.read(ROOT / "docs" / "examples" / f"experiment{number}.tsv")
     return sample, cf.Model(cf.Beta(alpha), cf.Flip(theta))
+
+
+def curves(number):
+    """An experiment's grids in θ and in α, each with its reference values (SE ≤ 4e-4)."""
+    sample, model = experiment(number)
+    known = {
+        tuple(model_of(case).parameters.values()): case["log_likelihood"]
+        for case in reference("estimates", "experiment")
+        if sample_of(case) == sample
+    }
+
+    def at(name, value):
+        return known[tuple(model.replace(**{name: round(value, 6)}).parameters.values())]
+
+    grids = {"theta": THETAS, "alpha": ALPHAS}
+    return {name: (grid, [at(name, value) for value in grid]) for name, grid in grids.items()}
 
 
 def z_score(estimate, value, error=0.0):
