@@ -32,7 +32,7 @@ def cores(_):
 
 
 def pac(_):
-    model = cf.Model("beta:alpha=1.5", "jc69:theta=0.3")
+    model = cf.Model("beta:alpha=1.5", "jc69:theta=0.8")
     sample = cf.simulate(model, 10_000, 1000, seed=1)
     print(f"n = {sample.n:,}, {sample.sites:,} sites, {len(sample.counts)} haplotypes")
     warm_up("pac", "pac:csd=k2")

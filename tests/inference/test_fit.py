@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 from inference.doubles import MODEL, OTHER, PAC, SMALL, Gaussian, Uniform
-from inference.experiments import EXPERIMENTS
 from scipy import optimize
+from support import curves, experiment
 
 import coalframe as cf
 from coalframe.inference.space import watterson
@@ -134,9 +134,8 @@ def test_pac_and_composites_are_labelled():
 
 
 def test_the_default_estimator_finds_the_top_of_the_papers_curve():
-    sample, model, curves = EXPERIMENTS[1]
-    fit = cf.fit(sample, model, ["alpha"], seed=1)
-    curve = np.polynomial.Polynomial.fit(*curves["alpha"], 5)
+    fit = cf.fit(*experiment(1), ["alpha"], seed=1)
+    curve = np.polynomial.Polynomial.fit(*curves(1)["alpha"], 5)
     assert curve(fit.parameters["alpha"]) > curve.linspace(500)[1].max() - 0.02
     assert fit.reliable
 

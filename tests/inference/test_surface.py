@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 from inference.doubles import MODEL, OTHER, PAC, SMALL, Gaussian
-from inference.experiments import EXPERIMENTS
+from support import curves, experiment
 
 import coalframe as cf
 from coalframe.estimators import reweighting
@@ -34,10 +34,10 @@ def test_axes_follow_the_keys():
 
 
 @pytest.mark.parametrize("method", ["independent", "driving", "bridge"])
-@pytest.mark.parametrize(("experiment", "name"), [(1, "theta"), (2, "alpha")])
-def test_the_papers_curves(method, experiment, name):
-    sample, model, curves = EXPERIMENTS[experiment]
-    values, reference = curves[name]
+@pytest.mark.parametrize(("number", "name"), [(1, "theta"), (2, "alpha")])
+def test_the_papers_curves(method, number, name):
+    sample, model = experiment(number)
+    values, reference = curves(number)[name]
     found = cf.surface(sample, model, {name: values}, FLOW, method=method, seed=1)
     assert found.reliable.all() and found.standard_error.max() <= 0.02
     assert (np.abs(found.log_likelihood - reference) < 4 * found.standard_error).all()

@@ -24,7 +24,8 @@ HARD = [("woodmouse.fasta", 8), ("dolph.seqs.fasta", 3), ("large.tsv", 0.7)]
 
 def simulated(arguments):
     passed, spec = True, f"flow:target_se={TARGET},budget={arguments.budget}"
-    print("| Mutation | n | θ | Segregating | Haplotypes | Conflicts | SE | Reliable | z | CPU s |")
+    print("| Mutation | n | θ | Segregating | Haplotypes | Conflicts ", end="")
+    print("| SE | Reliable | z | CPU s | Guide |")
     for mutation in ("jc69", "infinite-sites"):
         for number, (n, theta) in enumerate(SIZES_AND_THETAS):
             model = cf.Model("beta:alpha=1.5", f"{mutation}:theta={theta}")
