@@ -21,7 +21,7 @@ from coalframe.estimators.choices import choose_proposal, with_csd
 from coalframe.estimators.copying_guides import copying_guide
 from coalframe.estimators.engine import Engine, Exhausted, Guide, Workspace, allocate, raise_on
 from coalframe.estimators.mergers import Bands
-from coalframe.estimators.plain import PlainParticles
+from coalframe.estimators.plain import PlainParticles, slack
 from coalframe.estimators.run import Run
 from coalframe.kernels import particles as kernels
 from coalframe.kernels.pool import COUNT
@@ -154,7 +154,7 @@ class CompiledParticles:
     def __init__(self, size: int, engine: Engine, space: Workspace, scout: Guide | None) -> None:
         self._engine, self._space, self._pool = engine, space, space.stepper.pool
         self._scout = scout.arrays(space.nodes, len(self._pool.columns)) if scout else None
-        self._level = engine.problem.n
+        self._level, self._slack = engine.problem.n, slack(engine.problem)
         nodes = allocate((size, space.nodes, space.start.shape[1]), np.int32)
         nodes[:, : len(space.start)] = space.start
         self.log_weights = np.zeros(size)
@@ -163,9 +163,8 @@ class CompiledParticles:
         )
 
     def advance(self, until: int) -> None:
-        kernels.advance(
-            self._space.stepper, self._particles, self._space.loaded, self._level, until
-        )
+        stepper, loaded = self._space.stepper, self._space.loaded
+        kernels.advance(stepper, self._particles, loaded, self._level, until, self._slack)
         raise_on(self._pool)
         self._level = min(self._level, until)
 

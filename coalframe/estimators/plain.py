@@ -12,10 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from coalframe.arrays import Floats, Ints
-from coalframe.csds.base import CSD
+from coalframe.csds.base import CSD, sample_reach
 from coalframe.csds.multivariate import log_conditional
 from coalframe.estimators.engine import Exhausted
 from coalframe.estimators.run import Run
+from coalframe.kernels.particles import SURVIVAL
 from coalframe.problem import Configuration, Problem, lineages, log_orderings, shifted
 from coalframe.proposals.base import Proposal
 
@@ -45,21 +46,46 @@ def log_root(state: Configuration, problem: Problem) -> float:
     return float(problem.loci.log_root(np.array(state[0][0])))
 
 
+def slack(problem: Problem) -> float:
+    """A loss of log weight, between two mergers, that a history has no real hope of making up.
+
+    It is that of crossing the sample by the rarest mutation, twice over and more.
+    """
+    loci = problem.loci
+    rates = loci.changes[loci.changes > 0]
+    if loci.once or not rates.size:
+        return math.inf
+    fastest = problem.rates.totals[problem.n] + problem.n * loci.theta
+    return 30 + sample_reach(problem) * (math.log(fastest) - math.log(rates.min()))
+
+
 class PlainParticles:
-    """Independent histories. Each step multiplies a weight by coefficient / chance."""
+    """Independent histories. Each step multiplies a weight by coefficient / chance.
+
+    A poor proposal lets a history wander for millions of steps at no weight. So one that loses its
+    `slack` plays Russian roulette: it ends, or its weight grows to keep the mean unbiased. The
+    first never plays, so that there is always an estimate.
+    """
 
     def __init__(
         self, size: int, proposal: Proposal, problem: Problem, rng: np.random.Generator, run: Run
     ) -> None:
         self._proposal, self._problem, self._rng, self._run = proposal, problem, rng, run
         self._states = [problem.start] * size
-        self.log_weights = np.zeros(size)
+        self.log_weights, self._slack = np.zeros(size), slack(problem)
 
     def advance(self, until: int) -> None:
         for p, state in enumerate(self._states):
-            steps = 0
+            steps, level, floor = 0, 0, 0.0
             while lineages(state) > until and self.log_weights[p] > -np.inf:
                 self._run.check()
+                if lineages(state) != level:
+                    level, floor = lineages(state), self.log_weights[p] - self._slack
+                if p > 0 and self.log_weights[p] < floor:
+                    survives = self._rng.random() < SURVIVAL
+                    self.log_weights[p] += -math.log(SURVIVAL) if survives else -math.inf
+                    floor = self.log_weights[p] - self._slack
+                    continue
                 ways = step(state, self._proposal, self._problem)
                 if not ways.parents:  # the configuration has probability 0
                     self.log_weights[p] = -np.inf

@@ -14,6 +14,7 @@ from coalframe.kernels.reference import by_reference
 from coalframe.kernels.rows import step_all_down
 
 MAX_MUTATIONS = 20_000_000  # of one history, in a row
+SURVIVAL = 0.25  # at roulette
 
 
 class Particles(NamedTuple):
@@ -34,19 +35,34 @@ class Particles(NamedTuple):
                 self.sizes[p], self.levels[p] = stepper.undo(room, len(nodes), n, event)
                 return
         # No event leads to this configuration, so its probability is 0.
+        self.end(p)
+
+    @inline
+    def end(self, p: int) -> None:
         self.log_weights[p], self.levels[p] = -math.inf, 0
 
 
 @kernel
-def advance(engine: Stepper, population: Particles, loaded: int, level: int, until: int) -> None:
-    """Move every particle until it has at most ``until`` lineages. The rows are at ``level``."""
+def advance(
+    engine: Stepper, population: Particles, loaded: int, level: int, until: int, slack: float
+) -> None:
+    """Move every particle until it has at most ``until`` lineages. The rows are at ``level``.
+
+    One that loses ``slack`` log units without merging plays roulette, unless it is the first.
+    """
     stepper, particles = by_reference(engine), by_reference(population)
     stepper.pool.load(loaded)
     for n in range(level, until, -1):
         stepper.mergers.prepare(stepper.pool, n)
         for p in range(len(particles.levels)):
-            steps = 0
+            steps, floor = 0, particles.log_weights[p] - slack
             while particles.levels[p] == n:
+                if p > 0 and particles.log_weights[p] < floor:
+                    if uniform(stepper.stream) >= SURVIVAL:
+                        particles.end(p)
+                        break
+                    particles.log_weights[p] -= math.log(SURVIVAL)
+                    floor = particles.log_weights[p] - slack
                 particles.step(stepper, p, n)
                 steps += 1
                 if steps > MAX_MUTATIONS:

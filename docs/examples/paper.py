@@ -1,6 +1,6 @@
 """Reproduces Experiments 1 to 3 of Koskela, Jenkins and Spanò (2015).
 
-    python docs/examples/paper.py [FOLDER] [--particles 30000] [--gt-particles 16]
+    python docs/examples/paper.py [FOLDER] [--particles 30000]
 
 Draws four pictures into FOLDER, by default docs/figures, and prints the tables of docs/paper.md.
 """
@@ -34,13 +34,14 @@ class Timed(NamedTuple):
     seconds: float  # of CPU
 
 
-def samplers(particles, gt_particles):
-    """The paper's three, with its quadrature and resampling, and two that go beyond it."""
+def samplers(particles):
+    """The paper's three, with its quadrature and resampling, and three that go beyond it."""
     paper = f"particles={particles},resampler=systematic"
     return {
-        "GT": f"is:proposal=gt,particles={gt_particles},resampler=systematic,replicates=2",
+        "GT": f"is:proposal=gt,{paper}",
         "SD": f"is:csd=sd:quadrature=4,{paper}",
         "K": f"is:csd=k:quadrature=4,{paper}",
+        "K, look-ahead": f"is:csd=k:quadrature=4,{paper},lookahead=true",
         "calibrated": f"is:particles={particles}",
         "flow": "flow",
     }
@@ -85,7 +86,7 @@ def print_row(experiment, name, label, run, truth):
 
 
 def sampler_figure(experiment, estimators, truths):
-    figure = Figure(figsize=(12, 4.8), layout="constrained")
+    figure = Figure(figsize=(14, 5), layout="constrained")
     for row, name in zip(figure.subplots(2, len(estimators)), GRID, strict=True):
         truth = truths[experiment, name]
         for axes, (label, estimator) in zip(row, estimators.items(), strict=True):
@@ -149,11 +150,10 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", nargs="?", type=Path, default=HERE.parent / "figures")
     parser.add_argument("--particles", type=int, default=30_000)
-    parser.add_argument("--gt-particles", type=int, default=16)
     arguments = parser.parse_args()
     arguments.folder.mkdir(parents=True, exist_ok=True)
-    estimators = samplers(arguments.particles, arguments.gt_particles)
-    warm_up([*samplers(100, 4).values(), *PAC.values(), "flow:guide=tree"])
+    estimators = samplers(arguments.particles)
+    warm_up([*samplers(100).values(), *PAC.values(), "flow:guide=tree"])
     truths = {
         (experiment, name): compute(
             experiment, [name], "flow:target_se=0.002", "driving", 2

@@ -10,7 +10,7 @@ from support import data, experiment, label, model_of, reference, sample_of, z_s
 from support.strategies import problems, quick
 
 import coalframe as cf
-from coalframe.estimators import weights
+from coalframe.estimators import importance, plain, weights
 from coalframe.estimators.flow_runs import flow_engine, run_flow
 from coalframe.estimators.learning import learn
 from coalframe.estimators.run import Run
@@ -41,6 +41,30 @@ def test_exact_values(case, estimator):
 @pytest.mark.parametrize("case", SMALLEST, ids=label)
 def test_griffiths_tavare(case):
     check(case, "is:proposal=gt,particles=20000")
+
+
+@pytest.mark.parametrize(
+    ("options", "compiled"),
+    [("proposal=gt,particles=200000", True), ("csd=k2,particles=8000", False)],
+)
+def test_roulette_ends_histories_without_bias(options, compiled, monkeypatch):
+    for module in (importance, plain):
+        monkeypatch.setattr(module, "slack", lambda _: 1.0)
+    estimate = cf.likelihood(*SMALL, f"is:{options}", seed=1)
+    assert estimate.compiled == compiled
+    assert np.isneginf(estimate.log_weights).mean() > 0.2
+    assert abs(z_score(estimate, SMALL_VALUE)) < 4 and estimate.standard_error < 0.1
+
+
+def test_histories_that_wander_still_give_an_estimate_that_saves_and_plots(tmp_path):
+    """Without roulette, these particles take minutes."""
+    spec = "is:proposal=gt,particles=4000"
+    for options in ("", ",resampler=systematic", ",resampler=residual,lookahead=true"):
+        estimate = cf.likelihood(*experiment(1), spec + options, seed=1)
+        assert not estimate.reliable
+        estimate.save(tmp_path / "gt.json")
+        assert cf.load(tmp_path / "gt.json") == estimate
+        cf.plot(estimate, tmp_path / "gt.png")
 
 
 @pytest.mark.parametrize(
