@@ -1,18 +1,18 @@
 """The CPU time of the guide's Beta plugin, over that of the built-in. Exits 1 above 1.2.
 
-python tests/benchmarks/plugin.py
+python -m benchmarks.plugin
 """
 
-import runpy
 import statistics
-import sys
-import time
-from pathlib import Path
+
+from harness import guide
+from support import experiment
+from support.commands import main, timed
 
 import coalframe as cf
 
 LIMIT, ROUNDS = 1.2, 9
-SMALL = cf.Sample({"0" * 15: 95, "1" + "0" * 14: 4, "01" + "0" * 13: 1})
+SMALL = experiment(1)[0]
 LARGE = cf.Sample({haplotype: 50 * count for haplotype, count in SMALL.counts.items()})
 WORK = [
     (SMALL, "flow:target_se=0.0005"),
@@ -22,14 +22,12 @@ WORK = [
 
 
 def seconds(sample, coalescent, estimator):
-    start = time.process_time()
-    cf.likelihood(sample, cf.Model(coalescent, "flip:theta=0.1"), estimator, seed=1, workers=1)
-    return time.process_time() - start
+    model = cf.Model(coalescent, "flip:theta=0.1")
+    return timed(cf.likelihood, sample, model, estimator, seed=1, workers=1).cpu
 
 
-def main():
-    guide = runpy.run_path(str(Path(__file__).parents[1] / "harness" / "guide.py"))
-    source, plugin = guide["files"]()["my_beta.py"], {"__name__": "my_beta"}
+def ratios(_):
+    source, plugin = guide.files()["my_beta.py"], {"__name__": "my_beta"}
     exec(source, plugin)
     cf.register(plugin["MyBeta"])
     print(f"{len(source.splitlines())} lines; medians of {ROUNDS} alternating runs")
@@ -41,8 +39,8 @@ def main():
         ratio = statistics.median(mine / theirs for theirs, mine in rounds)
         print(f"n = {sample.n:<5} {estimator:<23} built-in {built_in:.3f} s, ratio {ratio:.2f}")
         worst = max(worst, ratio)
-    return int(worst > LIMIT)
+    return worst <= LIMIT
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main(__doc__, ratios)

@@ -1,17 +1,16 @@
 """Measures the coverage of profile intervals, and the size of the bootstrap test.
 
-    python tests/verification/calibration.py [--sets 200] [--only coverage|size]
+    python -m verification.calibration [coverage] [size] [--sets 200]
 
 Exits 1 if coverage is below, or the size above, its nominal value by three standard errors.
 """
 
-import argparse
 import math
-import sys
 import tempfile
-import time
 from collections import Counter
 from pathlib import Path
+
+from support.commands import main
 
 import coalframe as cf
 
@@ -32,8 +31,8 @@ def slack(sets):
     return 3 * math.sqrt(LEVEL * (1 - LEVEL) / sets)
 
 
-def coverage(sets):
-    tally = Counter()
+def coverage(arguments):
+    tally, sets = Counter(), arguments.sets
     for seed in range(sets):
         sample = cf.simulate(ALTERNATIVE, N, SITES, seed=seed)
         fit = cf.fit(sample, ALTERNATIVE, estimator=ESTIMATOR, level=LEVEL, seed=seed, workers=1)
@@ -61,8 +60,8 @@ def kingman_against_beta(sample, seed, checkpoint):
     return result
 
 
-def size(sets):
-    tally = Counter()
+def size(arguments):
+    tally, sets = Counter(), arguments.sets
     with tempfile.TemporaryDirectory() as folder:
         for seed in range(10_000, 10_000 + sets):
             sample = cf.simulate(NULL, NULL_N, seed=seed)
@@ -76,18 +75,5 @@ def size(sets):
     return tally["rejected"] / sets <= 1 - LEVEL + slack(sets)
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--sets", type=int, default=200, help="simulated data sets for each figure")
-    parser.add_argument("--only", choices=["coverage", "size"])
-    arguments, passed = parser.parse_args(), True
-    for check in (coverage, size):
-        if arguments.only in (None, check.__name__):
-            start = time.process_time()
-            passed &= check(arguments.sets)
-            print(f"{check.__name__}: {time.process_time() - start:.0f} CPU seconds", flush=True)
-    return 0 if passed else 1
-
-
 if __name__ == "__main__":
-    sys.exit(main())
+    main(__doc__, coverage, size, sets=200)

@@ -1,6 +1,6 @@
 """Installs the last commit and its plugins in a new environment, and uses each component there.
 
-    python tests/verification/installation.py
+    python -m verification.installation
 
 It needs git, and pip's index for the dependencies. It takes a few minutes.
 """
