@@ -20,7 +20,7 @@ from coalframe.estimators.choices import choose_proposal, with_csd
 from coalframe.estimators.copying_guides import copying_guide
 from coalframe.estimators.engine import Engine, Exhausted, Guide
 from coalframe.estimators.flow_runs import flow_engine, largest_size, run_flow
-from coalframe.estimators.guide_choice import Plan, beats, outlasts, plan
+from coalframe.estimators.guide_choice import Plan, beats, outlasts, plan, witnessed
 from coalframe.estimators.learning import cost, learn
 from coalframe.estimators.plain import plain_flow
 from coalframe.estimators.rounds import REPLICATES, Round, Rounds, TooCostly
@@ -80,6 +80,10 @@ class Flow(Estimator):
                 yield copying_guide(steering, problem)
 
     def estimate(self, problem: Problem, run: Run) -> Estimate:
+        estimate = self._converge(problem, run)
+        return witnessed(estimate, problem, run) if self._steered else estimate
+
+    def _converge(self, problem: Problem, run: Run) -> Estimate:
         rounds = Rounds(run, self.target_se, self.budget)
         if self.guide == "genealogy":
             best: _Trial | None = _try_genealogies(problem, rounds, run)

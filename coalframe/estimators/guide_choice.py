@@ -12,14 +12,21 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+import attrs
 import numpy as np
 
+from coalframe.errors import CoalframeError
+from coalframe.estimators.base import Estimate
+from coalframe.estimators.importance import ImportanceSampling
 from coalframe.estimators.rounds import Round
+from coalframe.estimators.run import Run
 from coalframe.estimators.tree_guide import MAX_LINEAGES, contested
+from coalframe.estimators.weights import distrust
 from coalframe.problem import Problem
 
 _DENSE = 0.05  # θ a site, from which no mutation is rare
 _FEW = 8  # haplotypes, up to which a copying CSD is the quicker
+_WITNESSES, _WITNESS_KEY = 512, 2**21  # particles; a key that no round of replicates uses
 
 
 class Plan(NamedTuple):
@@ -63,3 +70,23 @@ def outlasts(genealogies: Round, flow: Round) -> bool:
     """Whether to go on with genealogies. A flow whose spread is wide narrows it only slowly."""
     (new,), (old,) = genealogies.means(), flow.means()
     return (old.spread > 1 and new.spread < 1.5 * old.spread) or beats(genealogies, flow)
+
+
+def witnessed(estimate: Estimate, problem: Problem, run: Run) -> Estimate:
+    """The estimate from a proposal that the user chose, distrusted if the default's is far higher.
+
+    An unbiased estimate is seldom far too high, so even a short run can expose a blind spot.
+    """
+    if not estimate.reliable:
+        return estimate
+    own = Run(int(run.rng(_WITNESS_KEY).integers(2**48)), run.workers, run.progress)
+    try:
+        witness = ImportanceSampling(particles=_WITNESSES).estimate(problem, own)
+    except CoalframeError:
+        return estimate
+    lead = witness.log_likelihood - estimate.log_likelihood
+    if lead <= 4 * math.hypot(witness.standard_error, estimate.standard_error, 2 / _WITNESSES):
+        return estimate
+    fault = f"a short run with csd=calibrated came out higher by {lead:.2g}"
+    warnings = distrust([fault], "Leave the choice of csd and proposal to flow.")
+    return attrs.evolve(estimate, reliable=False, warnings=warnings)

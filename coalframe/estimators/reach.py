@@ -72,7 +72,7 @@ def _position(problem: Problem) -> Floats:
 
 def _falls_short(target: Problem, estimate: Estimate, flow: Flow, run: Run, index: int) -> bool:
     error = max(estimate.standard_error / 2, 1.5 * flow.target_se)
-    short = attrs.evolve(flow, target_se=error, budget=max(flow.budget / 10, 0.5))
+    short = Flow(target_se=error, budget=max(flow.budget / 10, 0.5))  # free to choose its guide
     seed = int(run.rng(_STREAM, index).integers(2**48))
     try:
         own = short.estimate(target, Run(seed, run.workers, run.progress))

@@ -87,7 +87,7 @@ def print_row(experiment, name, label, run, truth):
 
 def sampler_figure(experiment, estimators, truths):
     figure = Figure(figsize=(14, 5), layout="constrained")
-    for row, name in zip(figure.subplots(2, len(estimators)), GRID, strict=True):
+    for row, name in zip(figure.subplots(2, len(estimators), sharey="row"), GRID, strict=True):
         truth = truths[experiment, name]
         for axes, (label, estimator) in zip(row, estimators.items(), strict=True):
             run = compute(experiment, [name], estimator)
@@ -163,7 +163,7 @@ def main():
     }
 
     def save(figure, name):
-        figure.savefig(arguments.folder / f"{name}.png", dpi=75)
+        figure.savefig(arguments.folder / f"{name}.png", dpi=85)
 
     print(
         "| Experiment | Curve | Estimator | CPU s | Worst error | Largest SE | Unreliable | Best |"

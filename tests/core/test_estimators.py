@@ -56,6 +56,13 @@ def test_roulette_ends_histories_without_bias(options, compiled, monkeypatch):
     assert abs(z_score(estimate, SMALL_VALUE)) < 4 and estimate.standard_error < 0.1
 
 
+def test_replicates_that_agree_on_too_low_a_value_are_exposed():
+    """K all but never proposes the large mergers that explain Experiment 2."""
+    estimates = [cf.likelihood(*experiment(2), "flow:csd=k,budget=1", seed=s) for s in range(8)]
+    assert all(abs(z_score(e, -24.05793)) < 4 for e in estimates if e.reliable)
+    assert any("came out higher" in e.warnings[0] for e in estimates)
+
+
 def test_histories_that_wander_still_give_an_estimate_that_saves_and_plots(tmp_path):
     """Without roulette, these particles take minutes."""
     spec = "is:proposal=gt,particles=4000"

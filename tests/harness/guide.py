@@ -1,16 +1,23 @@
-"""The code blocks of the guide to plugins."""
+"""The code blocks of the manual, by default those of the guide to plugins."""
 
 import re
+import shlex
 from pathlib import Path
 
 GUIDE = Path(__file__).parents[2] / "docs" / "plugins.md"
 _BLOCK = re.compile(r"^(?:`([\w.]+)`:\n\n)?```(\w+)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 
-def blocks(language):
+def blocks(language, page=GUIDE):
     """The blocks in this language that are not files."""
-    found = _BLOCK.findall(GUIDE.read_text(encoding="utf-8"))
+    found = _BLOCK.findall(page.read_text(encoding="utf-8"))
     return [code for name, kind, code in found if kind == language and not name]
+
+
+def commands(page=GUIDE):
+    """The arguments of each call of coalframe in the shell blocks."""
+    calls = [call for block in blocks("sh", page) for call in re.split(r"\n|&&", block)]
+    return [words[1:] for words in map(shlex.split, calls) if words[:1] == ["coalframe"]]
 
 
 def files():

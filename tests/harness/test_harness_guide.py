@@ -1,6 +1,5 @@
 """Runs the guide. Only pip is left out: tests/verification/installation.py builds the package."""
 
-import shlex
 import sys
 import tomllib
 import types
@@ -31,10 +30,8 @@ def test_its_tests_pass(installed):
 
 
 def test_the_commands_work(installed, command):
-    lines = [shlex.split(line) for block in guide.blocks("sh") for line in block.splitlines()]
-    ours = [words[1:] for words in lines if words[0] == "coalframe"]
-    assert ours
-    for arguments in ours:
+    assert guide.commands()
+    for arguments in guide.commands():
         result = command(*arguments)
         assert result.exit_code == 0, result.output
 
