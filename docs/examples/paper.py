@@ -2,7 +2,7 @@
 
     python docs/examples/paper.py [FOLDER] [--particles 30000]
 
-Draws four pictures into FOLDER, by default docs/figures, and prints the tables of docs/paper.md.
+Draws four pictures into FOLDER, by default docs/figures, and prints the figures of docs/paper.md.
 """
 
 import argparse
