@@ -14,6 +14,7 @@ from coalframe.estimators.flow import Flow
 from coalframe.estimators.importance import ImportanceSampling
 from coalframe.estimators.pac import PAC
 from coalframe.mutation.finite import Flip, Matrix
+from coalframe.mutation.gamma import GTRGamma, HKYGamma, JC69Gamma
 from coalframe.mutation.infinite import InfiniteSites
 from coalframe.mutation.nucleotide import GTR, HKY, JC69
 from coalframe.proposals.standard import Conditional, Factorised, GriffithsTavare
@@ -24,7 +25,7 @@ from coalframe.registry import hookimpl
 def coalframe_components() -> list[type[Component]]:
     return [
         *(Kingman, Beta, Dirac, EldonWakeley, Density, Mixture, Xi, XiBeta, XiDirac, Folded),
-        *(Flip, Matrix, JC69, HKY, GTR, InfiniteSites),
+        *(Flip, Matrix, JC69, HKY, GTR, JC69Gamma, HKYGamma, GTRGamma, InfiniteSites),
         *(StephensDonnelly, K, K2, Calibrated, TrueCSD, Recursive),
         *(GriffithsTavare, Conditional, Factorised),
         *(resamplers.NoResampling, resamplers.Systematic, resamplers.Stratified),

@@ -4,7 +4,7 @@ Of a `Problem`, these are public:
 
 - ``sample``, ``model`` and ``n``, the number of sampled lineages;
 - ``loci``, a `Loci`, of which a plugin may read ``len(loci)``, ``loci[site]``, ``kinds``,
-  ``kind``, ``once``, ``theta``, ``sizes``, ``changes`` and ``log_root(haplotypes)``;
+  ``kind``, ``once``, ``factors``, ``theta``, ``sizes``, ``changes`` and ``log_root(haplotypes)``;
 - ``start``, the sample as a `Configuration`, and ``events(state)``;
 - ``rates.totals``, the total merger rate of m = 0 … n lineages, and ``rates.simultaneous``;
 - ``remember(key, compute)``, a cache that lasts as long as the problem.

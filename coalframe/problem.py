@@ -104,6 +104,14 @@ class Problem:
                     f"give the allele {loci[site].alleles[haplotype[site]]!r} at site {site + 1}"
                 )
 
+    def need_known_rates(self, user: str, advice: str = "use the default estimator, flow") -> None:
+        """Refuse random rates, for a method that would take each site at its mean rate."""
+        if self.loci.random_rates:
+            raise CoalframeError(
+                f"{user} cannot average over the sites' rates, as {self.model.mutation.name} "
+                f"needs; {advice}"
+            )
+
     @functools.cached_property
     def start(self) -> Configuration:
         """The sample, as a configuration."""

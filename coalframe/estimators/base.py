@@ -93,9 +93,13 @@ class Estimate(Result):
 
 
 class Estimator(Component):
-    """A way to compute the likelihood of a sample."""
+    """A way to compute the likelihood of a sample.
+
+    It meets a model whose sites have random rates only if it declares ``averages_rates``.
+    """
 
     kind: ClassVar[str] = "estimator"
+    averages_rates: ClassVar[bool] = False
 
     @abstractmethod
     def estimate(self, problem: Problem, run: Run) -> Estimate:

@@ -45,10 +45,11 @@ class Flow(Estimator):
 
     ``guide`` decides which configurations are followed: ``proposal`` (with ``csd``), or ``tree``,
     which suits diverse samples. ``genealogy`` samples whole genealogies instead, which is slower
-    but copes with much recurrent mutation. By default, short trials choose.
+    but copes with much recurrent mutation, and with random rates. By default, short trials choose.
     """
 
     name: ClassVar[str] = "flow"
+    averages_rates: ClassVar[bool] = True
     target_se: float = number(0.01, 1e-7)
     budget: float = number(600.0, 1e-3)
     csd: CSD | None = component_field(CSD, None)
@@ -65,6 +66,8 @@ class Flow(Estimator):
         return self.csd is not None or self.proposal is not None
 
     def _plan(self, problem: Problem) -> Plan:
+        if self._steered or self.guide in ("tree", "proposal"):
+            problem.need_known_rates(str(self), "leave out guide, csd and proposal")
         if self._steered:
             return Plan(("proposal",))
         return plan(problem) if self.guide == "auto" else Plan((self.guide,))
@@ -85,15 +88,15 @@ class Flow(Estimator):
 
     def _converge(self, problem: Problem, run: Run) -> Estimate:
         rounds = Rounds(run, self.target_se, self.budget)
-        if self.guide == "genealogy":
-            best: _Trial | None = _try_genealogies(problem, rounds, run)
-        else:
-            best = self._try_guides(problem, rounds, run)
-        if best is None:
+        if self._plan(problem).guides == ("genealogy",):
+            best = _try_genealogies(problem, rounds, run)
+        elif (found := self._try_guides(problem, rounds, run)) is None:
             plain = _Plain(choose_proposal(self.proposal, self.csd, problem)[0], problem, run)
             return rounds.converge(plain, rounds.begin(plain))[0]
-        if self.guide == "auto" and not self._steered:
-            best = _challenge(best, problem, rounds, run)
+        elif self.guide == "auto" and not self._steered:
+            best = _challenge(found, problem, rounds, run)
+        else:
+            best = found
         (estimate,) = rounds.converge(*best)
         figures = {**estimate.diagnostics, "guide": best.sampler.name}
         return attrs.evolve(estimate, compiled=True, diagnostics=figures)

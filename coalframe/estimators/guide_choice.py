@@ -36,6 +36,8 @@ class Plan(NamedTuple):
 
 def plan(problem: Problem) -> Plan:
     loci = problem.loci
+    if loci.random_rates:
+        return Plan(("genealogy",))
     if problem.n > MAX_LINEAGES or (loci.steps.max() > 1 and not loci.once):
         return Plan(("proposal",))
     if loci.once:

@@ -49,7 +49,8 @@ class GenealogySampler:
 
     def __init__(self, problem: Problem, run: Run, budget: float) -> None:
         if reason := obstacle(problem):
-            raise CoalframeError(f"flow: guide=genealogy {reason}")
+            needed = ", which random rates need," * problem.loci.random_rates
+            raise CoalframeError(f"flow: guide=genealogy{needed} {reason}")
         self._tables, self._run = Tables(problem), run
         self._constant = self._tables.constant + log_orderings(problem.counts.tolist())
         self.largest = largest_size(self._tables)
@@ -71,9 +72,9 @@ class _Planner:
     def __init__(self, tables: Tables, pilot: Population) -> None:
         self._tables, self._pilot = tables, pilot
         self._stages: list[Stage] = []
-        heat = 1.0
+        heat = tables.least_heat
         if tables.contested.any():
-            heat = max(_HOT * tables.theta / (len(tables.contested) * tables.site_rate), 1.0)
+            heat = max(_HOT * tables.theta / (len(tables.contested) * tables.site_rate), heat)
         self._next = Stage(1, heat, 0.0, 0, STAY, 0.0)
 
     def plan(self, problem: Problem) -> list[Stage]:
@@ -85,8 +86,9 @@ class _Planner:
         copies = ((j / count, h) for h, count in enumerate(counts) for j in range(1, count))
         for _, haplotype in sorted(copies):
             self._step(haplotype, [0.0])
-        heats = (np.linspace(1, math.sqrt(self._next.heat), 61)[:-1] ** 2).tolist()
-        while self._next.heat > 1:
+        least = self._tables.least_heat
+        heats = (least * np.linspace(1, math.sqrt(self._next.heat / least), 61)[:-1] ** 2).tolist()
+        while self._next.heat > least:
             self._step(COOL, [heat for heat in heats if heat < self._next.heat])
         if not problem.loci.once:
             self._step(FINISH, [0.0])

@@ -32,7 +32,8 @@ def obstacle(problem: Problem) -> str | None:
         return "takes simultaneous mergers only with equal boxes"
     if problem.loci.once:
         return None
-    if problem.loci.changes.sum(axis=2)[np.unique(problem.loci.kind)].max() > _FASTEST:
+    fastest = problem.loci.changes.sum(axis=2)[np.unique(problem.loci.kind)].max()
+    if fastest * problem.loci.factors.max() > _FASTEST:
         return f"takes no site that mutates at a rate above {_FASTEST}"
     for site in problem.segregating:
         seen = np.unique(problem.haplotypes[:, site])
@@ -66,6 +67,8 @@ class Tables:
         self.contested = np.zeros(len(sites), bool) if loci.once else contested(problem)
         self.contested |= self._alleles > 2
         self.site_rate = float(self._changes[:, 0, 1].mean()) if len(sites) else 1.0
+        # A site that has mutated once is this many times as likely as others to do so again.
+        self.least_heat = float(np.mean(loci.factors**2))
 
     def chain(self, seed: Array, stop: Ints) -> Chain:
         """A kernel's workspace, with a genealogy that is one leaf of haplotype 0."""
@@ -128,6 +131,7 @@ class Tables:
             np.r_[np.ones(len(self._alleles), np.int64), sizes],
             np.r_[self._names, np.repeat(alleles[:, None], ALLELES, axis=1)],
             speeds,
+            loci.factors,
             jumps / np.where(speeds > 0, speeds, 1)[:, None, None],
             np.exp(loci.log_roots),
             partials=np.zeros((2 * problem.n, width)),

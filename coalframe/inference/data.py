@@ -92,7 +92,8 @@ def rate_signature(model: Model, n: int = 12) -> list[Any]:
 
 def identity(task: str, samples: Samples, models: Sequence[Model], estimator: Estimator) -> Any:
     """The inputs that a checkpoint is valid for."""
-    changes = [model.mutation.encode(samples[0]).loci.changes for model in models]
+    described = [model.mutation.encode(samples[0]).loci for model in models]
+    changes = [np.multiply.outer(loci.factors, loci.changes) for loci in described]
     rounded = [[f"{rate:.8g}" for rate in table[table > 0]] for table in changes]
     return {
         "task": task,

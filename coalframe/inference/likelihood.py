@@ -39,6 +39,8 @@ def likelihood(
     chosen = resolve(Estimator, estimator)
     run = Run(seed, workers, progress)
     problem = Problem(sample, model)
+    if not chosen.averages_rates:
+        problem.need_known_rates(f"the estimator {chosen}")
     if problem.n == 1:
         estimate = Estimate(problem.loci.log_root(problem.haplotypes[0]))
     else:
@@ -88,6 +90,7 @@ def conditional(
     problem = Problem(whole, model)
     if problem.loci.once:
         raise CoalframeError("the next haplotype has no conditional chance under infinite sites")
+    problem.need_known_rates("a CSD", "divide two likelihoods instead")
     rows = dict(zip(whole.counts, map(tuple, problem.encoded.haplotypes.tolist()), strict=True))
     part: Counter[tuple[int, ...]] = Counter()
     for name, count in added.counts.items():

@@ -19,6 +19,7 @@ class Patterns(NamedTuple):
     copies: Ints  # [pattern]
     names: Ints  # [pattern, allele of `Sites`]: the model's allele
     speeds: Floats  # [kind]: of a clock at whose ticks the site follows ``jumps``
+    factors: Floats  # on a site's speed, equally likely
     jumps: Floats  # [kind, a, b]
     roots: Floats  # [kind, a]
     partials: Floats  # scratch: [node, a]
@@ -26,28 +27,37 @@ class Patterns(NamedTuple):
 
     @inner
     def log_chance(self, tree: Timed, order: Ints) -> float:
-        partials, nodes, result = self.partials, tree.sizes[NODES], 0.0
+        result = 0.0
         for p in range(len(self.kinds)):
-            kind, total = self.kinds[p], 0.0
-            for v in range(nodes):
-                own = self.names[p, allele(tree.words, v, p) if p < self.segregating else 0]
-                for a in range(partials.shape[1]):
-                    partials[v, a] = (tree.ranks[v] > 0) | (a == own)
-            for v in order[: nodes - 1]:
-                parent, size = tree.parents[v], 0.0
-                self._evolve(v, kind, self.speeds[kind] * (tree.time(parent) - tree.time(v)))
-                for a in range(partials.shape[1]):
-                    partials[parent, a] *= partials[v, a]
-                    size += partials[parent, a]
-                if 0.0 < size < 1e-100:
-                    total += math.log(size)
-                    for a in range(partials.shape[1]):
-                        partials[parent, a] /= size
-            size = 0.0
-            for a in range(partials.shape[1]):
-                size += self.roots[kind, a] * partials[order[nodes - 1], a]
-            result += self.copies[p] * (total + math.log(size))
+            top, total = -1e300, 0.0
+            for factor in self.factors:
+                term = self._log_site(tree, order, p, factor * self.speeds[self.kinds[p]])
+                high = max(top, term)
+                top, total = high, total * math.exp(top - high) + math.exp(term - high)
+            result += self.copies[p] * (top + math.log(total / len(self.factors)))
         return result
+
+    @inline
+    def _log_site(self, tree: Timed, order: Ints, p: int, speed: float) -> float:
+        partials, nodes, kind, total = self.partials, tree.sizes[NODES], self.kinds[p], 0.0
+        for v in range(nodes):
+            own = self.names[p, allele(tree.words, v, p) if p < self.segregating else 0]
+            for a in range(partials.shape[1]):
+                partials[v, a] = (tree.ranks[v] > 0) | (a == own)
+        for v in order[: nodes - 1]:
+            parent, size = tree.parents[v], 0.0
+            self._evolve(v, kind, speed * (tree.time(parent) - tree.time(v)))
+            for a in range(partials.shape[1]):
+                partials[parent, a] *= partials[v, a]
+                size += partials[parent, a]
+            if 0.0 < size < 1e-100:
+                total += math.log(size)
+                for a in range(partials.shape[1]):
+                    partials[parent, a] /= size
+        size = 0.0
+        for a in range(partials.shape[1]):
+            size += self.roots[kind, a] * partials[order[nodes - 1], a]
+        return total + math.log(size)
 
     @inline
     def _evolve(self, v: int, kind: int, ticks: float) -> None:

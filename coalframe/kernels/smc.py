@@ -246,6 +246,6 @@ class Chain(NamedTuple):
             gain -= sites.sum_site(tree, self.order, grafter.heat[0], site)
         for v in self.order[: tree.sizes[NODES] - 1]:
             gain += grafter.theta * (tree.time(tree.parents[v]) - tree.time(v))
-        each = 40 + 6 * self.patterns.partials.shape[1] ** 2
+        each = (40 + 6 * self.patterns.partials.shape[1] ** 2) * len(self.patterns.factors)
         grafter.tally[EFFORT] += each * len(self.patterns.kinds) * tree.sizes[NODES]
         return gain

@@ -115,11 +115,35 @@ class Loci:
 
     With ``once``, sites are infinite: each listed one has mutated exactly once, at the rate of
     its kind, and that rate is also a lineage's total.
+
+    With several ``factors``, whose mean is 1, each site's rate is multiplied by one of them,
+    chosen uniformly and independently. The likelihood averages over those choices.
     """
 
     kinds: Sequence[Locus]
     kind: Ints = attrs.field(converter=_indices)
     once: bool = False
+    factors: Floats = attrs.field(default=(1.0,), converter=_floats, kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        factors = self.factors
+        listed = factors.ndim == 1 and len(factors) > 0 and (factors >= 0).all()
+        if not (listed and abs(factors.mean() - 1) <= 1e-9):
+            raise CoalframeError(
+                f"the factors on the sites' rates must be non-negative, with mean 1; got {factors}"
+            )
+        if self.once and self.random_rates:
+            raise CoalframeError("infinite sites take no factors on their rates")
+
+    @property
+    def random_rates(self) -> bool:
+        """Whether the rates of the sites are known only up to one of the ``factors``."""
+        return len(self.factors) > 1
+
+    def given(self, choices: Sequence[int]) -> Loci:
+        """The same sites, where site l is known to have the factor ``factors[choices[l]]``."""
+        kinds = [attrs.evolve(k, rate=k.rate * f) for k in self.kinds for f in self.factors]
+        return Loci(kinds, self.kind * len(self.factors) + np.asarray(choices))
 
     @classmethod
     def repeat(cls, locus: Locus, sites: int) -> Loci:

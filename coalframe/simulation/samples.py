@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 from collections import Counter
 from collections.abc import Callable, Hashable
 from typing import Any
@@ -73,7 +74,7 @@ class _Simulator:
     def draw(self, rng: np.random.Generator) -> Sample:
         tree = self._genealogies.draw(uniforms(rng))
         times = np.array(tree.times)
-        expected = self._loci.theta * (times[tree.parents] - times)
+        expected = self._loci.theta * self._loci.factors.max() * (times[tree.parents] - times)
         if expected.sum() > _MAX_MUTATIONS:
             raise CoalframeError(
                 f"the genealogy would carry about {expected.sum():.2g} mutations; "
@@ -123,10 +124,13 @@ def _marking(columns: list[int]) -> Mutate:
 
 
 class _Chain:
-    """Finite sites, as cumulative sums to draw from."""
+    """Finite sites, as cumulative sums to draw from.
+
+    Mutations are offered at the largest factor on the rates, and a slower site lets some pass.
+    """
 
     def __init__(self, loci: Loci) -> None:
-        self._kind = loci.kind
+        self._kind, self._shares = loci.kind, loci.factors / loci.factors.max()
         self._rates = np.array([locus.rate for locus in loci.kinds])[loci.kind].cumsum()
         self._rows = [locus.matrix.cumsum(axis=1).tolist() for locus in loci.kinds]
         roots = np.exp(loci.log_roots).cumsum(axis=1)
@@ -146,11 +150,14 @@ class _Chain:
         hit = self._rates[:-1].searchsorted(rng.random(total) * self._rates[-1], side="right")
         sites = np.array(sorted(set(hit.tolist())), dtype=np.int64)
         columns, kinds = sites.searchsorted(hit).tolist(), self._kind[sites].tolist()
-        draws = rng.random(total).tolist()
+        draws, taken = rng.random(total).tolist(), [True] * total
+        if len(self._shares) > 1:
+            taken = (rng.random(total) < rng.choice(self._shares, len(sites))[columns]).tolist()
 
         def mutate(haplotype: bytearray, first: int, last: int) -> None:
-            for column, draw in zip(columns[first:last], draws[first:last], strict=True):
-                haplotype[column] = pick(self._rows[kinds[column]][haplotype[column]], draw)
+            for i in itertools.compress(range(first, last), taken[first:last]):
+                column = columns[i]
+                haplotype[column] = pick(self._rows[kinds[column]][haplotype[column]], draws[i])
 
         return sites, mutate
 

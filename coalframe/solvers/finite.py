@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import itertools
 import math
 from typing import NamedTuple
@@ -23,15 +24,31 @@ class Solution(NamedTuple):
     hashes: Array  # sorted
     probabilities: Floats
 
-    def log_unordered(self, state: Configuration) -> float:
+    def unordered(self, state: Configuration) -> float:
         key = sum(self.keys[haplotype] * count for haplotype, count in state) % 2**64
-        probability = self.probabilities[np.searchsorted(self.hashes, np.uint64(key))]
-        if not probability > 1e-290:
-            raise CoalframeError(f"the probability is too small for an exact solve; {ADVICE}")
-        return math.log(probability)
+        return float(self.probabilities[np.searchsorted(self.hashes, np.uint64(key))])
+
+    def log_unordered(self, state: Configuration) -> float:
+        return _log(self.unordered(state))
 
     def log_ordered(self, state: Configuration) -> float:
         return self.log_unordered(state) - log_orderings(count for _, count in state)
+
+
+def _log(probability: float) -> float:
+    if not probability > 1e-290:
+        raise CoalframeError(f"the probability is too small for an exact solve; {ADVICE}")
+    return math.log(probability)
+
+
+def solve_averaged(problem: Problem) -> float:
+    """The sample's log probability, averaged over every choice of the sites' factors."""
+    loci, known, probabilities = problem.loci, copy.copy(problem), []
+    _check_size(problem)
+    for choices in itertools.product(range(len(loci.factors)), repeat=len(loci)):
+        known.loci = loci.given(choices)
+        probabilities.append(solve(known).unordered(problem.start))
+    return _log(float(np.mean(probabilities)))
 
 
 def solve(problem: Problem) -> Solution:
@@ -64,7 +81,8 @@ def _check_size(problem: Problem) -> None:
         )
     types = int(loci.sizes.prod())
     neighbours = float(np.count_nonzero(loci.changes, axis=1).max(axis=1)[loci.kind].sum())
-    cells = work = 0.0
+    solves, theta = len(loci.factors) ** len(loci), loci.theta * loci.factors.max()
+    cells, work = 0.0, 2e6 * n * loci.random_rates
     for m in range(1, n + 1):
         states = math.comb(m + types - 1, m)
         cells += states * types
@@ -72,9 +90,9 @@ def _check_size(problem: Problem) -> None:
         if _is_direct(types, states):
             work += 2000 * states * types
         else:
-            sweeps = 35 * (1 + loci.theta * m / max(problem.rates.totals[m], 1))
+            sweeps = 35 * (1 + theta * m / max(problem.rates.totals[m], 1))
             work += states * min(m, types) * neighbours * (100 + 1.5 * sweeps)
-        if cells > _MAX_CELLS or work > MAX_WORK:
+        if cells > _MAX_CELLS or solves * work > MAX_WORK:
             raise CoalframeError(
                 f"exact cannot solve for {n} lineages of {types:,} possible haplotypes: "
                 f"there are too many configurations; {ADVICE}"

@@ -9,6 +9,7 @@ from coalframe.registry import registry, resolve
 
 _CYCLE = "[[0.1,0.7,0.2],[0,0.4,0.6],[0.9,0.1,0]]"
 _GTR = "gtr:theta=1,exchanges=[1,4,0.5,2,6,1],frequencies=[0.1,0.2,0.3,0.4]"
+_GTR_GAMMA = _GTR.replace(":", "-gamma:shape=0.3,categories=6,")
 _XI = "xi:atoms=[[0.5,0.25]],weights=[1]"
 
 _EXAMPLES = (
@@ -24,6 +25,7 @@ _EXAMPLES = (
     "jc69:theta=1,rates=[1,0.5,3]",
     "hky:theta=1,kappa=3,frequencies=[0.4,0.1,0.2,0.3]",
     _GTR,
+    _GTR_GAMMA,
     "infinite-sites:theta=1,rooted=false",
     "k:quadrature=4",
     "conditional:csd=k2,permutations=3",
@@ -53,6 +55,9 @@ _KNOWN_RATES = (
     ("hky:theta=3,kappa=4", ("A", "G"), 2),
     ("hky:theta=3,kappa=4", ("A", "T"), 1 / 2),
     (_GTR, ("C", "T"), 6 * 0.4 / 1.76),
+    ("jc69-gamma:theta=3,shape=0.2", ("AA", "AT"), 1 / 2),
+    ("hky-gamma:theta=3,kappa=4,shape=2", ("A", "G"), 2),
+    (_GTR_GAMMA, ("C", "T"), 6 * 0.4 / 1.76),
     ("infinite-sites:theta=2", ("0", "1"), 2),
     ("infinite-sites:theta=2", ("1", "0"), 0),
 )

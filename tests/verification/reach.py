@@ -3,7 +3,7 @@
     python -m verification.reach [simulated] [hard] [--budget 20]
 
 Each simulated sample gets two runs with seeds of their own, which must agree if both claim to be
-reliable. The hard samples get the default budget.
+reliable. The hard samples get a budget of 1,500 core-seconds.
 """
 
 import math
@@ -12,7 +12,7 @@ from support.commands import main, published, shown, timed
 
 import coalframe as cf
 
-SITES, TARGET = 500, 0.1
+SITES, TARGET, HARD_BUDGET = 500, 0.1, 1500
 SIZES_AND_THETAS = [
     *((20, theta) for theta in (2, 8, 30)),
     *((60, theta) for theta in (1, 3, 10)),
@@ -51,7 +51,7 @@ def simulated(arguments):
 def hard(arguments):
     for name, theta in HARD:
         model = cf.Model("beta:alpha=1.5", f"jc69:theta={theta}")
-        job = published(name), model, f"flow:target_se={TARGET}"
+        job = published(name), model, f"flow:target_se={TARGET},budget={HARD_BUDGET}"
         run = timed(cf.likelihood, *job, seed=arguments.seed)
         print(f"{name}: {shown(run.result)} in {run.seconds:.0f} s, {run.result.diagnostics}")
 
