@@ -34,6 +34,8 @@ from coalframe.registry import component_field
 
 _WIDE = 0.4  # a spread of replicates that genealogies seldom beat in their first round
 _MOMENT = 2e8  # nominal nanoseconds: less than it takes to try anything else
+_WARY_FLOOR = 0.1  # of the target: where guides are poor, a smaller error is not to be believed
+_WITNESS_BUDGET, _WITNESS_KEY = 1.0, 2**21  # core-seconds; a key that no round of replicates uses
 
 
 @attrs.frozen
@@ -84,11 +86,17 @@ class Flow(Estimator):
 
     def estimate(self, problem: Problem, run: Run) -> Estimate:
         estimate = self._converge(problem, run)
-        return witnessed(estimate, problem, run) if self._steered else estimate
+        risky = self._steered or (self.guide == "tree" and "proposal" in plan(problem).guides)
+        if risky and estimate.reliable:
+            own = Run(int(run.rng(_WITNESS_KEY).integers(2**48)), run.workers, run.progress)
+            brief = Flow(self.target_se, min(self.budget, _WITNESS_BUDGET), guide="proposal")
+            with contextlib.suppress(CoalframeError):
+                return witnessed(estimate, brief.estimate(problem, own))
+        return estimate
 
     def _converge(self, problem: Problem, run: Run) -> Estimate:
-        rounds = Rounds(run, self.target_se, self.budget)
-        if self._plan(problem).guides == ("genealogy",):
+        rounds, chosen = Rounds(run, self.target_se, self.budget), self._plan(problem)
+        if chosen.guides == ("genealogy",):
             best = _try_genealogies(problem, rounds, run)
         elif (found := self._try_guides(problem, rounds, run)) is None:
             plain = _Plain(choose_proposal(self.proposal, self.csd, problem)[0], problem, run)
@@ -99,23 +107,24 @@ class Flow(Estimator):
             best = found
         (estimate,) = rounds.converge(*best)
         figures = {**estimate.diagnostics, "guide": best.sampler.name}
-        return attrs.evolve(estimate, compiled=True, diagnostics=figures)
+        error = max(estimate.standard_error, chosen.wary * _WARY_FLOOR * self.target_se)
+        return attrs.evolve(estimate, standard_error=error, compiled=True, diagnostics=figures)
 
     def _try_guides(self, problem: Problem, rounds: Rounds, run: Run) -> _Trial | None:
         """The best of the guides that run compiled, if any does."""
         best: _Trial | None = None
-        compare = self._plan(problem).compare
+        (_, compare, wary), settled = self._plan(problem), False
         for guide in self.guides(problem):
             try:
-                trial = _try(guide, problem, rounds, run)
+                trial = _try(guide, problem, rounds, run, wary)
             except TooCostly:
                 if best is None:
                     raise
                 break
             if cheap := rounds.nearly_done(trial.round):
                 trial = trial._replace(round=rounds.finish(*trial))
-            if best is None or beats(trial.round, best.round):
-                best = trial
+            if best is None or beats(trial.round, best.round, settled):
+                best, settled = trial, wary and cheap and guide.name == "proposal"
             if cheap and not compare:
                 break
         return best
@@ -126,11 +135,11 @@ class _Trial(NamedTuple):
     round: Round
 
 
-def _try(guide: Guide, problem: Problem, rounds: Rounds, run: Run) -> _Trial:
+def _try(guide: Guide, problem: Problem, rounds: Rounds, run: Run, wary: bool) -> _Trial:
     """A first round with a guide; or with its fitted version, if that is worth the fitting."""
     sampler = _Compiled(flow_engine(problem, guide, run))
     trial = _Trial(sampler, rounds.begin(sampler))
-    if not rounds.nearly_done(trial.round):  # on simple samples, the error falls faster than 1 / √N
+    if wary or not rounds.nearly_done(trial.round):  # the error may fall faster than 1 / √N
         trial = trial._replace(round=rounds.enlarge(*trial, _MOMENT))
     if not (
         isinstance(guide, TreeTables) and rounds.worth(trial.round, cost(problem, trial.round))

@@ -3,7 +3,8 @@
 Each guide has a blind spot, in which it proposes an important event so seldom that no replicate
 meets it, and the estimate comes out low with no sign of trouble. A copying CSD misjudges
 ancestors that were not sampled, if mutation is rare. The tree guide sees only one of several
-equally short trees, if mutation recurs. Where both may apply, both guides are run and compared.
+equally short trees, if mutation recurs; and no longer tree, which a star-like genealogy may need.
+Where both may apply, both guides are run and compared.
 Where neither does well, whole genealogies are sampled instead.
 """
 
@@ -15,23 +16,21 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from coalframe.errors import CoalframeError
 from coalframe.estimators.base import Estimate
-from coalframe.estimators.importance import ImportanceSampling
 from coalframe.estimators.rounds import Round
-from coalframe.estimators.run import Run
 from coalframe.estimators.tree_guide import MAX_LINEAGES, contested
 from coalframe.estimators.weights import distrust
 from coalframe.problem import Problem
 
 _DENSE = 0.05  # θ a site, from which no mutation is rare
 _FEW = 8  # haplotypes, up to which a copying CSD is the quicker
-_WITNESSES, _WITNESS_KEY = 512, 2**21  # particles; a key that no round of replicates uses
+_STARLIKE = 1.7  # the merger rate of three lineages: 3 under Kingman, and 1 under the star
 
 
 class Plan(NamedTuple):
     guides: tuple[str, ...]
     compare: bool = False  # run them all, even if the first does well
+    wary: bool = False  # look hard for rare events, and let only a higher value oust a finished run
 
 
 def plan(problem: Problem) -> Plan:
@@ -43,10 +42,11 @@ def plan(problem: Problem) -> Plan:
     if loci.once:
         return Plan(("tree",))
     few = len(problem.counts) <= _FEW
+    starlike = problem.n > 2 and problem.rates.totals[3] < _STARLIKE
     if loci.theta >= _DENSE * len(loci):
-        return Plan(("proposal", "tree"))
-    if contested(problem).any():
-        return Plan(("proposal", "tree") if few else ("tree", "proposal"), compare=True)
+        return Plan(("proposal",) if starlike else ("proposal", "tree"), wary=starlike)
+    if starlike or contested(problem).any():
+        return Plan(("proposal", "tree") if few else ("tree", "proposal"), True, starlike)
     return Plan(("proposal", "tree") if few and _connected(problem) else ("tree",))
 
 
@@ -57,12 +57,17 @@ def _connected(problem: Problem) -> bool:
     return bool(np.linalg.matrix_power(near, len(table)).all())
 
 
-def beats(challenger: Round, holder: Round) -> bool:
-    """A blind spot makes an estimate low, so the higher wins; or else the more efficient."""
+def beats(challenger: Round, holder: Round, settled: bool = False) -> bool:
+    """A blind spot makes an estimate low, so the higher wins.
+
+    If they agree, the more efficient wins, unless the holder is ``settled``.
+    """
     (new,), (old,) = challenger.means(), holder.means()
     lead = new.log_mean - old.log_mean
     if abs(lead) > 3 * math.hypot(new.standard_error, old.standard_error):
         return lead > 0
+    if settled:
+        return False
     if max(new.spread, old.spread) > 1.5:  # a variance this large cannot be estimated
         return bool(np.median(challenger.logs) > np.median(holder.logs))
     return 1.5 * new.spread**2 * challenger.effort < old.spread**2 * holder.effort
@@ -74,21 +79,14 @@ def outlasts(genealogies: Round, flow: Round) -> bool:
     return (old.spread > 1 and new.spread < 1.5 * old.spread) or beats(genealogies, flow)
 
 
-def witnessed(estimate: Estimate, problem: Problem, run: Run) -> Estimate:
-    """The estimate from a proposal that the user chose, distrusted if the default's is far higher.
+def witnessed(estimate: Estimate, witness: Estimate) -> Estimate:
+    """The estimate from a guide that the user chose, distrusted if another's is far higher.
 
     An unbiased estimate is seldom far too high, so even a short run can expose a blind spot.
     """
-    if not estimate.reliable:
-        return estimate
-    own = Run(int(run.rng(_WITNESS_KEY).integers(2**48)), run.workers, run.progress)
-    try:
-        witness = ImportanceSampling(particles=_WITNESSES).estimate(problem, own)
-    except CoalframeError:
-        return estimate
     lead = witness.log_likelihood - estimate.log_likelihood
-    if lead <= 4 * math.hypot(witness.standard_error, estimate.standard_error, 2 / _WITNESSES):
+    if lead <= 4 * math.hypot(witness.standard_error, estimate.standard_error):
         return estimate
     fault = f"a short run with csd=calibrated came out higher by {lead:.2g}"
-    warnings = distrust([fault], "Leave the choice of csd and proposal to flow.")
+    warnings = distrust([fault], "Leave the choice of guide, csd and proposal to flow.")
     return attrs.evolve(estimate, reliable=False, warnings=warnings)

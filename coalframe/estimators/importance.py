@@ -102,7 +102,12 @@ class ImportanceSampling(Estimator):
                 f"under the proposal {proposal}, histories wander without merging until time or "
                 "memory runs out; use the default estimator, flow"
             ) from None
-        return attrs.evolve(_summarise(groups, resampling), compiled=compiled)
+        estimate = attrs.evolve(_summarise(groups, resampling), compiled=compiled)
+        if compiled and len(problem.counts) == 1:
+            # The weights differ only through mutations, which may be too rare for any to have met.
+            error = math.hypot(estimate.standard_error, 2 / self.particles)
+            return attrs.evolve(estimate, standard_error=error)
+        return estimate
 
     def _finish(self, population: Population, n: int, csd: CSD, rng: np.random.Generator) -> Floats:
         """Run to the common ancestors, and return the log weights, whose mean is the estimate."""

@@ -70,6 +70,7 @@ def tail_shape(logs: Floats) -> float:
     points = 30 + int(math.sqrt(len(excess)))
     quartile = max(excess[len(excess) // 4], 1e-100)
     slopes = 1 / excess[-1] + (1 - np.sqrt(points / (np.arange(points) + 0.5))) / (3 * quartile)
+    slopes = slopes[abs(slopes) * excess[-1] > 1e-12]  # at 0, the profile is 0 / 0
     shapes = np.log1p(-np.outer(slopes, excess)).mean(axis=1)
     profile = len(excess) * (np.log(-slopes / shapes) - shapes - 1)
     return float(np.log1p(-(normalised(profile) @ slopes) * excess).mean())

@@ -8,6 +8,10 @@ hit. ε is the total priority, that of finished entries too, over the size of th
 An entry with only a few points has their number rounded, and shares its weight equally among
 them, as importance sampling would. That conserves weight exactly, where the rule above would add
 a little noise at each of thousands of levels.
+
+A merger passes on the share of priority that the proposal gives it. A mutation passes on its mass
+over the exit rate, without normalising: where lineages mutate many times between two mergers,
+priority must fade just as slowly as weight does, or the long histories are lost.
 """
 
 from __future__ import annotations
@@ -27,6 +31,8 @@ from coalframe.kernels.rows import step_all_down
 from coalframe.kernels.table import HIGHEST, LOWEST, Table, log_add
 
 _FEW = 3.5
+# Priority is normalised after all if it lasts this many times too long, or leaves this range.
+_PATIENCE, _RANGE = 30.0, 1e100
 
 
 @kernel
@@ -81,13 +87,18 @@ class Flow(NamedTuple):
     def empty_level(self, n: int, origin: float) -> None:
         """Mutations mostly lower the rank, so from the top, little arrives after its turn."""
         table, tally = self.table, self.stepper.pool.tally
-        index, rank = table.by_level[n], -1
+        index, rank, sweeps, peak = table.by_level[n], -1, 0, 0.0
         while index >= 0:
             index, current = table.entries[index].next, index
             table.queue_now(current)
         while rank >= 0 or table.state[HIGHEST] >= 0:
             if rank < 0:
                 rank, table.state[HIGHEST] = table.state[HIGHEST], -1
+                sweeps += 1
+            if table.priorities[n] < 1e-9 * peak:
+                table.recount(n)
+                peak = 0.0
+            peak = max(peak, table.priorities[n])
             index, table.by_rank[rank] = table.by_rank[rank], -1
             rank -= 1
             if index < 0:
@@ -95,7 +106,7 @@ class Flow(NamedTuple):
             # ε and the batch's priorities are fixed before its one random offset is drawn.
             epsilon, offset = self._close_batch(index, n), uniform(self.stepper.stream)
             while index >= 0:
-                offset = self._expand(index, n, epsilon, offset, origin)
+                offset = self._expand(index, n, epsilon, offset, origin, sweeps)
                 index, done = table.entries[index].next, index
                 table.release(done)
                 if tally[EFFORT] > self.budget:
@@ -118,7 +129,9 @@ class Flow(NamedTuple):
         return (total + batch) / self.size
 
     @inline
-    def _expand(self, index: int, n: int, epsilon: float, offset: float, origin: float) -> float:
+    def _expand(
+        self, index: int, n: int, epsilon: float, offset: float, origin: float, sweeps: int
+    ) -> float:
         """Pass on an entry's weight, from its first point at ``offset``. Returns the next one's."""
         stepper, entry = self.stepper, self.table.entries[index]
         points = entry.priority / epsilon
@@ -133,12 +146,15 @@ class Flow(NamedTuple):
         total, leaving = stepper.weigh(nodes, n), stepper.exit_rate(nodes, n)
         self.targets.leave(stepper.pool, index, nodes, n, leaving)
         spacing, last = total / points, -1.0
+        patient = sweeps * stepper.mergers.totals[n] < _PATIENCE * leaving
+        scale = leaving if patient and 1 / _RANGE < entry.priority < _RANGE else total
         while point < points and total > 0.0 and stepper.running():
             event = stepper.locate(nodes, n, min(point * spacing, total * (1 - 2e-16)), spacing)
             mass = spacing if whole else max(event.width, spacing)
             if event.gain > 0.0 and event.start != last:  # rounding must not count one twice
                 log_weight = entry.log_weight + math.log(event.gain * mass / leaving)
-                self._send(index, n, event, log_weight, entry.priority * mass / total, origin)
+                share = mass / (scale if event.owner >= 0 else total)
+                self._send(index, n, event, log_weight, entry.priority * share, origin)
             if mass > spacing:
                 last = event.start
             point += mass / spacing

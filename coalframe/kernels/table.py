@@ -100,6 +100,15 @@ class Table(NamedTuple):
         self.by_rank[rank] = index
         self.state[HIGHEST] = max(self.state[HIGHEST], rank)
 
+    @inline
+    def recount(self, level: int) -> None:
+        """Sum the priorities of the level at hand afresh, free of rounding errors from the past."""
+        total = 0.0
+        for index in self.by_rank:
+            while index >= 0:
+                total, index = total + self.entries[index].priority, self.entries[index].next
+        self.priorities[level] = total
+
 
 @inline
 def log_add(a: float, b: float) -> float:

@@ -40,7 +40,7 @@ class DriftingAlpha(cf.Beta):
         return cf.Beta(self.alpha * (1 - 1e-4 * n)).log_rates(n, k)
 
 
-@planted("large_samples", "a pair merges at rate")
+@planted("large_samples", "consistency hold up to n = 50,000")
 class Underflowing(cf.Beta):
     def log_rates(self, n, k):
         a = min(self.alpha, 1.999)

@@ -1,6 +1,6 @@
 """Checks that standard errors and warnings are honest, over many seeds.
 
-python -m verification.errors [experiments] [coverage] [unconverged] [spread]
+python -m verification.errors [experiments] [coverage] [unconverged] [spread] [random]
 """
 
 import math
@@ -10,6 +10,7 @@ import numpy as np
 from scipy.stats import chi2
 from support import experiment, model_of, reference, sample_of, z_score
 from support.commands import main, published, timed, warm_up
+from support.small import small_problem
 
 import coalframe as cf
 
@@ -76,5 +77,33 @@ def spread(arguments):
     return passed
 
 
+def random(arguments):
+    """Small problems of every kind, the extremes above all, against their exact values."""
+    scores, misses = [], []
+    for seed in range(arguments.first, arguments.first + arguments.problems):
+        sample, model = small_problem(seed)
+        estimate = cf.likelihood(sample, model, "flow:budget=5", seed=seed)
+        if estimate.reliable:
+            truth = cf.likelihood(sample, model, "exact").log_likelihood
+            scores.append(abs(z_score(estimate, truth)))
+            if scores[-1] > 4:
+                misses.append(abs(estimate.log_likelihood - truth))
+                print(f"{seed}: {model} is off by {misses[-1]:.2g}, {scores[-1]:.1f} SE")
+    covered = np.mean(np.array(scores) <= 2)
+    print(f"{len(scores)} of {arguments.problems} are reliable; ± 2 SE covers {covered:.1%}")
+    print(f"{len(misses)} are over 4 SE off, by at most {max(misses, default=0):.2g}")
+    return covered >= 0.9 and len(misses) <= 0.01 * len(scores)
+
+
 if __name__ == "__main__":
-    main(__doc__, experiments, coverage, unconverged, spread, seeds=20)
+    main(
+        __doc__,
+        experiments,
+        coverage,
+        unconverged,
+        spread,
+        random,
+        seeds=20,
+        problems=2000,
+        first=0,
+    )
