@@ -5,7 +5,8 @@ meets it, and the estimate comes out low with no sign of trouble. A copying CSD 
 ancestors that were not sampled, if mutation is rare. The tree guide sees only one of several
 equally short trees, if mutation recurs; and no longer tree, which a star-like genealogy may need.
 Where both may apply, both guides are run and compared.
-Where neither does well, whole genealogies are sampled instead.
+Where neither does well, whole genealogies are sampled instead. They are also the second opinion
+where both guides may be blind at once: on long branches, and where small mergers hardly occur.
 """
 
 from __future__ import annotations
@@ -24,6 +25,8 @@ from coalframe.problem import Problem
 
 _DENSE = 0.05  # θ a site, from which no mutation is rare
 _FEW = 8  # haplotypes, up to which a copying CSD is the quicker
+_LONG, _DEEP = 4, 10  # mutations: on a long branch, and on all of those if they matter
+_NO_PAIRS = 1e-3  # the rate at which two of ten lineages merge alone
 _STARLIKE = 1.7  # the merger rate of three lineages: 3 under Kingman, and 1 under the star
 
 
@@ -39,15 +42,51 @@ def plan(problem: Problem) -> Plan:
         return Plan(("genealogy",))
     if problem.n > MAX_LINEAGES or (loci.steps.max() > 1 and not loci.once):
         return Plan(("proposal",))
+    few, starlike = len(problem.counts) <= _FEW, _starlike(problem)
     if loci.once:
-        return Plan(("tree",))
-    few = len(problem.counts) <= _FEW
-    starlike = problem.n > 2 and problem.rates.totals[3] < _STARLIKE
+        return Plan(("tree",), wary=starlike)
     if loci.theta >= _DENSE * len(loci):
         return Plan(("proposal",) if starlike else ("proposal", "tree"), wary=starlike)
     if starlike or contested(problem).any():
         return Plan(("proposal", "tree") if few else ("tree", "proposal"), True, starlike)
     return Plan(("proposal", "tree") if few and _connected(problem) else ("tree",))
+
+
+def needs_second_opinion(problem: Problem) -> bool:
+    return _has_long_branches(problem) or _has_rare_clade(problem)
+
+
+def strains_mergers(problem: Problem) -> bool:
+    """Whether a second opinion is a must. Simultaneous mergers make clades more readily."""
+    return not problem.rates.simultaneous and _has_rare_clade(problem)
+
+
+def _seldom_recurs(problem: Problem) -> bool:
+    loci = problem.loci
+    return loci.once or (loci.theta < _DENSE * len(loci) and loci.steps.max() <= 1)
+
+
+def _has_long_branches(problem: Problem) -> bool:
+    table = problem.haplotypes[:, problem.segregating]
+    if problem.n == 2 or table.shape[1] < _DEEP or not _seldom_recurs(problem):
+        return False
+    splits = np.unique(np.packbits(table != table[0], axis=0), axis=1, return_counts=True)[1]
+    return bool(splits[splits >= _LONG].sum() >= _DEEP)
+
+
+def _has_rare_clade(problem: Problem) -> bool:
+    """Whether the sample has a clade, though hardly a merger leaves several lineages out."""
+    n, table = problem.n, problem.haplotypes[:, problem.segregating]
+    others, few = problem.counts @ (table != table[0]), min(n, 10)
+    return bool(
+        ((others > 1) & (others < n - 1)).any()
+        and math.comb(few, 2) * problem.model.coalescent.rate(few, 2) < _NO_PAIRS
+        and _seldom_recurs(problem)
+    )
+
+
+def _starlike(problem: Problem) -> bool:
+    return bool(problem.n > 2 and problem.rates.totals[3] < _STARLIKE)
 
 
 def _connected(problem: Problem) -> bool:
@@ -87,6 +126,16 @@ def witnessed(estimate: Estimate, witness: Estimate) -> Estimate:
     lead = witness.log_likelihood - estimate.log_likelihood
     if lead <= 4 * math.hypot(witness.standard_error, estimate.standard_error):
         return estimate
-    fault = f"a short run with csd=calibrated came out higher by {lead:.2g}"
+    fault = f"a short run with another guide came out higher by {lead:.2g}"
     warnings = distrust([fault], "Leave the choice of guide, csd and proposal to flow.")
     return attrs.evolve(estimate, reliable=False, warnings=warnings)
+
+
+def unconfirmed(estimate: Estimate) -> Estimate:
+    """The estimate for a sample that `strains_mergers`, if there was no second opinion."""
+    warning = (
+        "Not confirmed: this coalescent seldom gives a clade such as the sample has, and the "
+        "estimate may then be too low with no sign of trouble. Give it a run of its own with a "
+        "larger flow:budget=..., or compare it with flow:guide=genealogy or with exact."
+    )
+    return attrs.evolve(estimate, reliable=False, warnings=[*estimate.warnings, warning])

@@ -17,6 +17,7 @@ from coalframe.arrays import Floats
 from coalframe.errors import CoalframeError
 from coalframe.estimators.base import Estimate
 from coalframe.estimators.flow import Flow
+from coalframe.estimators.guide_choice import strains_mergers, unconfirmed
 from coalframe.estimators.run import Run
 from coalframe.problem import Problem
 
@@ -37,6 +38,10 @@ def check_reach(
     run: Run,
 ) -> list[Estimate]:
     """The estimates, with those beyond the reach of the drivers marked unreliable."""
+    estimates = [
+        unconfirmed(estimate) if strains_mergers(target) else estimate
+        for estimate, target in zip(estimates, targets, strict=True)
+    ]
     homes, places = (np.array([_position(p) for p in group]) for group in (drivers, targets))
     gaps = np.linalg.norm(places[:, None] - homes, axis=2)
     distances, reach = gaps.min(axis=1), math.inf

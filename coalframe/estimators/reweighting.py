@@ -29,6 +29,7 @@ from coalframe.estimators.flow_runs import flow_engine, largest_size, run_flow
 from coalframe.estimators.reach import check_reach
 from coalframe.estimators.rounds import REPLICATES, Round, Rounds, Sampler
 from coalframe.estimators.run import Run
+from coalframe.estimators.weights import NoHistory
 from coalframe.problem import Problem
 
 _INSTEAD = "use independent runs"
@@ -54,10 +55,16 @@ def reweight(
         )
     engines = [_engine(driver, flow, run) for driver in drivers]
     rounds = Rounds(run, flow.target_se, flow.budget)
-    if len(engines) == 1:
-        estimates = _converge(Pooled(engines, targets, np.ones(covered.shape)), rounds)
-    else:
-        estimates = _converge(_best_bridge(engines, targets, covered, rounds), rounds)
+    try:
+        if len(engines) == 1:
+            estimates = _converge(Pooled(engines, targets, np.ones(covered.shape)), rounds)
+        else:
+            estimates = _converge(_best_bridge(engines, targets, covered, rounds), rounds)
+    except NoHistory:
+        raise CoalframeError(
+            "one of the models allows none of the histories that were sampled; narrow the grid, "
+            f"move the driving value, or {_INSTEAD}"
+        ) from None
     return check_reach(drivers, targets, estimates, flow, run)
 
 
@@ -108,7 +115,7 @@ def _best_bridge(
     count = len(engines)
     pilot = rounds.begin(_Apart(engines, [*(engine.problem for engine in engines), *targets]))
     logs = pilot.logs.reshape(len(pilot.logs), count, -1)
-    precisions = covered / _variances(logs[:, :, count:])
+    precisions = _sighted(logs[:, :, count:], covered) / _variances(logs[:, :, count:])
     precisions[precisions < _LEAST_SHARE * precisions.max(axis=0)] = 0
     pooled = Pooled(engines, targets, precisions / precisions.sum(axis=0))
     own = logs[:, np.arange(count), np.arange(count)]
@@ -118,6 +125,13 @@ def _best_bridge(
     except Exhausted:
         return pooled
     return bridge if _cost(trial) < pilot.effort / precisions.sum(axis=0).min() else pooled
+
+
+def _sighted(logs: Floats, covered: Array) -> Array:
+    """[driver, target]: whether it is not clearly below another. A blind driver looks precise."""
+    means = np.where(covered, np.maximum(_log_sums(logs), -1e100), -np.inf)
+    errors = _variances(logs) / len(logs)
+    return covered & (means[:, None] >= means - 3 * np.sqrt(errors[:, None] + errors)).all(axis=1)
 
 
 def _cost(trial: Round) -> float:

@@ -22,7 +22,7 @@ from coalframe.estimators import weights as w
 from coalframe.estimators.run import Run
 from coalframe.estimators.smc_runs import Population, crowding, largest_size
 from coalframe.estimators.smc_tables import Tables, obstacle
-from coalframe.kernels.smc import COOL, FINISH, STAY, TIGHTEN, Stage
+from coalframe.kernels.smc import COOL, FINISH, STAY, TIGHTEN, VET, Stage
 from coalframe.problem import Problem, log_orderings
 
 FIRST_SIZE = 12.0
@@ -45,7 +45,7 @@ def cost(problem: Problem) -> float:
 class GenealogySampler:
     """``effort`` is that of the pilot run."""
 
-    name = "genealogy"
+    name, confirmed = "genealogy", True  # it needs no second opinion
 
     def __init__(self, problem: Problem, run: Run, budget: float) -> None:
         if reason := obstacle(problem):
@@ -90,8 +90,7 @@ class _Planner:
         heats = (least * np.linspace(1, math.sqrt(self._next.heat / least), 61)[:-1] ** 2).tolist()
         while self._next.heat > least:
             self._step(COOL, [heat for heat in heats if heat < self._next.heat])
-        if not problem.loci.once:
-            self._step(FINISH, [0.0])
+        self._step(VET if problem.loci.once else FINISH, [0.0])
         return self._stages
 
     def _slacks(self) -> list[float]:
@@ -110,7 +109,7 @@ class _Planner:
             if roughness <= (_ROUGH_COOLING if cooling else _ROUGH):
                 break
         if not pilot.accept(stage, gains):
-            raise CoalframeError("flow: no genealogy fits the sample; it may have probability 0")
+            raise w.NoHistory("flow: no genealogy fits the sample; it may have probability 0")
         self._stages.append(stage._replace(action=action, value=value))
         leaves = stage.leaves + (action >= 0)
         heat, slack = (value, 0.0) if cooling else (stage.heat, value)

@@ -19,8 +19,8 @@ from coalframe.kernels.smc import Chain
 from coalframe.problem import Problem
 
 MAX_LINEAGES = 1000  # its table of rates grows as n², and its time faster
-# Infinite sites are the limit of sites that mutate this seldom; the error is of this order.
-_SELDOM = 1e-14
+# Infinite sites stand in as sites that mutate this seldom. A second mutation weighs 0 in the end.
+_SELDOM = 1e-30
 _FASTEST = 0.5  # beyond it, the stand-in model is too far from the true one
 
 

@@ -15,6 +15,10 @@ MAX_TAIL = 0.7  # of the Pareto shape; past it, no practical number of weights i
 MAX_SPREAD = 0.6  # of the logs of replicates; past it, a few dozen miss their own upper tail
 
 
+class NoHistory(CoalframeError):
+    """Every weight is 0."""
+
+
 def log_sum(logs: Floats) -> float:
     largest = logs.max(initial=-np.inf)
     if largest == -np.inf:
@@ -45,9 +49,7 @@ def average(logs: Floats) -> Mean:
     if not (logs < np.inf).all():
         raise CoalframeError("a weight overflowed: the model is beyond this estimator's range")
     if not (logs > -np.inf).any():
-        raise CoalframeError(
-            "no history reached a common ancestor: the sample may have probability 0"
-        )
+        raise NoHistory("no history reached a common ancestor: the sample may have probability 0")
     weights = normalised(logs)
     error = math.sqrt(len(logs) * weights.var(ddof=1))
     spread = float(logs.std(ddof=1)) if np.isfinite(logs).all() else math.inf

@@ -15,6 +15,7 @@ from coalframe.kernels.jit import inline, inner, signed
 from coalframe.kernels.pool import COUNT, HAPLOTYPE, STATUS, STOPPED, Pool
 
 _OPENED, _LISTED = 0, 1
+_OVERRATED = 1.0  # times the exit rate
 
 
 class Event(NamedTuple):
@@ -60,6 +61,20 @@ class Stepper(NamedTuple):
             starts[h + 1] = total
         self.opened[_OPENED] = -1
         return total
+
+    @inline
+    def temper(self, nodes: Ints, leaving: float) -> float:
+        """Rein in what `weigh` has overrated, and return the new total.
+
+        The true masses sum to the exit rate, so a part above that is wrong, and would crowd out
+        the others. The mergers keep their place on the line, and the rest is stretched instead.
+        """
+        starts, most = self.starts, _OVERRATED * leaving
+        stretch, before = max(starts[0] / most, 1.0), starts[0]
+        for h in range(len(nodes)):
+            mass, before = starts[h + 1] - before, starts[h + 1]
+            starts[h + 1] = starts[h] + stretch * min(mass, most)
+        return starts[len(nodes)]
 
     @inline
     def exit_rate(self, nodes: Ints, n: int) -> float:

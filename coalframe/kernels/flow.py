@@ -144,6 +144,8 @@ class Flow(NamedTuple):
             point = offset
         nodes = self.table.nodes[index][: entry.size]
         total, leaving = stepper.weigh(nodes, n), stepper.exit_rate(nodes, n)
+        if self.twisted:
+            total = stepper.temper(nodes, leaving)
         self.targets.leave(stepper.pool, index, nodes, n, leaving)
         spacing, last = total / points, -1.0
         patient = sweeps * stepper.mergers.totals[n] < _PATIENCE * leaving

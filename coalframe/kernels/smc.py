@@ -18,7 +18,7 @@ from coalframe.kernels.reference import by_reference
 from coalframe.kernels.sites import differing, distance
 from coalframe.kernels.timed import ALONE, AT_NODE, EVENTS, LOOSE, NEWEST, NODES, Place
 
-STAY, COOL, TIGHTEN, FINISH = -1, -2, -3, -4
+STAY, COOL, TIGHTEN, FINISH, VET = -1, -2, -3, -4, -5
 _DRAWS, _FIRST_DRAWS = 3.0, 24.0  # candidates for a subtree, and for a new leaf
 
 
@@ -56,6 +56,8 @@ def run_stage(
             gains[i] = chain.tighten(stage.value)
         elif stage.action == FINISH:
             gains[i] = chain.correct()
+        elif stage.action == VET:
+            gains[i] = -math.inf if chain.recurs() else 0.0
         else:
             gains[i] = chain.add_leaf(stage.action, stage.value)
         for j in range(len(whole)):
@@ -235,6 +237,14 @@ class Chain(NamedTuple):
             if tree.parents[v] >= 0:
                 total += distance(tree.words, v, tree.parents[v])
         return total
+
+    @inline
+    def recurs(self) -> bool:
+        """Whether some site changes twice, on the way from the ancestor if that is known."""
+        grafter, total = self.grafter, 0
+        for v in range(grafter.tree.sizes[NODES]):
+            total += distance(grafter.tree.words, v, grafter.above(v))
+        return total > len(grafter.sites.alleles)
 
     @inner
     def correct(self) -> float:

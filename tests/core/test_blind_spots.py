@@ -42,6 +42,49 @@ def test_a_star_needs_more_mutations_than_the_shortest_tree(counts, coalescent, 
     assert abs(z_against_exact(counts, coalescent, f"flip:theta={theta}")) < 4
 
 
+def branches(*lengths_and_counts):
+    """Haplotypes that each carry mutations of their own, and no others."""
+    sites, start, counts = sum(length for length, _ in lengths_and_counts), 0, {}
+    for length, count in lengths_and_counts:
+        counts[("0" * start + "1" * length).ljust(sites, "0")] = count
+        start += length
+    return counts
+
+
+@pytest.mark.parametrize(
+    ("counts", "coalescent", "mutation"),
+    [
+        (branches((6, 2), (6, 2)), "kingman", "theta=0.08"),
+        (branches((4, 2), (4, 2)), "kingman", "theta=0.08"),
+        (branches((20, 1), (12, 1), (13, 1)), "kingman", "theta=2.4"),
+        (branches((8, 1), (7, 1), (6, 1), (8, 1)), "beta:alpha=1.5", "theta=0.9,rooted=false"),
+        (branches((7, 2), (6, 1), (9, 1)), "xi-beta:alpha=1.3,folds=4", "theta=0.7"),
+    ],
+)
+def test_long_branches(counts, coalescent, mutation):
+    assert abs(z_against_exact(counts, coalescent, f"infinite-sites:{mutation}")) < 4
+
+
+def test_a_clade_that_the_coalescent_hardly_allows():
+    job = {"1110": 7, "0000": 7, "0001": 1}, "dirac:psi=0.99", "infinite-sites:theta=0.07"
+    assert abs(z_against_exact(*job, "flow:target_se=0.1,budget=20")) < 4
+    hurried = cf.likelihood(cf.Sample(job[0]), cf.Model(*job[1:]), "flow:budget=0.03", seed=1)
+    assert not hurried.reliable
+    assert "Not confirmed" in hurried.warnings[-1]
+
+
+def test_genealogies_never_let_an_infinite_site_mutate_twice():
+    """Here a second mutation, however rare, would be far likelier than the clade."""
+    sample = cf.Sample({"0": 20, "1": 2})
+    model = cf.Model("dirac:psi=0.99999", "infinite-sites:theta=1")
+    truth = cf.likelihood(sample, model, "exact").log_likelihood
+    try:
+        found = cf.likelihood(sample, model, "flow:guide=genealogy,budget=1", seed=1).log_likelihood
+    except cf.CoalframeError:
+        found = -math.inf
+    assert found < truth + 5
+
+
 def test_a_chosen_guide_that_misses_a_part_is_distrusted():
     """Under the star, four equal alleles have the chance (1 + 6/5 + 1/9) / 16."""
     job = cf.Sample({"0": 4}), cf.Model("dirac:psi=1", "flip:theta=1")

@@ -13,6 +13,8 @@ SPACES = [([2], 60), ([3], 20), ([2, 2], 15), ([2, 3], 8), ([3, 3], 7), ([2] * 3
 
 def small_problem(seed):
     rng = np.random.default_rng(seed)
+    if seed % 4 == 3:
+        return _infinite_sites(rng, seed)
     sizes, largest = SPACES[rng.integers(len(SPACES))]
     theta = math.exp(rng.uniform(math.log(0.003), math.log(6)))
     matrices = [[_shares(rng, size) for _ in range(size)] for size in sizes]
@@ -25,6 +27,15 @@ def small_problem(seed):
     haplotypes = ["".join(map(str, alleles)) for alleles in np.ndindex(*sizes)]
     drawn = rng.choice(haplotypes, n, p=rng.dirichlet(np.full(len(haplotypes), 0.5)))
     return cf.Sample(Counter(drawn.tolist())), model
+
+
+def _infinite_sites(rng, seed):
+    """The smaller samples have long branches. The model that is asked about did not make them."""
+    n = int(rng.integers(3, 13))
+    maker = cf.Model("beta:alpha=1.4", cf.InfiniteSites(rng.uniform(0.3, 40 / n**1.5)))
+    theta = maker.mutation.theta * math.exp(rng.uniform(-2, 1))
+    model = cf.Model(_coalescent(rng), cf.InfiniteSites(theta, rooted=bool(rng.integers(2))))
+    return cf.simulate(maker, n, seed=seed), model
 
 
 def _shares(rng, size):

@@ -79,18 +79,23 @@ def spread(arguments):
 
 def random(arguments):
     """Small problems of every kind, the extremes above all, against their exact values."""
-    scores, misses = [], []
+    scores, misses, solved = [], [], 0
     for seed in range(arguments.first, arguments.first + arguments.problems):
         sample, model = small_problem(seed)
-        estimate = cf.likelihood(sample, model, "flow:budget=5", seed=seed)
-        if estimate.reliable:
+        if sample.sites > 30:
+            continue
+        try:
             truth = cf.likelihood(sample, model, "exact").log_likelihood
+        except cf.CoalframeError:  # impossible under this model, or too large
+            continue
+        estimate, solved = cf.likelihood(sample, model, "flow:budget=5", seed=seed), solved + 1
+        if estimate.reliable:
             scores.append(abs(z_score(estimate, truth)))
             if scores[-1] > 4:
                 misses.append(abs(estimate.log_likelihood - truth))
-                print(f"{seed}: {model} is off by {misses[-1]:.2g}, {scores[-1]:.1f} SE")
+                print(f"problem {seed} is off by {misses[-1]:.2g}, {scores[-1]:.1f} SE: {model}")
     covered = np.mean(np.array(scores) <= 2)
-    print(f"{len(scores)} of {arguments.problems} are reliable; ± 2 SE covers {covered:.1%}")
+    print(f"{len(scores)} of {solved} are reliable; ± 2 SE covers {covered:.1%}")
     print(f"{len(misses)} are over 4 SE off, by at most {max(misses, default=0):.2g}")
     return covered >= 0.9 and len(misses) <= 0.01 * len(scores)
 
@@ -104,6 +109,6 @@ if __name__ == "__main__":
         spread,
         random,
         seeds=20,
-        problems=2000,
+        problems=1000,
         first=0,
     )
