@@ -3,36 +3,37 @@
 Components without a class here are named by spec strings: ``coalframe plugins`` lists them.
 """
 
-from coalframe._version import __version__
 from coalframe.coalescents.base import Coalescent, LambdaCoalescent
 from coalframe.coalescents.combined import Folded, Mixture, Xi, XiBeta, XiDirac
 from coalframe.coalescents.density import Density
 from coalframe.coalescents.measures import Beta, Dirac, EldonWakeley, Kingman
-from coalframe.component import parameter
+from coalframe.core.component import parameter
+from coalframe.core.errors import CoalframeError
+from coalframe.core.registry import hookimpl, register
+from coalframe.core.version import __version__
 from coalframe.csds.base import CSD
-from coalframe.errors import CoalframeError
+from coalframe.data.reader import read
+from coalframe.data.sample import Sample
+from coalframe.data.summary import describe
+from coalframe.data.writer import write
 from coalframe.estimators.base import Estimate, Estimator
-from coalframe.inference.comparing import compare
-from coalframe.inference.comparison_result import Comparison
-from coalframe.inference.fit_result import Fit
-from coalframe.inference.fitting import fit
+from coalframe.inference.compare.comparing import compare
+from coalframe.inference.compare.result import Comparison
+from coalframe.inference.fit.fitting import fit
+from coalframe.inference.fit.result import Fit
 from coalframe.inference.likelihood import conditional, likelihood
 from coalframe.inference.loading import load
-from coalframe.inference.surface_result import Surface
-from coalframe.inference.surfaces import surface
-from coalframe.io import read, write
-from coalframe.model import Model
+from coalframe.inference.surface.result import Surface
+from coalframe.inference.surface.surfaces import surface
+from coalframe.model.model import Model
+from coalframe.model.simulation import simulate
 from coalframe.mutation.base import MutationModel
 from coalframe.mutation.finite import Flip, Matrix
 from coalframe.mutation.infinite import InfiniteSites
 from coalframe.mutation.nucleotide import GTR, HKY, JC69
 from coalframe.plots import plot
 from coalframe.proposals.base import Proposal
-from coalframe.registry import hookimpl, register
-from coalframe.resamplers import Resampler
-from coalframe.sample import Sample
-from coalframe.simulation import simulate
-from coalframe.summary import describe
+from coalframe.resamplers.base import Resampler
 
 __all__ = [
     "CSD",

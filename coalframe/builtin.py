@@ -2,23 +2,24 @@
 
 from __future__ import annotations
 
-from coalframe import resamplers
 from coalframe.coalescents.combined import Folded, Mixture, Xi, XiBeta, XiDirac
 from coalframe.coalescents.density import Density
 from coalframe.coalescents.measures import Beta, Dirac, EldonWakeley, Kingman
-from coalframe.component import Component
+from coalframe.core.component import Component
+from coalframe.core.registry import hookimpl
 from coalframe.csds.reference import Recursive, TrueCSD
 from coalframe.csds.trunks import K2, Calibrated, K, StephensDonnelly
-from coalframe.estimators.exact import Exact
-from coalframe.estimators.flow import Flow
-from coalframe.estimators.importance import ImportanceSampling
-from coalframe.estimators.pac import PAC
+from coalframe.estimators.exact.estimator import Exact
+from coalframe.estimators.flow.estimator import Flow
+from coalframe.estimators.importance.estimator import ImportanceSampling
+from coalframe.estimators.pac.estimator import PAC
+from coalframe.estimators.smc.estimator import SMC
 from coalframe.mutation.finite import Flip, Matrix
 from coalframe.mutation.gamma import GTRGamma, HKYGamma, JC69Gamma
 from coalframe.mutation.infinite import InfiniteSites
 from coalframe.mutation.nucleotide import GTR, HKY, JC69
 from coalframe.proposals.standard import Conditional, Factorised, GriffithsTavare
-from coalframe.registry import hookimpl
+from coalframe.resamplers import schemes
 
 
 @hookimpl
@@ -28,7 +29,7 @@ def coalframe_components() -> list[type[Component]]:
         *(Flip, Matrix, JC69, HKY, GTR, JC69Gamma, HKYGamma, GTRGamma, InfiniteSites),
         *(StephensDonnelly, K, K2, Calibrated, TrueCSD, Recursive),
         *(GriffithsTavare, Conditional, Factorised),
-        *(resamplers.NoResampling, resamplers.Systematic, resamplers.Stratified),
-        *(resamplers.Residual, resamplers.Multinomial),
-        *(Exact, ImportanceSampling, PAC, Flow),
+        *(schemes.NoResampling, schemes.Systematic, schemes.Stratified),
+        *(schemes.Residual, schemes.Multinomial),
+        *(Exact, ImportanceSampling, PAC, Flow, SMC),
     ]

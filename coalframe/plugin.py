@@ -12,17 +12,17 @@ Of a `Problem`, these are public:
 Of a `Run`: ``seed``, ``workers``, ``rng(*key)``, ``map(function, items, label)`` and ``check()``.
 """
 
-from coalframe.arrays import Floats, Ints
 from coalframe.coalescents.base import Part
-from coalframe.component import choice, flag, integer, number, numbers
+from coalframe.core.arrays import Floats, Ints
+from coalframe.core.component import choice, flag, integer, number, numbers
+from coalframe.core.registry import component_field
+from coalframe.core.run import Run
 from coalframe.csds.base import Trunk, UniformTrunk
 from coalframe.csds.copying import Copying
-from coalframe.estimators.run import Run
+from coalframe.histories.problem import Configuration, Event, Haplotype, Problem
 from coalframe.mutation.base import Encoded, theta_parameter
 from coalframe.mutation.loci import Loci, Locus
-from coalframe.problem import Configuration, Event, Haplotype, Problem
 from coalframe.proposals.base import Steering
-from coalframe.registry import component_field
 
 __all__ = [
     "Configuration",

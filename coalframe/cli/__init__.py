@@ -8,13 +8,13 @@ from typing import Any
 
 import click
 
-from coalframe._version import __version__
 from coalframe.cli.inference import compare, fit, show, surface
 from coalframe.cli.likelihood import likelihood
 from coalframe.cli.plugins import plugins
 from coalframe.cli.reading import describe
 from coalframe.cli.simulate import simulate
-from coalframe.errors import CoalframeError
+from coalframe.core.errors import CoalframeError
+from coalframe.core.version import __version__
 
 
 class _BadInput(click.ClickException):

@@ -10,7 +10,7 @@ from typing import Any
 
 import click
 
-from coalframe.estimators.run import Progress
+from coalframe.core.run import Progress
 
 file_argument = click.argument("file", type=click.Path(readable=False))
 coalescent_option = click.option(

@@ -11,13 +11,15 @@ import numpy as np
 from coalframe.cli import common
 from coalframe.cli.reading import reading_options
 from coalframe.cli.running import Outputs, options, output_options, running, running_options
-from coalframe.errors import CoalframeError
-from coalframe.inference import comparing, fitting, surfaces
-from coalframe.inference.grid import MAX_POINTS
+from coalframe.core.errors import CoalframeError
+from coalframe.core.specs import parse_spec
+from coalframe.data.reader import read
+from coalframe.inference.compare import comparing
+from coalframe.inference.fit import fitting
 from coalframe.inference.loading import load
 from coalframe.inference.partial import partial_model
-from coalframe.io import read
-from coalframe.specs import parse_spec
+from coalframe.inference.surface import surfaces
+from coalframe.inference.surface.grid import MAX_POINTS
 
 _files = click.argument(
     "files", nargs=-1, required=True, metavar="FILE...", type=click.Path(readable=False)

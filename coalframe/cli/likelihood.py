@@ -9,9 +9,9 @@ import click
 from coalframe.cli import common
 from coalframe.cli.reading import reading_options
 from coalframe.cli.running import Outputs, output_options
+from coalframe.data.reader import read
 from coalframe.inference.likelihood import likelihood as compute
-from coalframe.io import read
-from coalframe.model import Model
+from coalframe.model.model import Model
 
 
 @click.command()

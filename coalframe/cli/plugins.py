@@ -15,9 +15,9 @@ import attrs
 import click
 
 from coalframe.cli import common
-from coalframe.errors import CoalframeError
-from coalframe.registry import Entry, registry, suggest
-from coalframe.report import aligned
+from coalframe.core.display import aligned
+from coalframe.core.errors import CoalframeError
+from coalframe.core.registry import Entry, registry, suggest
 
 
 @click.command()

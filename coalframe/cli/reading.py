@@ -9,8 +9,8 @@ from typing import Any
 
 import click
 
-from coalframe import summary
-from coalframe.io.reader import DIPLOID, FORMATS, MISSING, read
+from coalframe.data import summary
+from coalframe.data.reader import DIPLOID, FORMATS, MISSING, read
 
 _OPTIONS: dict[str, dict[str, Any]] = {
     "format": {

@@ -14,9 +14,9 @@ import click
 
 from coalframe import plots
 from coalframe.cli import common
-from coalframe.errors import CoalframeError
-from coalframe.files import check_writable
-from coalframe.results import Result
+from coalframe.core.errors import CoalframeError
+from coalframe.core.files import check_writable
+from coalframe.core.results import Result
 
 Command = Callable[..., Any]
 _CONNECT_SECONDS = 10
@@ -71,7 +71,7 @@ class Outputs:
 
     def deliver(self, result: Result) -> None:
         """Files come first, so a closed pipe cannot lose them; a full disk still gets the text."""
-        report = result.report()
+        shown = result.display()
         try:
             if self.save is not None:
                 result.save(self.save)
@@ -81,8 +81,8 @@ class Outputs:
             if self.as_json:
                 common.print_json(result.to_dict())
             else:
-                click.echo(report.body())
-            common.warn(report.warnings)
+                click.echo(shown.body())
+            common.warn(shown.warnings)
         if self.plot is not None:
             names = [click.format_filename(Path(path).name) for path in self.inputs]
             title = names[0] if len(names) == 1 else f"{names[0]} and {len(names) - 1} more"

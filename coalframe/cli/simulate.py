@@ -7,13 +7,13 @@ from typing import Any
 
 import click
 
-from coalframe import simulation
 from coalframe.cli import common
-from coalframe.errors import CoalframeError
-from coalframe.estimators.run import choose_seed
-from coalframe.files import check_writable
-from coalframe.io import write
-from coalframe.model import Model
+from coalframe.core.errors import CoalframeError
+from coalframe.core.files import check_writable
+from coalframe.core.run import choose_seed
+from coalframe.data.writer import write
+from coalframe.model import simulation
+from coalframe.model.model import Model
 
 
 @click.command()

@@ -11,9 +11,9 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-from coalframe.arrays import Floats, Ints
-from coalframe.component import Component, numbers, shares
-from coalframe.errors import CoalframeError
+from coalframe.core.arrays import Floats, Ints
+from coalframe.core.component import Component, numbers, shares
+from coalframe.core.errors import CoalframeError
 
 MAX_BOXES = 8
 

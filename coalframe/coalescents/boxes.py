@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coalframe.arrays import Floats, Ints
+from coalframe.core.arrays import Floats, Ints
 
 
 class BoxSets(NamedTuple):

@@ -10,9 +10,9 @@ import attrs
 
 from coalframe.coalescents.base import MAX_BOXES, Coalescent, Part
 from coalframe.coalescents.measures import Beta, Dirac, Kingman
-from coalframe.component import integer, number, numbers, parameter, shares
-from coalframe.errors import CoalframeError
-from coalframe.registry import component_field, resolve
+from coalframe.core.component import integer, number, numbers, parameter, shares
+from coalframe.core.errors import CoalframeError
+from coalframe.core.registry import component_field, resolve
 
 
 def _coalescents(values: Any) -> tuple[Coalescent, ...]:

@@ -11,9 +11,9 @@ import attrs
 import numpy as np
 from scipy.special import expit, log_expit, logsumexp
 
-from coalframe.arrays import Floats, Ints
 from coalframe.coalescents.base import LambdaCoalescent
-from coalframe.errors import CoalframeError
+from coalframe.core.arrays import Floats, Ints
+from coalframe.core.errors import CoalframeError
 
 # The integral runs over y = logit(x). Nearer to 1 than this, a float cannot tell x from 1 well
 # enough, so both ends are continued as power laws and become atoms at 0 and 1.

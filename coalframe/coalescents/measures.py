@@ -8,9 +8,9 @@ import attrs
 import numpy as np
 from scipy.special import betaln, xlog1py, xlogy
 
-from coalframe.arrays import Floats, Ints
 from coalframe.coalescents.base import LambdaCoalescent
-from coalframe.component import parameter
+from coalframe.core.arrays import Floats, Ints
+from coalframe.core.component import parameter
 
 
 @attrs.frozen

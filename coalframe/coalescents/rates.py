@@ -9,12 +9,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.special import gammaln, logsumexp
 
-from coalframe.arrays import Floats, Ints
+from coalframe.coalescents import rows as kernels
 from coalframe.coalescents.base import Coalescent, Part
 from coalframe.coalescents.boxes import box_sets, occupancy
-from coalframe.component import shares
-from coalframe.errors import CoalframeError
-from coalframe.kernels import rows as kernels
+from coalframe.core.arrays import Floats, Ints
+from coalframe.core.component import shares
+from coalframe.core.errors import CoalframeError
 
 _BLOCK = 64  # levels whose rates are held at once
 _NO_LOSSES = np.zeros((0, 0))

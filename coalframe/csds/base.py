@@ -9,12 +9,12 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-from coalframe.arrays import Floats
-from coalframe.component import Component, integer
+from coalframe.core.arrays import Floats
+from coalframe.core.component import Component, integer
+from coalframe.core.errors import CoalframeError
 from coalframe.csds.copying import Copying
 from coalframe.csds.quadrature import slowest_rate, trunk_copying
-from coalframe.errors import CoalframeError
-from coalframe.problem import Configuration, Haplotype, Problem, lineages
+from coalframe.histories.problem import Configuration, Haplotype, Problem, lineages
 
 
 class CSD(Component):
@@ -38,10 +38,10 @@ class CSD(Component):
 
     def trunk(self, rates: Floats, problem: Problem) -> Copying:
         """For a trunk: how it copies at each of these total rates of absorption."""
-        return trunk_copying(problem.loci, rates, sample_reach(problem), None)
+        return trunk_copying(problem.loci, rates, distance_bound(problem), None)
 
 
-def sample_reach(problem: Problem) -> int:
+def distance_bound(problem: Problem) -> int:
     """A bound on the mutations between two of the sample's haplotypes, with room to wander."""
     loci, sites = problem.loci, problem.segregating
     table, kind = problem.haplotypes[:, sites], loci.kind[sites]
@@ -64,7 +64,7 @@ class Trunk(CSD):
         """The rate of absorption into a class of m among n lineages, for m = 0 … n."""
 
     def trunk(self, rates: Floats, problem: Problem) -> Copying:
-        return trunk_copying(problem.loci, rates, sample_reach(problem), self.quadrature)
+        return trunk_copying(problem.loci, rates, distance_bound(problem), self.quadrature)
 
     def log_probability(
         self, haplotype: Haplotype, given: Configuration, problem: Problem
@@ -118,10 +118,11 @@ def log_trunk(
     """log π for a lineage absorbed at total ``rate``, into classes in proportion to ``shares``."""
     loci = problem.loci
     child, parents = np.array(haplotype, dtype=int), np.array([g for g, _ in given], dtype=int)
-    reach = 8 * math.ceil((loci.steps[loci.kind, parents, child].sum(axis=1).max() + 1) / 8)
+    distance = 8 * math.ceil((loci.steps[loci.kind, parents, child].sum(axis=1).max() + 1) / 8)
     rate = float(f"{rate:.13g}")  # sums of the same rates differ in the last digit
     copying = problem.remember(
-        ("trunk", rate, reach, order), lambda: trunk_copying(loci, np.array([rate]), reach, order)
+        ("trunk", rate, distance, order),
+        lambda: trunk_copying(loci, np.array([rate]), distance, order),
     )
     terms = copying.log_matrices[:, loci.kind, parents, child].sum(axis=2)
     terms += copying.log_weights[0][:, None]

@@ -8,9 +8,10 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from coalframe.arrays import Array, Floats, Ints
-from coalframe.errors import CoalframeError
-from coalframe.problem import Problem
+from coalframe.core.arrays import Array, Floats, Ints
+from coalframe.core.errors import CoalframeError
+from coalframe.histories.problem import Problem
+from coalframe.histories.sites import invariant_groups
 
 LOG_ZERO = -1e5  # stands for log 0, which would turn sums of products into NaN
 _MAX_CELLS = 150_000_000
@@ -124,10 +125,3 @@ def sample_pairs(copying: Copying, problem: Problem) -> Pairs:
     products = np.array([has @ matrix[kind, table].reshape(size, -1).T for matrix in logs])
     every = np.arange(size**2, dtype=np.uint32).reshape(size, size)
     return Pairs(every, products.reshape(len(logs), -1) + constant[:, None])
-
-
-def invariant_groups(problem: Problem) -> tuple[Ints, Ints, Ints]:
-    """The kind, allele and size of each group of interchangeable invariant sites."""
-    codes = problem.loci.kind.astype(np.int64) * 256 + problem.haplotypes[0]
-    distinct, sizes = np.unique(np.delete(codes, problem.segregating), return_counts=True)
-    return distinct // 256, distinct % 256, sizes

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from coalframe.csds.base import CSD
-from coalframe.problem import Configuration, Haplotype, Problem, lineages, shifted
+from coalframe.histories.problem import Configuration, Haplotype, Problem, lineages, shifted
 
 
 def log_conditional(

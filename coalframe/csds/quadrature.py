@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from coalframe.arrays import Floats
+from coalframe.core.arrays import Floats
+from coalframe.core.errors import CoalframeError
 from coalframe.csds.copying import Copying
-from coalframe.errors import CoalframeError
 from coalframe.mutation.loci import Loci
 
 _MAX_CELLS = 100_000_000
@@ -19,15 +19,15 @@ def slowest_rate(loci: Loci) -> float:
     return 1e-9 * min(locus.rate for locus in loci.kinds if locus.rate > 0)
 
 
-def trunk_copying(loci: Loci, rates: Floats, reach: int, order: int | None) -> Copying:
+def trunk_copying(loci: Loci, rates: Floats, distance: int, order: int | None) -> Copying:
     """A row for each total rate of absorption c in ``rates``.
 
     With an ``order``, the rule is Gauss-Laguerre's. Without, it is the trapezoid rule in log t,
-    whose relative error is below 1e-7 for haplotypes up to ``reach`` mutations apart.
+    whose relative error is below 1e-7 for haplotypes up to ``distance`` mutations apart.
     """
     rates = np.maximum(rates, slowest_rate(loci))
     if order is None:
-        times, first, log_weights = _trapezoid(loci, rates, reach)
+        times, first, log_weights = _trapezoid(loci, rates, distance)
     else:
         points, weights = np.polynomial.laguerre.laggauss(order)
         times, first = (points / rates[:, None]).ravel(), order * np.arange(len(rates))
@@ -41,11 +41,11 @@ def trunk_copying(loci: Loci, rates: Floats, reach: int, order: int | None) -> C
     return Copying(log_matrices, first, log_weights)
 
 
-def _trapezoid(loci: Loci, rates: Floats, reach: int) -> tuple[Floats, np.ndarray, Floats]:
+def _trapezoid(loci: Loci, rates: Floats, distance: int) -> tuple[Floats, np.ndarray, Floats]:
     # At distance d the integrand is a Gamma(d + 1) density, of width 1 / √(d + 1) in log t.
-    step = _smoothness(loci) / (2.6 + 0.75 * math.sqrt(reach + 1))
+    step = _smoothness(loci) / (2.6 + 0.75 * math.sqrt(distance + 1))
     early = np.log(1e-4 / (rates + 2 * loci.theta))
-    late = np.log((reach + 8 * math.sqrt(reach) + 22) / rates)
+    late = np.log((distance + 8 * math.sqrt(distance) + 22) / rates)
     lowest = np.floor(early / step).astype(np.int64)
     width = int(np.ceil(late / step - lowest).max()) + 1
     times = np.exp(step * np.arange(lowest.min(), lowest.max() + width))

@@ -8,13 +8,13 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-from coalframe.arrays import Floats
 from coalframe.coalescents.rates import log_binomial
+from coalframe.core.arrays import Floats
+from coalframe.core.errors import CoalframeError
 from coalframe.csds.base import CSD, log_trunk
 from coalframe.csds.trunks import require_single_mergers
-from coalframe.errors import CoalframeError
-from coalframe.problem import Configuration, Haplotype, Problem, lineages, shifted
-from coalframe.solvers.finite import solve
+from coalframe.histories.problem import Configuration, Haplotype, Problem, lineages, shifted
+from coalframe.histories.solution import solve
 
 _MAX_SUBSAMPLES = 20_000
 

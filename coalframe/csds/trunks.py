@@ -7,11 +7,11 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-from coalframe.arrays import Floats
+from coalframe.coalescents.rows import no_mutation
+from coalframe.core.arrays import Floats
+from coalframe.core.errors import CoalframeError
 from coalframe.csds.base import Trunk, UniformTrunk
-from coalframe.errors import CoalframeError
-from coalframe.kernels.rows import no_mutation
-from coalframe.problem import Problem
+from coalframe.histories.problem import Problem
 
 
 @attrs.frozen

@@ -4,45 +4,17 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import attrs
 
-from coalframe import report as text
-from coalframe._version import __version__
-from coalframe.arrays import Floats
-from coalframe.component import Component
-from coalframe.results import Record, Result
-
-if TYPE_CHECKING:
-    from coalframe.estimators.run import Run
-    from coalframe.model import Model
-    from coalframe.problem import Problem
-    from coalframe.sample import Sample
-
-
-@attrs.frozen
-class Provenance:
-    """What a result was computed from: enough to compute it again, given the data.
-
-    For a composite of several ``samples``, ``n`` and ``sites`` are sums, and ``digest`` is the
-    SHA-256 of their digests in order.
-    """
-
-    digest: str
-    n: int
-    sites: int
-    coalescent: str
-    mutation: str
-    estimator: str
-    seed: int
-    version: str
-    samples: int = 1
-
-    @classmethod
-    def of(cls, sample: Sample, model: Model, estimator: Estimator, seed: int) -> Provenance:
-        specs = model.coalescent.spec, model.mutation.spec, estimator.spec
-        return cls(sample.digest, sample.n, sample.sites, *specs, seed, __version__)
+from coalframe.core import display as text
+from coalframe.core.arrays import Floats
+from coalframe.core.component import Component
+from coalframe.core.provenance import Provenance
+from coalframe.core.results import Record, Result
+from coalframe.core.run import Run
+from coalframe.histories.problem import Problem
 
 
 def _texts(texts: Iterable[str]) -> tuple[str, ...]:
@@ -75,7 +47,7 @@ class Estimate(Result):
         """The attributes as plain values, for JSON; ``log_weights`` is left out."""
         return {key: value for key, value in Result.to_dict(self).items() if key != "log_weights"}
 
-    def report(self) -> text.Report:
+    def display(self) -> text.Display:
         label = text.likelihood_label(self.approximate, self.provenance)
         facts: text.Rows = [
             text.likelihood_row(label, self.log_likelihood, self.standard_error),
@@ -83,7 +55,7 @@ class Estimate(Result):
         ]
         if self.provenance is not None:
             facts += text.model_rows(self.provenance) + text.run_rows(self.provenance)
-        return text.Report([], facts, self.warnings)
+        return text.Display([], facts, self.warnings)
 
     def _records(self) -> list[Record]:
         content = self.to_dict()

@@ -14,22 +14,17 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from coalframe.arrays import Floats
-from coalframe.errors import CoalframeError
+from coalframe.core.arrays import Floats
+from coalframe.core.errors import CoalframeError
+from coalframe.core.run import Exhausted, Run
 from coalframe.estimators import weights as w
 from coalframe.estimators.base import Estimate
-from coalframe.estimators.engine import Exhausted
-from coalframe.estimators.run import Run
 
 REPLICATES = 32
 _PROBE, _FIRST = 8.0, 128.0  # the sizes of the run that measures cost, and of the first round
 _BRIEF = 5e8  # a first round that would take longer is made smaller
 _AIM = 0.85  # of the target, so that a round is seldom accepted by luck alone
 _MAX_REPLICATES = 4096
-_ADVICE = (
-    "Allow more work with flow:budget=... (core-seconds), or analyse fewer sequences or sites. "
-    "pac is quick, but approximate."
-)
 
 
 class Sampler(Protocol):
@@ -46,19 +41,16 @@ class Round(NamedTuple):
     earlier: Round | None = None
 
     def means(self) -> list[w.Mean]:
-        """No error is put below that of events too rare for any replicate to have met."""
-        unseen = 2 / (self.size * len(self.logs))
-        means = [w.average(column) for column in self.logs.T]
-        return [m._replace(standard_error=math.hypot(m.standard_error, unseen)) for m in means]
+        means, draws = map(w.average, self.logs.T), self.size * len(self.logs)
+        return [m._replace(standard_error=w.with_unseen(m.standard_error, draws)) for m in means]
 
     def faults(self, model: int, mean: w.Mean) -> list[str]:
         faults = w.judge_replicates(self.logs[:, model], mean)[0]
         if self.earlier is not None and not faults:
             before = w.average(self.earlier.logs[:, model])
             rise = mean.log_mean - before.log_mean
-            if rise > 5 * math.hypot(
-                mean.standard_error, before.standard_error, 2 / self.earlier.size
-            ):
+            error = math.hypot(mean.standard_error, before.standard_error)
+            if rise > 5 * w.with_unseen(error, self.earlier.size):
                 faults.append(f"it rose by {rise:.2g} when the size was last increased")
         return faults
 
@@ -70,8 +62,12 @@ class TooCostly(CoalframeError):
 class Rounds:
     """``budget`` is in nominal core-seconds, and what is ``left`` of it in nanoseconds."""
 
-    def __init__(self, run: Run, target: float, budget: float) -> None:
-        self._run, self._target, self._budget = run, target, budget
+    def __init__(self, run: Run, target: float, budget: float, name: str) -> None:
+        self._run, self.target, self._budget, self.name = run, target, budget, name
+        self._advice = (
+            f"Allow more work with {name}:budget=... (core-seconds), or analyse fewer sequences "
+            "or sites. pac is quick, but approximate."
+        )
         self.left, self._played = budget * 1e9, 0
 
     def play(self, sampler: Sampler, size: float, count: int, note: str = "") -> Round:
@@ -81,7 +77,7 @@ class Rounds:
         results = self._run.map(
             lambda i: sampler.replicate(size, (self._played, i), allowed),
             range(count),
-            f"flow: size {size:,.0f}{note}",
+            f"{self.name}: size {size:,.0f}{note}",
         )
         efforts = [effort for _, effort in results]
         self.left -= sum(efforts)
@@ -104,8 +100,8 @@ class Rounds:
             yield
         except Exhausted:
             raise TooCostly(
-                f"flow cannot finish even its smallest run within its budget of {self._budget:g} "
-                f"core-seconds and its memory. {_ADVICE}"
+                f"{self.name} cannot finish even its smallest run within its budget of "
+                f"{self._budget:g} core-seconds and its memory. {self._advice}"
             ) from None
 
     def enlarge(self, sampler: Sampler, current: Round, effort: float) -> Round:
@@ -115,20 +111,6 @@ class Rounds:
         if size < 2 * current.size:
             return current
         return self.play(sampler, size, REPLICATES)._replace(earlier=current._replace(earlier=None))
-
-    def needed(self, pilot: Round) -> float:
-        """The effort to finish from a pilot. A wide spread understates the variance."""
-        (mean,) = pilot.means()
-        scale = max(mean.standard_error / self._target, 2 * mean.spread / w.MAX_SPREAD)
-        return pilot.effort * len(pilot.logs) * scale**2 * (1 + 4 * mean.spread**2)
-
-    def nearly_done(self, pilot: Round) -> bool:
-        """Whether finishing with this sampler costs too little to look for a better one."""
-        return self.needed(pilot) < max(2e9, 10 * pilot.effort * len(pilot.logs))
-
-    def worth(self, pilot: Round, effort: float) -> bool:
-        """Whether to spend this effort on making the sampler many times as precise."""
-        return effort + pilot.effort * len(pilot.logs) < min(self.needed(pilot), self.left / 2)
 
     def charge(self, effort: float) -> None:
         self.left -= effort
@@ -142,7 +124,7 @@ class Rounds:
         """Go on until the target is met, or the budget is spent."""
         while True:
             means = current.means()
-            ratios = np.array([mean.standard_error for mean in means]) / self._target
+            ratios = np.array([mean.standard_error for mean in means]) / self.target
             faulty = np.array([bool(current.faults(t, mean)) for t, mean in enumerate(means)])
             # Models that are far beyond the budget do not hold up the others.
             wanted = ratios**2 * current.effort * len(current.logs) < 4 * self.left
@@ -161,7 +143,7 @@ class Rounds:
         self, sampler: Sampler, current: Round, short: float, faulty: bool
     ) -> Round | None:
         """More replicates if the target is near, else a larger round; None if neither can be."""
-        count, note = len(current.logs), f", error {short * self._target:.2g} so far"
+        count, note = len(current.logs), f", error {short * self.target:.2g} so far"
         affordable = self.left / (current.effort * REPLICATES)  # as a factor on the size
         growth = min(max((short / _AIM) ** 1.7 * count / REPLICATES, 2), 8)
         if affordable < 3 * growth and (short / _AIM) ** 2 > growth:
@@ -179,12 +161,12 @@ class Rounds:
 
     def _report(self, current: Round, t: int, mean: w.Mean) -> Estimate:
         faults = current.faults(t, mean)
-        warnings = w.distrust(faults, _ADVICE)
-        if mean.standard_error > self._target and not faults:
+        warnings = w.distrust(faults, self._advice)
+        if mean.standard_error > self.target and not faults:
             warnings = [
                 f"The standard error is {mean.standard_error:.2g}, above the target of "
-                f"{self._target:g}, which a budget of {self._budget:g} core-seconds did not reach. "
-                "Allow more work with flow:budget=..."
+                f"{self.target:g}, which a budget of {self._budget:g} core-seconds did not reach. "
+                f"Allow more work with {self.name}:budget=..."
             ]
         logs = current.logs[:, t]
         return Estimate(

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coalframe.arrays import Floats
-from coalframe.errors import CoalframeError
+from coalframe.core.arrays import Floats
+from coalframe.core.errors import CoalframeError
 
 MIN_EFFECTIVE = 100  # independent weights, for their mean to be near normal
 MAX_TAIL = 0.7  # of the Pareto shape; past it, no practical number of weights is enough
@@ -54,6 +54,11 @@ def average(logs: Floats) -> Mean:
     error = math.sqrt(len(logs) * weights.var(ddof=1))
     spread = float(logs.std(ddof=1)) if np.isfinite(logs).all() else math.inf
     return Mean(log_sum(logs) - math.log(len(logs)), error, effective_size(weights), spread)
+
+
+def with_unseen(error: float, draws: float) -> float:
+    """An error that also covers events too rare for any of so many draws to have met."""
+    return math.hypot(error, 2 / draws)
 
 
 def tail_shape(logs: Floats) -> float:

@@ -9,16 +9,18 @@ from typing import Any
 
 import attrs
 
-from coalframe.component import check_integer
+from coalframe.core.component import check_integer
+from coalframe.core.errors import CoalframeError
+from coalframe.core.provenance import Provenance
+from coalframe.core.registry import resolve
+from coalframe.core.run import Progress, Run
+from coalframe.core.version import __version__
 from coalframe.csds.base import CSD
 from coalframe.csds.multivariate import Multivariate
-from coalframe.errors import CoalframeError
-from coalframe.estimators.base import Estimate, Estimator, Provenance
-from coalframe.estimators.run import Progress, Run
-from coalframe.model import Model
-from coalframe.problem import Problem, configuration
-from coalframe.registry import resolve
-from coalframe.sample import Sample
+from coalframe.data.sample import Sample
+from coalframe.estimators.base import Estimate, Estimator
+from coalframe.histories.problem import Problem, configuration
+from coalframe.model.model import Model
 
 
 def likelihood(
@@ -61,8 +63,13 @@ def complete(estimate: Estimate, problem: Problem, estimator: Estimator, seed: i
         estimate,
         log_likelihood=estimate.log_likelihood + problem.encoded.log_factor,
         warnings=(*problem.sample.notes, *problem.encoded.notes, *estimate.warnings),
-        provenance=Provenance.of(problem.sample, problem.model, estimator, seed),
+        provenance=provenance_of(problem.sample, problem.model, estimator, seed),
     )
+
+
+def provenance_of(sample: Sample, model: Model, estimator: Estimator, seed: int) -> Provenance:
+    specs = model.coalescent.spec, model.mutation.spec, estimator.spec
+    return Provenance(sample.digest, sample.n, sample.sites, *specs, seed, __version__)
 
 
 def conditional(

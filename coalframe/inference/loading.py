@@ -9,16 +9,17 @@ from typing import Any, TypeVar
 import attrs
 import numpy as np
 
-from coalframe._version import __version__
-from coalframe.errors import CoalframeError
-from coalframe.estimators.base import Estimate, Provenance
-from coalframe.files import PathLike, as_path, explained
-from coalframe.inference.comparison_result import Comparison, RatioTest
-from coalframe.inference.fit_result import Fit
-from coalframe.inference.search import Point
+from coalframe.core.errors import CoalframeError
+from coalframe.core.files import PathLike, as_path, explained
+from coalframe.core.provenance import Provenance
+from coalframe.core.results import FORMAT, FORMAT_VERSION, checksum
+from coalframe.core.version import __version__
+from coalframe.estimators.base import Estimate
+from coalframe.inference.compare.result import Comparison, RatioTest
+from coalframe.inference.fit.result import Fit
+from coalframe.inference.fit.search import Point
 from coalframe.inference.space import Axis
-from coalframe.inference.surface_result import Surface
-from coalframe.results import FORMAT, FORMAT_VERSION, checksum
+from coalframe.inference.surface.result import Surface
 
 T = TypeVar("T")
 _MAX_BYTES = 2**29

@@ -7,12 +7,12 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 from coalframe.coalescents.base import Coalescent
-from coalframe.component import Component
-from coalframe.errors import CoalframeError
-from coalframe.model import Model
+from coalframe.core.component import Component
+from coalframe.core.errors import CoalframeError
+from coalframe.core.registry import registry, resolve
+from coalframe.core.specs import format_spec, parse_spec
+from coalframe.model.model import Model
 from coalframe.mutation.base import MutationModel
-from coalframe.registry import registry, resolve
-from coalframe.specs import format_spec, parse_spec
 
 C = TypeVar("C", bound=Component)
 

@@ -10,10 +10,10 @@ import attrs
 import numpy as np
 from scipy.special import expit, logit
 
-from coalframe.arrays import Floats
-from coalframe.errors import CoalframeError
-from coalframe.model import Model
-from coalframe.problem import Problem
+from coalframe.core.arrays import Floats
+from coalframe.core.errors import CoalframeError
+from coalframe.histories.problem import Problem
+from coalframe.model.model import Model
 
 _OVERHANG = 0.05  # of a linear range; the smaller, the more its ends are stretched
 

@@ -8,11 +8,11 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from coalframe.arrays import Array
-from coalframe.component import Component, parameter
-from coalframe.errors import CoalframeError
+from coalframe.core.arrays import Array
+from coalframe.core.component import Component, parameter
+from coalframe.core.errors import CoalframeError
+from coalframe.data.sample import Sample
 from coalframe.mutation.loci import Loci
-from coalframe.sample import Sample
 
 
 class Encoded(NamedTuple):

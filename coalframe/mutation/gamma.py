@@ -8,8 +8,8 @@ import attrs
 import numpy as np
 from scipy.special import gammainc, gammaincinv
 
-from coalframe.arrays import Floats
-from coalframe.component import integer, parameter
+from coalframe.core.arrays import Floats
+from coalframe.core.component import integer, parameter
 from coalframe.mutation.loci import Loci
 from coalframe.mutation.nucleotide import GTR, HKY, JC69
 

@@ -8,12 +8,12 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-from coalframe.arrays import Array
-from coalframe.component import flag
-from coalframe.errors import CoalframeError
+from coalframe.core.arrays import Array
+from coalframe.core.component import flag
+from coalframe.core.errors import CoalframeError
+from coalframe.data.sample import Sample
 from coalframe.mutation.base import Encoded, MutationModel, theta_parameter
 from coalframe.mutation.loci import Loci, Locus
-from coalframe.sample import Sample
 
 _ADVICE = "Drop those sites, or use a finite-sites model such as jc69."
 

@@ -10,8 +10,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from coalframe.arrays import Array, Floats, Ints
-from coalframe.errors import CoalframeError
+from coalframe.core.arrays import Array, Floats, Ints
+from coalframe.core.errors import CoalframeError
 
 MAX_ALLELES = 256
 

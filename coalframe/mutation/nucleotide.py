@@ -8,8 +8,8 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-from coalframe.component import numbers, parameter, shares
-from coalframe.errors import CoalframeError
+from coalframe.core.component import numbers, parameter, shares
+from coalframe.core.errors import CoalframeError
 from coalframe.mutation.base import MutationModel, theta_parameter
 from coalframe.mutation.loci import Loci, Locus
 

@@ -6,9 +6,9 @@ import importlib.util
 import io
 from typing import TYPE_CHECKING
 
-from coalframe.errors import CoalframeError
-from coalframe.files import PathLike, as_path, check_writable, write_whole
-from coalframe.results import Result
+from coalframe.core.errors import CoalframeError
+from coalframe.core.files import PathLike, as_path, check_writable, write_whole
+from coalframe.core.results import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -13,19 +13,19 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 
-from coalframe.arrays import Floats
-from coalframe.errors import CoalframeError
+from coalframe.core.arrays import Floats
+from coalframe.core.display import likelihood_label, with_error
+from coalframe.core.errors import CoalframeError
 from coalframe.estimators import weights as w
 from coalframe.estimators.base import Estimate
-from coalframe.inference.comparison_result import Comparison, RatioTest
-from coalframe.inference.fit_result import Fit, interval_drop
-from coalframe.inference.peaks import Peaks
-from coalframe.inference.search import surrogate_peaks
+from coalframe.inference.compare.result import Comparison, RatioTest
+from coalframe.inference.fit.peaks import Peaks
+from coalframe.inference.fit.result import Fit, interval_drop
+from coalframe.inference.fit.search import surrogate_peaks
 from coalframe.inference.space import Space
-from coalframe.inference.surface_result import Surface
+from coalframe.inference.surface.result import Surface
 from coalframe.plots import panels
 from coalframe.plots.panels import WARNING, Values, symbol
-from coalframe.report import likelihood_label, with_error
 
 _VAGUE = 0.5  # the error of the surrogate beyond which a fit's heat map stays blank
 _LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}

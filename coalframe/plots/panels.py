@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
-from coalframe.arrays import Array, Floats
+from coalframe.core.arrays import Array, Floats
 
 _SYMBOLS = {"theta": "θ (a lineage)", "alpha": "α", "psi": "ψ", "kappa": "κ"}
 _CONTOURS = (-10, -5, -3, -2, -1, -0.5, -0.1)

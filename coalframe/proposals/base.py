@@ -8,11 +8,11 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from coalframe.arrays import Floats
-from coalframe.component import Component
+from coalframe.core.arrays import Floats
+from coalframe.core.component import Component
+from coalframe.core.errors import CoalframeError
 from coalframe.csds.copying import Copying
-from coalframe.errors import CoalframeError
-from coalframe.problem import Configuration, Event, Problem
+from coalframe.histories.problem import Configuration, Event, Problem
 
 
 class Steering(NamedTuple):

@@ -10,15 +10,16 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-from coalframe.arrays import Floats
-from coalframe.component import integer
+from coalframe.core.arrays import Floats
+from coalframe.core.component import integer
+from coalframe.core.registry import component_field
 from coalframe.csds.base import CSD
-from coalframe.csds.copying import LOG_ZERO, Copying, invariant_groups, level_blocks
+from coalframe.csds.copying import LOG_ZERO, Copying, level_blocks
 from coalframe.csds.multivariate import Multivariate, log_conditional
 from coalframe.csds.trunks import Calibrated
-from coalframe.problem import Configuration, Event, Problem, lineages, shifted
+from coalframe.histories.problem import Configuration, Event, Problem, lineages, shifted
+from coalframe.histories.sites import invariant_groups
 from coalframe.proposals.base import Proposal, Steering
-from coalframe.registry import component_field
 
 
 @attrs.frozen

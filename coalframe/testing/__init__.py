@@ -8,7 +8,7 @@ A plugin's tests adopt the suite of its interface::
 `check` runs the same without pytest. Both need the extra ``coalframe[testing]``.
 """
 
-from coalframe.errors import CoalframeError
+from coalframe.core.errors import CoalframeError
 
 try:
     import hypothesis  # noqa: F401

@@ -10,9 +10,9 @@ import numpy as np
 from hypothesis import strategies as st
 from scipy.special import logsumexp
 
-from coalframe.arrays import Floats
 from coalframe.coalescents.base import Coalescent, LambdaCoalescent
 from coalframe.coalescents.rates import Rates, log_binomial
+from coalframe.core.arrays import Floats
 from coalframe.testing.contract import TOLERANCE, Contract, compare_known_rates
 from coalframe.testing.laws import Cases, law, require
 

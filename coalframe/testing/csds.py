@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from coalframe.csds.base import CSD, absorption
-from coalframe.problem import Configuration, Haplotype, Problem, lineages
+from coalframe.histories.problem import Configuration, Haplotype, Problem, lineages
 from coalframe.testing.contract import TOLERANCE, Contract
 from coalframe.testing.laws import Inapplicable, law, require
 from coalframe.testing.reference import haplotypes, log_copy, subsamples

@@ -7,9 +7,9 @@ import math
 import numpy as np
 from scipy.stats import chi2
 
-from coalframe.errors import CoalframeError
+from coalframe.core.errors import CoalframeError
+from coalframe.core.run import Run
 from coalframe.estimators.base import Estimate, Estimator
-from coalframe.estimators.run import Run
 from coalframe.testing.contract import TOLERANCE, Contract
 from coalframe.testing.laws import Cases, Inapplicable, law, require
 from coalframe.testing.reference import probabilities
@@ -19,7 +19,7 @@ _FEW = Cases(PROBLEMS.strategy, PROBLEMS.fixed[1:3])
 _ERRORS = 6  # standard errors that a mean may be off by
 _SEEDS = 6
 _SPREAD_SEEDS = 16
-_SLACK = 1.3  # by which a standard error, being an estimate itself, may be too small
+_LEEWAY = 1.3  # by which a standard error, being an estimate itself, may be too small
 
 
 class EstimatorContract(Contract):
@@ -62,7 +62,7 @@ class EstimatorContract(Contract):
         _require_reliable(estimates)
         spread = np.std([estimate.log_likelihood for estimate in estimates], ddof=1)
         claimed = math.sqrt(np.mean([estimate.standard_error**2 for estimate in estimates]))
-        limit = _SLACK * math.sqrt(chi2.isf(1e-5, _SPREAD_SEEDS - 1) / (_SPREAD_SEEDS - 1))
+        limit = _LEEWAY * math.sqrt(chi2.isf(1e-5, _SPREAD_SEEDS - 1) / (_SPREAD_SEEDS - 1))
         require(
             spread <= limit * claimed + TOLERANCE,
             f"it claims {claimed:.3g}, but {_SPREAD_SEEDS} seeds spread by {spread:.3g}",

@@ -8,9 +8,9 @@ from typing import Any
 import attrs
 from hypothesis import strategies as st
 
-from coalframe.component import Parameter
-from coalframe.errors import CoalframeError
-from coalframe.specs import format_spec
+from coalframe.core.component import Parameter
+from coalframe.core.errors import CoalframeError
+from coalframe.core.specs import format_spec
 from coalframe.testing import builtin
 
 

@@ -6,24 +6,21 @@ import itertools
 import traceback
 import unittest
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal, Protocol
 
 import attrs
 import hypothesis
 from hypothesis import strategies as st
 
-from coalframe.errors import CoalframeError
+from coalframe.core.errors import CoalframeError
 from coalframe.testing.instances import Recipe, corners, recipes, varied
-
-if TYPE_CHECKING:
-    from coalframe.testing.contract import Contract
 
 # A CoalframeError from one of these modules rejects what a component handed over. From anywhere
 # else, it is the component declining a model or a sample, which it may.
 _GUARDS = {
     "coalframe.coalescents.base",
     "coalframe.coalescents.rates",
-    "coalframe.component",
+    "coalframe.core.component",
     "coalframe.csds.base",
     "coalframe.csds.copying",
     "coalframe.mutation.loci",
@@ -31,6 +28,12 @@ _GUARDS = {
 }
 
 Status = Literal["passed", "failed", "unchecked", "inapplicable"]
+
+
+class Suite(Protocol):
+    component: Any
+    examples: Sequence[Any]
+    effort: float
 
 
 @attrs.frozen
@@ -91,23 +94,23 @@ class Law:
     cases: Cases | None
     draws: int
 
-    def run(self, suite: Contract) -> Outcome:
+    def run(self, suite: Suite) -> Outcome:
         try:
             bases = recipes(suite.component, suite.examples)
         except Exception as error:
             return Outcome(self.name, self.identity, "unchecked", _describe(error), error=error)
-        trial = _Trial(self, suite)
+        search = _Search(self, suite)
         if draws := round(self.draws * suite.effort):
-            trial.search(varied(bases), draws)
+            search.search(varied(bases), draws)
         fixed = self.cases.fixed if self.cases else [None]
         for case, recipe in itertools.product(fixed, corners(bases)):
-            if trial.failure is None:
-                trial.attempt(recipe, case)
-        return trial.outcome()
+            if search.failure is None:
+                search.attempt(recipe, case)
+        return search.outcome()
 
 
-class _Trial:
-    def __init__(self, law: Law, suite: Contract) -> None:
+class _Search:
+    def __init__(self, law: Law, suite: Suite) -> None:
         self._law, self._suite = law, suite
         self._held = 0
         self._refusals: list[str] = []
@@ -196,7 +199,7 @@ def law(
     def decorate(body: Callable[..., None]) -> Callable[[Any], None]:
         stated = Law(body.__name__.removeprefix("test_"), identity, body, cases, draws)
 
-        def test(self: Contract) -> None:
+        def test(self: Suite) -> None:
             __tracebackhide__ = True
             outcome = stated.run(self)
             if outcome.status == "inapplicable":

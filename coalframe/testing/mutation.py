@@ -12,10 +12,10 @@ import attrs
 import numpy as np
 from hypothesis import strategies as st
 
-from coalframe.arrays import Array, Floats
+from coalframe.core.arrays import Array, Floats
+from coalframe.data.sample import Sample
 from coalframe.mutation.base import MutationModel
 from coalframe.mutation.loci import Loci
-from coalframe.sample import Sample
 from coalframe.testing.contract import TOLERANCE, Contract, compare_known_rates
 from coalframe.testing.laws import Cases, Inapplicable, law, require
 from coalframe.testing.strategies import descendants

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from coalframe.arrays import Floats
-from coalframe.problem import Configuration, Event, Haplotype, Problem, lineages, shifted
+from coalframe.core.arrays import Floats
+from coalframe.histories.problem import Configuration, Event, Haplotype, Problem, lineages, shifted
 from coalframe.proposals.base import Proposal, Steering
 from coalframe.testing.contract import TOLERANCE, Contract
 from coalframe.testing.laws import Inapplicable, law, require

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from coalframe.csds.copying import Copying
-from coalframe.problem import Configuration, Haplotype, Problem, lineages, shifted
+from coalframe.histories.problem import Configuration, Haplotype, Problem, lineages, shifted
 from coalframe.testing.strategies import Case
 
 

@@ -7,8 +7,8 @@ import itertools
 import numpy as np
 from hypothesis import strategies as st
 
-from coalframe.arrays import Floats, Ints
-from coalframe.resamplers import Resampler
+from coalframe.core.arrays import Floats, Ints
+from coalframe.resamplers.base import Resampler, ever_resamples
 from coalframe.testing.contract import Contract
 from coalframe.testing.laws import Cases, Inapplicable, law, require
 
@@ -56,7 +56,7 @@ class ResamplerContract(Contract):
 
 
 def _weights(resampler: Resampler, proportions: list[int]) -> Floats:
-    if not any(len(resampler.levels(n)) for n in (*range(2, 60), 1000, 1_000_000)):
+    if not ever_resamples(resampler):
         raise Inapplicable("it has no levels, so it never resamples")
     return np.array(proportions) / sum(proportions)
 

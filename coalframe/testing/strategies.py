@@ -12,14 +12,14 @@ from hypothesis import strategies as st
 from coalframe.coalescents.base import Coalescent
 from coalframe.coalescents.combined import Mixture, Xi, XiBeta
 from coalframe.coalescents.measures import Beta, Dirac, EldonWakeley, Kingman
-from coalframe.model import Model
+from coalframe.data.sample import Sample
+from coalframe.histories.problem import Problem
+from coalframe.model.model import Model
 from coalframe.mutation.base import MutationModel
 from coalframe.mutation.finite import Flip, Matrix
 from coalframe.mutation.infinite import InfiniteSites
 from coalframe.mutation.loci import Loci
 from coalframe.mutation.nucleotide import HKY, JC69
-from coalframe.problem import Problem
-from coalframe.sample import Sample
 from coalframe.testing.laws import Cases
 
 _ALPHAS = st.sampled_from([1.5, 1.0, 0.5, 1.2, 1.9])

@@ -5,8 +5,8 @@ from __future__ import annotations
 import inspect
 from collections.abc import Sequence
 
-from coalframe.component import Component
-from coalframe.errors import CoalframeError
+from coalframe.core.component import Component
+from coalframe.core.errors import CoalframeError
 from coalframe.testing.coalescents import CoalescentContract
 from coalframe.testing.contract import Contract
 from coalframe.testing.csds import CSDContract

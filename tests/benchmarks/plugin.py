@@ -5,8 +5,7 @@ python -m benchmarks.plugin
 
 import statistics
 
-from harness import guide
-from support import experiment
+from support import experiment, guide
 from support.commands import main, timed
 
 import coalframe as cf

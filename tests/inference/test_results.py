@@ -11,7 +11,7 @@ from pathlib import Path
 import attrs
 import numpy as np
 import pytest
-from inference.doubles import MODEL, PAC, SMALL, Gaussian
+from support.doubles import MODEL, PAC, SMALL, Gaussian
 
 import coalframe as cf
 

@@ -26,7 +26,7 @@ def main(folder):
     clone, tutorial, wheels = folder / "clone", folder / "tutorial", folder / "wheels"
     run("git", "clone", "--quiet", ROOT, clone)
     tutorial.mkdir()
-    for name, code in runpy.run_path(str(clone / "tests/harness/guide.py"))["files"]().items():
+    for name, code in runpy.run_path(str(clone / "tests/support/guide.py"))["files"]().items():
         (tutorial / name).write_text(code, encoding="utf-8")
     plugins = sorted(path.parent for path in clone.glob("plugins/*/pyproject.toml"))
 

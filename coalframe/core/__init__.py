@@ -1,0 +1,1 @@
+"""What every other folder stands on: errors, components, specs, the registry, results and files."""

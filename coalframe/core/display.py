@@ -1,0 +1,96 @@
+"""Results as text and as HTML."""
+
+from __future__ import annotations
+
+import html
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from coalframe.core.provenance import Provenance
+from coalframe.core.specs import parse_spec
+
+Rows = list[tuple[str, ...]]
+
+
+class Display(NamedTuple):
+    """What a result shows: a table under a row of headings, labelled facts, and warnings."""
+
+    table: Rows
+    facts: Rows
+    warnings: Sequence[str]
+
+    def body(self) -> str:
+        """The text without the warnings, which the command line sends elsewhere."""
+        return "\n\n".join(aligned(rows) for rows in (self.table, self.facts) if rows)
+
+    def text(self) -> str:
+        warnings = "\n".join(f"Warning: {warning}" for warning in self.warnings)
+        return f"{self.body()}\n\n{warnings}".rstrip()
+
+    def html(self) -> str:
+        tables = (
+            [_html_row(row, len(row) if i == 0 else 0) for i, row in enumerate(self.table)],
+            [_html_row(row, 1) for row in self.facts],
+        )
+        parts = [f"<table>{''.join(rows)}</table>" for rows in tables if rows]
+        parts += [f"<p><b>Warning:</b> {html.escape(text)}</p>" for text in self.warnings]
+        # These classes stop a notebook from reading dollar signs in a name as mathematics.
+        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def _html_row(row: Sequence[str], headings: int) -> str:
+    tags = ["th"] * headings + ["td"] * (len(row) - headings)
+    cells = (
+        f'<{tag} style="text-align:left">{html.escape(cell)}</{tag}>'
+        for tag, cell in zip(tags, row, strict=True)
+    )
+    return f"<tr>{''.join(cells)}</tr>"
+
+
+def with_error(value: float, error: float) -> str:
+    """A value and its standard error, to two digits of the error."""
+    if error == 0:
+        return f"{value:.10f}"
+    digits = min(max(1 - math.floor(math.log10(error)), 1), 10)
+    return f"{value:.{digits}f} ± {error:.{digits}f}"
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def likelihood_label(approximate: bool, provenance: Provenance | None) -> str:
+    composite = provenance is not None and provenance.samples > 1
+    return "approximate " * approximate + "composite " * composite + "log-likelihood"
+
+
+def likelihood_row(label: str, value: float, error: float) -> tuple[str, str]:
+    return label, with_error(value, error) + (" (standard error)" if error else "")
+
+
+def reliable_row(reliable: bool) -> tuple[str, str]:
+    return "reliable", "yes" if reliable else "NO: see the warnings"
+
+
+def theta_row(theta: float, digits: int = 6) -> tuple[str, str]:
+    return (
+        "theta",
+        f"{theta:.{digits}g} a lineage; {2 * theta:.{digits}g} as most programs count it",
+    )
+
+
+def model_rows(provenance: Provenance, *, with_theta: bool = True) -> Rows:
+    rows: Rows = [("coalescent", provenance.coalescent), ("mutation", provenance.mutation)]
+    theta = parse_spec(provenance.mutation)[1].get("theta")
+    if with_theta and isinstance(theta, int | float):
+        rows.append(theta_row(theta))
+    return rows
+
+
+def run_rows(provenance: Provenance) -> Rows:
+    size = f"{provenance.n:,} sequences of {provenance.sites:,} sites"
+    if provenance.samples > 1:
+        size = f"{provenance.samples:,} samples; {provenance.n:,} sequences in all"
+    return [("sample", size), ("estimator", provenance.estimator), ("seed", str(provenance.seed))]

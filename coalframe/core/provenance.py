@@ -1,0 +1,24 @@
+"""Where a result came from."""
+
+from __future__ import annotations
+
+import attrs
+
+
+@attrs.frozen
+class Provenance:
+    """What a result was computed from: enough to compute it again, given the data.
+
+    For a composite of several ``samples``, ``n`` and ``sites`` are sums, and ``digest`` is the
+    SHA-256 of their digests in order.
+    """
+
+    digest: str
+    n: int
+    sites: int
+    coalescent: str
+    mutation: str
+    estimator: str
+    seed: int
+    version: str
+    samples: int = 1

@@ -1,0 +1,107 @@
+"""What every result can do: print, save as JSON and export as CSV."""
+
+from __future__ import annotations
+
+import csv
+import hashlib
+import io
+import json
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+
+from coalframe.core.display import Display
+from coalframe.core.files import PathLike, write_whole
+
+FORMAT = "coalframe"
+FORMAT_VERSION = 1
+
+Record = dict[str, str | float | bool | None]
+
+
+class Result(ABC):
+    """The base of the results, which are frozen attrs classes."""
+
+    __slots__ = ()
+    kind: ClassVar[str]
+
+    @abstractmethod
+    def display(self) -> Display:
+        """What is printed."""
+
+    @abstractmethod
+    def _records(self) -> list[Record]:
+        """The rows of the CSV export."""
+
+    def report(self) -> Display:
+        """The same as `display`."""
+        return self.display()
+
+    def to_dict(self) -> dict[str, Any]:
+        """The attributes as plain values, for JSON."""
+        return _fields(self)
+
+    def save(self, path: PathLike) -> None:
+        """Write versioned JSON that `coalframe.load` opens. It appears whole or not at all."""
+        content = _fields(self)
+        document = {
+            "format": FORMAT,
+            "format_version": FORMAT_VERSION,
+            "kind": self.kind,
+            "checksum": checksum(content),
+            "result": content,
+        }
+        write_whole(path, (json.dumps(document, indent=1, allow_nan=False) + "\n").encode())
+
+    def to_csv(self, path: PathLike) -> None:
+        """Write the result's table, for a spreadsheet or a data frame."""
+        records, text = self._records(), io.StringIO()
+        columns = list(dict.fromkeys(column for record in records for column in record))
+        rows: list[list[Any]] = [
+            columns,
+            *([record.get(column) for column in columns] for record in records),
+        ]
+        csv.writer(text).writerows([_inert(cell) for cell in row] for row in rows)
+        write_whole(path, text.getvalue().encode(errors="backslashreplace"))
+
+    def __str__(self) -> str:
+        return self.display().text()
+
+    def _repr_html_(self) -> str:
+        return self.display().html()
+
+
+def _inert(cell: Any) -> Any:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{cell}" if risky else cell
+
+
+def _fields(instance: Any) -> dict[str, Any]:
+    fields = (f.name for f in attrs.fields(type(instance)) if not f.name.startswith("_"))
+    return {name: plain(getattr(instance, name)) for name in fields}
+
+
+def plain(value: Any) -> Any:
+    """A value as the lists, dicts and numbers of JSON."""
+    if isinstance(value, Result):
+        return value.to_dict()
+    if attrs.has(type(value)):
+        return _fields(value)
+    if isinstance(value, np.ndarray) and not np.isfinite(value).all():
+        return np.where(np.isfinite(value), value, None).tolist()  # type: ignore[call-overload]
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, tuple | list):
+        return [plain(item) for item in value]
+    return value
+
+
+def checksum(content: Any) -> str:
+    """A SHA-256 of plain values, whatever the spacing of the file that holds them."""
+    return hashlib.sha256(json.dumps(content, separators=(",", ":")).encode()).hexdigest()

@@ -1,0 +1,1 @@
+"""Delimited tables, of counts or of individuals."""

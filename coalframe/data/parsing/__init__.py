@@ -1,0 +1,1 @@
+"""What all the readers share: text, records, alleles, limits and messages."""

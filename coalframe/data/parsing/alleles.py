@@ -1,0 +1,92 @@
+"""Which symbols are alleles, and which stand for missing data."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from coalframe.core.arrays import Array
+from coalframe.data.parsing.messages import quote
+from coalframe.data.parsing.records import UNKNOWN, Record, check_length
+
+_GAPS = "-?.~"
+_AMBIGUOUS = "NRYKMSWBDHVX"
+_DNA = "ACGTU" + _AMBIGUOUS
+SEQUENCE = re.compile(f"[{_DNA}{_DNA.lower()}{re.escape(_GAPS)}]+")
+DIGITS = re.compile(r"[0-9Nn?.~-]+")
+# A repeat number. A partial repeat is written as in 13.2.
+NUMBER = re.compile(r"-?[0-9]{1,9}(?:\.[0-9]{1,2})?")
+ABSENT = frozenset({"", "?", "-", ".", "N", "NA", "N/A", "NAN"})
+
+
+def _translation(alleles: str, into: str, unknown: str) -> bytes:
+    """A table for `bytes.translate` that sends every symbol not listed to zero."""
+    table = bytearray(256)
+    for old, new in zip(alleles + unknown, into + UNKNOWN * len(unknown), strict=True):
+        table[ord(old)] = table[ord(old.lower())] = ord(new)
+    return bytes(table)
+
+
+_NO_GAPS = str.maketrans("", "", _GAPS + "Nn")
+_AS_DNA = _translation("ACGTU", "ACGTT", _AMBIGUOUS + _GAPS)
+_AS_DIGITS = _translation("0123456789", "0123456789", "N" + _GAPS)
+
+
+def is_dna(sequences: list[str]) -> bool:
+    """Whether the first informative sequence has more bases than digits."""
+    for sequence in sequences:
+        head = sequence.lstrip(_GAPS + "Nn")[:200]
+        if head:
+            return 2 * sum(map(str.isdigit, head)) < len(head.translate(_NO_GAPS))
+    return True
+
+
+def tabulate(records: list[Record], *, verbatim: bool) -> tuple[Array, Array]:
+    """The alleles, a row for each record, and the mask of those that are missing.
+
+    Bases and digits come as bytes; anything else as strings in an array of objects.
+    """
+    for record in records:
+        check_length(record, records[0])
+        if type(record.haplotype) is not type(records[0].haplotype):
+            raise record.problem("differs from the first in how its alleles are separated")
+    shape = len(records), len(records[0].haplotype)
+    if verbatim:
+        table = np.array([tuple(record.haplotype) for record in records], dtype=object)
+        return table, np.zeros(shape, dtype=bool)
+    if isinstance(records[0].haplotype, tuple):
+        table = np.array([_repeats(record) for record in records], dtype=object)
+        return table, table == UNKNOWN
+
+    sequences = [str(record.haplotype) for record in records]
+    dna = is_dna(sequences)
+    content = bytearray()
+    for record, sequence in zip(records, sequences, strict=True):
+        row = sequence.encode("latin-1", "ignore").translate(_AS_DNA if dna else _AS_DIGITS)
+        if len(row) != len(sequence) or 0 in row:
+            raise _foreign(record, sequence, dna)
+        content += row
+    table = np.frombuffer(content, dtype=np.uint8).reshape(shape)
+    return table, table == ord(UNKNOWN)
+
+
+def _foreign(record: Record, sequence: str, dna: bool) -> Exception:
+    valid = (SEQUENCE if dna else DIGITS).match(sequence)
+    site = valid.end() if valid else 0
+    expected = "a DNA base, an ambiguity code or a gap" if dna else "a digit or a gap"
+    return record.problem(f"has {quote(sequence[site])} at site {site + 1:,}, not {expected}")
+
+
+def _repeats(record: Record) -> list[str]:
+    alleles = []
+    for locus, allele in enumerate(record.haplotype, 1):
+        if NUMBER.fullmatch(allele):
+            whole, _, part = allele.partition(".")
+            part = part.rstrip("0")
+            alleles.append(f"{whole}.{part}" if part else str(int(whole)))
+        elif allele.upper() in ABSENT:
+            alleles.append(UNKNOWN)
+        else:
+            raise record.problem(f"has {quote(allele)} at locus {locus:,}, not a repeat number")
+    return alleles

@@ -1,0 +1,133 @@
+"""What every parser is given, and what it hands back."""
+
+from __future__ import annotations
+
+import re
+from typing import NamedTuple
+
+import attrs
+
+from coalframe.data.parsing import limits
+from coalframe.data.parsing.messages import at, quote, several
+
+# One character a site, or one item a locus.
+Haplotype = str | tuple[str, ...]
+
+UNKNOWN = "?"
+_EXPONENT = re.compile(r"([0-9])(?:[.,]([0-9]{1,30}))?[Ee]\+?0{0,2}([0-8])")
+_WHOLE = re.compile(r"\+?([0-9]{1,15})(?:[.,]00?)?")
+
+
+@attrs.frozen
+class Options:
+    """The keywords of `read`, checked."""
+
+    format: str | None = None
+    ancestor: str | None = None
+    exclude: tuple[str, ...] = ()
+    population: tuple[str, ...] = ()
+    missing: str = "columns"
+    length: int | None = None
+    replicate: int | None = None
+    diploid: str | None = None
+
+
+class Record(NamedTuple):
+    """A haplotype as the source gives it, carried by ``copies`` lineages of one population."""
+
+    haplotype: Haplotype
+    name: str = ""
+    line: int = 0
+    copies: int = 1
+    population: str | None = None
+    alias: str = ""
+
+    def problem(self, cause: str) -> Exception:
+        """An error that points at this record."""
+        return at(self.line, f"{self.label} {cause}")
+
+    @property
+    def label(self) -> str:
+        if self.name:
+            return f"sequence {quote(self.name)}"
+        text = self.haplotype if isinstance(self.haplotype, str) else " ".join(self.haplotype)
+        return f"haplotype {quote(text)}"
+
+
+@attrs.define
+class Parsed:
+    """The content of a source, before any record is chosen or column dropped."""
+
+    records: list[Record]
+    notes: list[str] = attrs.Factory(list)
+    # The ancestor, if the source itself states one.
+    ancestor: Record | None = None
+    # Haplotypes that are not in the sample but can be named as its ancestor.
+    references: list[Record] = attrs.Factory(list)
+    # Named sets of records, which may overlap, that can be chosen like populations.
+    groups: dict[str, set[str]] = attrs.Factory(dict)
+    # Each column's position, where that is not its number.
+    positions: list[int] | None = None
+    # How many positions the parser has already left out.
+    omitted: int = 0
+    # Whether every symbol is an allele as it stands, with no case folding and nothing missing.
+    verbatim: bool = False
+
+
+def without_exponent(text: str) -> str:
+    """Spell out 1e+05 or 1.200e+01, as R and NumPy write. 1.2E+03 may be rounded, and is left."""
+    match = _EXPONENT.fullmatch(text)
+    if match is None:
+        return text
+    digits, size = match[1] + (match[2] or ""), int(match[3]) + 1
+    if digits[size:].strip("0") or 1 < len(digits) < size:
+        return text
+    return digits[:size].ljust(size, "0")
+
+
+def whole_number(text: str, line: int, what: str) -> int:
+    """Parse 12, or a spreadsheet's 12.0. 1.000 is refused, for it may mean a thousand."""
+    match = _WHOLE.fullmatch(without_exponent(text))
+    if match is None:
+        raise at(line, f"{what} must be a whole number in plain digits; got {quote(text)}")
+    return int(match[1])
+
+
+def add(records: list[Record], record: Record) -> None:
+    """Append a record, within the limit on their number."""
+    records.append(record)
+    limits.check(len(records), limits.RECORDS, "records")
+
+
+def fill_matches(records: list[Record], mark: str = ".") -> list[Record]:
+    """Replace the mark that means 'as in the first sequence' by that sequence's allele."""
+    first = records[0]
+    if mark in first.haplotype:
+        raise first.problem(f"comes first, so it cannot hold the match character {quote(mark)}")
+    filled = []
+    for record in records:
+        if mark in record.haplotype:
+            check_length(record, first)
+            pairs = zip(record.haplotype, first.haplotype, strict=True)
+            record = record._replace(haplotype="".join([b if a == mark else a for a, b in pairs]))
+        filled.append(record)
+    return filled
+
+
+def resolve_dots(parsed: Parsed) -> Parsed:
+    """Take dots for match characters, in a format that has no way to declare them."""
+    first, *others = (record.haplotype for record in parsed.records)
+    if isinstance(first, str) and "." not in first and any("." in other for other in others):
+        parsed.records = fill_matches(parsed.records)
+        parsed.notes.append("Each '.' was read as the allele of the first sequence at that site.")
+    return parsed
+
+
+def check_length(record: Record, model: Record) -> None:
+    """Refuse a record that is not aligned with the model."""
+    if len(record.haplotype) != len(model.haplotype):
+        where = f" on line {model.line}" if model.line else ""
+        raise record.problem(
+            f"has {several(len(record.haplotype), 'site')}, but {model.label}{where} has "
+            f"{len(model.haplotype):,}; all must be aligned to the same length"
+        )

@@ -1,0 +1,170 @@
+"""`read`: check the options, find the parser, and assemble the sample."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable
+from numbers import Integral
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from coalframe.core.errors import CoalframeError
+from coalframe.data.assemble import assemble
+from coalframe.data.formats import (
+    aligners,
+    arlequin,
+    arrays,
+    detect,
+    fasta,
+    ms,
+    nexus,
+    phylip,
+    trees,
+    vcf,
+)
+from coalframe.data.formats.tables import table
+from coalframe.data.parsing import limits, text
+from coalframe.data.parsing.messages import printable
+from coalframe.data.parsing.records import Options, Parsed
+from coalframe.data.sample import Sample
+
+_TEXT: dict[str, Callable[[str, Options], Parsed]] = {
+    "fasta": fasta.parse,
+    "phylip": phylip.parse,
+    "phylip-strict": phylip.parse,
+    "phylip-relaxed": phylip.parse,
+    "nexus": nexus.parse,
+    "clustal": aligners.clustal,
+    "stockholm": aligners.stockholm,
+    "arlequin": arlequin.parse,
+    "ms": ms.parse,
+    "vcf": vcf.parse,
+    "table": table.parse,
+}
+_BINARY: dict[str, Callable[[bytes], Parsed]] = {"npy": arrays.parse, "trees": trees.parse}
+_ALIASES = {"csv": "table", "tsv": "table"}
+
+FORMATS = (*_TEXT, *_ALIASES, *_BINARY)
+MISSING = ("columns", "sequences")
+DIPLOID = ("split", "collapse")
+
+
+def read(
+    source: Any,
+    *,
+    format: str | None = None,
+    ancestor: str | None = None,
+    exclude: str | Iterable[str] = (),
+    population: str | Iterable[str] | None = None,
+    missing: Literal["columns", "sequences"] = "columns",
+    length: int | None = None,
+    replicate: int | None = None,
+    diploid: Literal["split", "collapse"] | None = None,
+) -> Sample:
+    """Read a sample from a path, a NumPy array (a row a sequence) or a tskit tree sequence.
+
+    Whatever was dropped or assumed is stated in ``Sample.notes``.
+
+    ``format``
+        One of `FORMATS`. By default it is detected from the content, gzipped or not.
+    ``ancestor``
+        The name of the record at the root, which then leaves the sample; or a haplotype written
+        out; or ``"REF"`` for the reference alleles of a VCF.
+    ``exclude``
+        Names of records to leave out.
+    ``population``
+        The population, or populations, to keep. By default all are pooled.
+    ``missing``
+        Whether a gap, an N or an ambiguity code drops its column or its sequence.
+    ``length``
+        The true length of an alignment that holds SNPs only. Invariant sites make up the
+        difference, and dropped columns are not replaced.
+    ``replicate``
+        Which replicate of ms output to read, from 1. The default is the first.
+    ``diploid``
+        For a VCF with diploid calls: ``"split"`` makes two sequences of each phased individual;
+        ``"collapse"`` is for haploids called as diploid, and takes heterozygotes as missing.
+    """
+    options = Options(
+        format=_choice("format", format, (*FORMATS, None)),
+        ancestor=None if ancestor is None else " ".join(_names("ancestor", ancestor)),
+        exclude=_names("exclude", exclude),
+        population=_names("population", population),
+        missing=_choice("missing", missing, MISSING),
+        length=_positive("length", length, limits.SITES),
+        replicate=_positive("replicate", replicate, limits.LINES),
+        diploid=_choice("diploid", diploid, (*DIPLOID, None)),
+    )
+    if not isinstance(source, str | os.PathLike):
+        return assemble(_from_object(source, options), options)
+    name = os.fsdecode(source)
+    try:
+        return assemble(_from_file(Path(name), options), options)
+    except CoalframeError as error:
+        shown = name if len(name) <= 200 else f"{name[:60]}...{name[-60:]}"
+        raise CoalframeError(f"{printable(shown)}: {error}") from None
+    except MemoryError:
+        raise CoalframeError(f"{printable(name)}: there is not enough memory to read it") from None
+
+
+def _from_file(path: Path, options: Options) -> Parsed:
+    data = text.load(path)
+    format = options.format or detect.binary_format(data)
+    if format in _BINARY:
+        _check_applicable(format, options)
+        return _BINARY[format](data)
+    content = text.decode(data)
+    del data
+    format = format or detect.text_format(content)
+    _check_applicable(format, options)
+    return _TEXT[_ALIASES.get(format, format)](content, options)
+
+
+def _from_object(source: Any, options: Options) -> Parsed:
+    convert: Callable[[Any], Parsed]
+    if isinstance(source, np.ndarray):
+        format, convert = "npy", arrays.convert
+    elif trees.is_tree_sequence(source):
+        format, convert = "trees", trees.convert
+    else:
+        raise CoalframeError(
+            f"read takes a path, a NumPy array or a tree sequence, not a {type(source).__name__}"
+        )
+    if options.format not in (None, format):
+        raise CoalframeError(f"the format {options.format} does not apply to an object in memory")
+    _check_applicable(format, options)
+    return convert(source)
+
+
+def _check_applicable(format: str, options: Options) -> None:
+    if options.replicate not in (None, 1) and format != "ms":
+        raise CoalframeError(f"the replicate option is for ms output, but this is {format}")
+    if options.diploid and format != "vcf":
+        raise CoalframeError(f"the diploid option is for VCF, but this is {format}")
+
+
+def _choice(option: str, value: Any, choices: tuple[str | None, ...]) -> Any:
+    if (value is None or isinstance(value, str)) and (value and value.lower()) in choices:
+        return value and value.lower()
+    listed = ", ".join(filter(None, choices))
+    raise CoalframeError(f"{option} must be one of {listed}; got {value!r}")
+
+
+def _names(option: str, value: Any) -> tuple[str, ...]:
+    if value is None:
+        return ()
+    items = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    if isinstance(value, bytes) or not all(isinstance(item, str | Integral) for item in items):
+        raise CoalframeError(f"{option} takes names; got {value!r}")
+    return tuple(map(str, items))
+
+
+def _positive(option: str, value: Any, most: int) -> int | None:
+    if value is None:
+        return None
+    whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
+    if isinstance(value, bool) or not whole or not 1 <= value <= most:
+        raise CoalframeError(f"{option} must be a whole number from 1 to {most:,}; got {value!r}")
+    return int(value)

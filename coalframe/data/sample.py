@@ -1,0 +1,131 @@
+"""A sample: haplotypes and how often each was seen."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from numbers import Integral
+from typing import Any, NoReturn
+
+import attrs
+
+from coalframe.core.errors import CoalframeError
+
+_WHOLE_NUMBER = re.compile(r"0|-?[1-9][0-9]*")
+
+
+class _Counts(dict[str, int]):
+    """A dict that cannot change, so that a sample stays what its digest says."""
+
+    def _refuse(self, *args: Any, **kwargs: Any) -> NoReturn:
+        raise TypeError("the counts of a Sample cannot change; make a new Sample")
+
+    __setitem__ = __delitem__ = __ior__ = _refuse
+    clear = pop = popitem = setdefault = update = _refuse
+
+    def __reduce__(self) -> tuple[type, tuple[dict[str, int]]]:
+        return _Counts, (dict(self),)
+
+
+@attrs.frozen(init=False, repr=False)
+class Sample:
+    """Haplotypes with their counts, such as ``Sample({"000": 95, "100": 4, "010": 1})``.
+
+    A haplotype is a string with one character a site. Where alleles are longer than that, as
+    with microsatellites, separate them by spaces (``"12 9 14"``) or give a tuple. Whole numbers
+    of differing lengths (``"8"``, ``"11"``) are the alleles of a single site.
+
+    ``ancestor`` is the haplotype at the root, if known; only infinite sites uses it. ``notes``
+    say what was dropped or assumed in reading, and are repeated in results.
+    """
+
+    counts: Mapping[str, int] = attrs.field(hash=False)
+    ancestor: str | None
+    sites: int = attrs.field(eq=False)
+    notes: tuple[str, ...] = attrs.field(eq=False)
+    _spaced: bool = attrs.field(eq=False)
+
+    def __init__(
+        self, counts: Mapping[Any, int], *, ancestor: Any = None, notes: Iterable[str] = ()
+    ) -> None:
+        merged = _merge(counts)
+        root = None if ancestor is None else _text(ancestor)
+        texts = [*merged, *([] if root is None else [root])]
+        spaced = any(not isinstance(key, str) for key in counts) or _needs_spaces(texts)
+        lengths = {len(text.split()) if spaced else len(text): text for text in texts}
+        if len(lengths) > 1:
+            (a, first), (b, second), *_ = lengths.items()
+            raise CoalframeError(
+                f"haplotypes differ in length: {_short(first)} has {a} sites "
+                f"and {_short(second)} has {b}"
+            )
+        self.__attrs_init__(merged, root, next(iter(lengths)), tuple(notes), spaced)
+
+    @property
+    def n(self) -> int:
+        """The number of sampled lineages."""
+        return sum(self.counts.values())
+
+    @property
+    def digest(self) -> str:
+        """A SHA-256 of the haplotypes, counts and ancestor, whatever their order."""
+        content = json.dumps([sorted(self.counts.items()), self.ancestor])
+        return hashlib.sha256(content.encode()).hexdigest()
+
+    def alleles(self, haplotype: str) -> str | list[str]:
+        """The alleles of one of this sample's haplotypes, as a sequence with one item a site."""
+        return haplotype.split() if self._spaced else haplotype
+
+    def joined(self, other: Sample) -> Sample:
+        """The lineages of both samples together."""
+        counts = Counter(self.counts) + Counter(other.counts)
+        spaced = self._spaced or other._spaced
+        keyed = {tuple(key.split()) if spaced else key: count for key, count in counts.items()}
+        return Sample(keyed, ancestor=self.ancestor, notes=self.notes + other.notes)
+
+    def __repr__(self) -> str:
+        return f"Sample(n={self.n}, sites={self.sites}, haplotypes={len(self.counts)})"
+
+
+def _merge(counts: Mapping[Any, int]) -> _Counts:
+    if not hasattr(counts, "items"):
+        raise CoalframeError(
+            f"a Sample takes a mapping from haplotype to count, not a {type(counts).__name__}"
+        )
+    merged: dict[str, int] = {}
+    for haplotype, count in counts.items():
+        text = _text(haplotype)
+        if isinstance(count, bool) or not isinstance(count, Integral) or count < 0:
+            raise CoalframeError(
+                f"the count of haplotype {_short(text)} must be a whole number, "
+                f"not negative; got {count!r}"
+            )
+        if count:
+            merged[text] = merged.get(text, 0) + int(count)
+    if not merged:
+        raise CoalframeError("the sample is empty: it needs a haplotype with a positive count")
+    return _Counts(merged)
+
+
+def _text(haplotype: Any) -> str:
+    if isinstance(haplotype, tuple | list):
+        haplotype = " ".join(map(str, haplotype))
+    elif isinstance(haplotype, Integral):
+        haplotype = str(haplotype)
+    if not isinstance(haplotype, str) or not haplotype.strip():
+        raise CoalframeError(f"a haplotype must be a string of alleles; got {haplotype!r}")
+    return " ".join(haplotype.split())
+
+
+def _needs_spaces(texts: list[str]) -> bool:
+    if any(" " in text for text in texts):
+        return True
+    ragged = len({len(text) for text in texts}) > 1 or any(text[0] == "-" for text in texts)
+    return ragged and all(len(text) <= 4 and _WHOLE_NUMBER.fullmatch(text) for text in texts)
+
+
+def _short(text: str) -> str:
+    return repr(text if len(text) <= 30 else text[:27] + "...")

@@ -1,0 +1,132 @@
+"""Writing a sample so that `read` gives it back."""
+
+from __future__ import annotations
+
+import gzip
+import io
+import os
+import re
+import secrets
+import shutil
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import TextIO
+
+from coalframe.core.errors import CoalframeError
+from coalframe.data.formats import fasta
+from coalframe.data.formats.tables import table
+from coalframe.data.parsing.messages import printable, quote
+from coalframe.data.sample import Sample
+
+_FORMATS = {"tsv": "tsv", "table": "tsv", "csv": "csv", "fasta": "fasta"}
+_SUFFIXES = {".csv": "csv"} | dict.fromkeys((".fasta", ".fa", ".fas", ".fna", ".fsa"), "fasta")
+_READ_ONLY = (".nex", ".nexus", ".phy", ".phylip", ".arp", ".vcf", ".npy", ".trees", ".xlsx")
+_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,8}")
+
+
+def write(
+    sample: Sample, target: str | os.PathLike[str] | TextIO, format: str | None = None
+) -> None:
+    """Write a sample to a path or an open text stream, in a form that `read` gives back.
+
+    ``format`` is ``"tsv"``, ``"csv"`` or ``"fasta"``. By default it follows the suffix of the
+    path, and is otherwise ``"tsv"``. A path that ends in ``.gz`` is compressed. A file is
+    replaced only once its new content is complete. The notes of the sample are not written.
+    """
+    if not isinstance(sample, Sample):
+        raise CoalframeError(f"write takes a Sample first, not a {type(sample).__name__}")
+    path = Path(os.fsdecode(target)) if isinstance(target, str | os.PathLike) else None
+    if path is None and not hasattr(target, "write"):
+        raise CoalframeError(f"write takes a path or a text stream, not a {type(target).__name__}")
+    chosen = _format(format, path)
+    texts = [*sample.counts, *([] if sample.ancestor is None else [sample.ancestor])]
+    _check(texts, chosen)
+    spaced = not isinstance(sample.alleles(texts[0]), str)
+    verbatim = not _is_plain(texts, spaced)
+    if chosen == "fasta":
+        content = _fasta(sample, spaced, verbatim)
+    else:
+        content = _table(sample, "," if chosen == "csv" else "\t", spaced, verbatim)
+    try:
+        if path is None:
+            for piece in content:
+                target.write(piece)  # type: ignore[union-attr]
+        else:
+            _save(path, content)
+    except BrokenPipeError:
+        raise
+    except (OSError, ValueError, TypeError) as error:
+        cause = getattr(error, "strerror", None) or str(error)
+        raise CoalframeError(printable(f"cannot write {path or 'the stream'}: {cause}")) from None
+
+
+def _format(format: str | None, path: Path | None) -> str:
+    if format is not None:
+        if str(format).lower() not in _FORMATS:
+            raise CoalframeError(f"cannot write the format {format!r}; choose tsv, csv or fasta")
+        return _FORMATS[format.lower()]
+    suffix = Path(path.name.lower().removesuffix(".gz")).suffix if path else ""
+    if suffix in _READ_ONLY:
+        raise CoalframeError(f"cannot write {suffix} files; use .tsv, .csv or .fasta")
+    return _SUFFIXES.get(suffix, "tsv")
+
+
+def _check(texts: list[str], format: str) -> None:
+    for text in texts:
+        if not text.isprintable():
+            raise CoalframeError(f"haplotype {quote(text)} has an allele that cannot be printed")
+        if format == "fasta" and text[0] in ">;#":
+            raise CoalframeError(f"FASTA cannot hold the haplotype {quote(text)}; write a table")
+
+
+def _is_plain(texts: list[str], spaced: bool) -> bool:
+    """Whether reading would leave every allele as it is."""
+    if spaced:
+        return all(_INTEGER.fullmatch(allele) for text in texts for allele in set(text.split()))
+    return any(all(re.fullmatch(kind, text) for text in texts) for kind in ("[ACGT]+", "[0-9]+"))
+
+
+def _table(sample: Sample, separator: str, spaced: bool, verbatim: bool) -> Iterator[str]:
+    if verbatim:
+        yield f"{table.VERBATIM}\n"
+    if sample.ancestor is not None:
+        yield f"{table.ANCESTOR} {sample.ancestor}\n"
+    # Under 'haplotype', the allele 12 of a single locus would be two sites.
+    yield f"{'allele' if spaced and sample.sites == 1 else 'haplotype'}{separator}count\n"
+    for haplotype, count in sample.counts.items():
+        cell = '"' + haplotype.replace('"', '""') + '"' if verbatim else haplotype
+        yield f"{cell}{separator}{count}\n"
+
+
+def _fasta(sample: Sample, spaced: bool, verbatim: bool) -> Iterator[str]:
+    tags = f" {fasta.SPACED}" * spaced + f" {fasta.VERBATIM}" * verbatim
+    if sample.ancestor is not None:
+        yield f">ancestor {fasta.ANCESTOR}{tags}\n{sample.ancestor}\n"
+    for index, (haplotype, count) in enumerate(sample.counts.items(), 1):
+        for copy in range(1, count + 1):
+            yield f">h{index}_{copy}{tags}\n{haplotype}\n"
+
+
+def _save(path: Path, content: Iterable[str]) -> None:
+    compress = path.suffix.lower() == ".gz"
+    if path.exists() and not path.is_file():
+        # A pipe or a device cannot be replaced, only written to.
+        _pour(path, "wb", content, compress)
+        return
+    path = Path(os.path.realpath(path))
+    temporary = path.with_name(f".{secrets.token_hex(8)}.part")
+    try:
+        _pour(temporary, "xb", content, compress)
+        if path.exists():
+            shutil.copymode(path, temporary)
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def _pour(path: Path, mode: str, content: Iterable[str], compress: bool) -> None:
+    with path.open(mode) as raw:
+        # With no name and no time in the gzip header, one sample always gives the same bytes.
+        packed = gzip.GzipFile("", "wb", 6, raw, mtime=0) if compress else raw
+        with io.TextIOWrapper(packed, encoding="utf-8", newline="\n") as stream:
+            stream.writelines(content)

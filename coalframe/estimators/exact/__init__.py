@@ -1,0 +1,1 @@
+"""`exact`: solves the sampling recursion, a level of lineages at a time."""

@@ -1,0 +1,28 @@
+"""The exact likelihood, for problems small enough."""
+
+from __future__ import annotations
+
+from typing import ClassVar
+
+import attrs
+
+from coalframe.core.run import Run
+from coalframe.estimators.base import Estimate, Estimator
+from coalframe.estimators.exact.infinite import solve_infinite
+from coalframe.histories.problem import Problem
+from coalframe.histories.solution import solve, solve_averaged
+
+
+@attrs.frozen
+class Exact(Estimator):
+    """Solves the sampling recursion. Refuses at once what would take more than a minute or so."""
+
+    name: ClassVar[str] = "exact"
+    averages_rates: ClassVar[bool] = True
+
+    def estimate(self, problem: Problem, run: Run) -> Estimate:
+        if problem.loci.once:
+            return Estimate(solve_infinite(problem))
+        if problem.loci.random_rates:
+            return Estimate(solve_averaged(problem))
+        return Estimate(solve(problem).log_unordered(problem.start))

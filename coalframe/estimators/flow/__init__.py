@@ -1,0 +1,1 @@
+"""`flow`: a particle filter on configurations. `choice` decides what steers it."""

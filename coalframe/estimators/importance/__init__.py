@@ -1,0 +1,1 @@
+"""`is`: the paper's sequential importance sampler."""

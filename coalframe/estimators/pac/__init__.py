@@ -1,0 +1,1 @@
+"""`pac`: the product of approximate conditionals."""

@@ -1,0 +1,1 @@
+"""Timed trees with their mutations: the state, its prior and the moves."""

@@ -1,0 +1,1 @@
+"""The paper's state: configurations, the events between them, and their recursion."""

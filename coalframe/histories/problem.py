@@ -1,0 +1,183 @@
+"""A sample under a model, and the sampling recursion in plain Python.
+
+For the probability P of an unordered configuration x of n lineages,
+
+    (g_n + the rate at which its lineages change) P(x) = Σ_events coefficient × P(event's parent)
+
+This module is the readable statement of that equation; the kernels are tested against it.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from coalframe.coalescents.rates import Rates
+from coalframe.core.arrays import Array
+from coalframe.core.errors import CoalframeError
+from coalframe.data.sample import Sample
+from coalframe.model.model import MAX_LINEAGES, Model
+
+_MAX_EVENTS = 50_000
+_MAX_REMEMBERED = 200_000
+
+Haplotype = tuple[int, ...]
+Configuration = tuple[tuple[Haplotype, int], ...]  # (haplotype, count), sorted by haplotype
+T = TypeVar("T")
+
+
+def configuration(counts: Mapping[Haplotype, int]) -> Configuration:
+    return tuple(sorted(item for item in counts.items() if item[1] > 0))
+
+
+def shifted(state: Configuration, changes: Iterable[tuple[Haplotype, int]]) -> Configuration:
+    """The configuration with lineages added, or removed where a change is negative."""
+    counts = dict(state)
+    for haplotype, change in changes:
+        counts[haplotype] = counts.get(haplotype, 0) + change
+    return configuration(counts)
+
+
+def lineages(state: Configuration) -> int:
+    return sum(count for _, count in state)
+
+
+def log_orderings(counts: Iterable[int]) -> float:
+    """log n! / ∏ n_h!, which turns an ordered probability into an unordered one."""
+    sizes = list(counts)
+    return math.lgamma(sum(sizes) + 1) - math.fsum(math.lgamma(size + 1) for size in sizes)
+
+
+class Event(NamedTuple):
+    """One possible last event, which led from ``parent`` to the present configuration.
+
+    Going back, the lineages in ``lost`` disappear. After a mutation, one lineage of haplotype
+    ``gained`` takes their place. ``log_rate`` is the event's term in the recursion for ordered
+    samples, and ``log_coefficient`` that for unordered ones.
+    """
+
+    parent: Configuration
+    lost: Configuration
+    gained: Haplotype | None
+    log_rate: float
+    log_coefficient: float
+
+
+class Problem:
+    """What CSDs, proposals and estimators work on: an encoded sample, and the model's rates."""
+
+    def __init__(self, sample: Sample, model: Model) -> None:
+        if not isinstance(sample, Sample):
+            raise CoalframeError(
+                f"expected a Sample, from cf.read or cf.Sample; got a {type(sample).__name__}"
+            )
+        if not isinstance(model, Model):
+            raise CoalframeError(f"expected a cf.Model(coalescent, mutation); got {model!r}")
+        if sample.n > MAX_LINEAGES:
+            raise CoalframeError(f"the sample has {sample.n:,} lineages; {MAX_LINEAGES:,} at most")
+        self.sample, self.model, self.n = sample, model, sample.n
+        self.encoded = model.mutation.encode(sample)
+        self.loci = self.encoded.loci
+        self.haplotypes, self.counts = _distinct(self.encoded.haplotypes, sample)
+        self.rates = Rates(model.coalescent, self.n)
+        self._remembered: dict[Hashable, Any] = {}
+        self._check_possible()
+
+    def _check_possible(self) -> None:
+        loci, first = self.loci, self.haplotypes[0]
+        if loci.once:
+            return
+        frozen = np.array([locus.rate == 0 for locus in loci.kinds])[loci.kind]
+        never = loci.log_roots == -np.inf
+        for haplotype in self.haplotypes:
+            bad = never[loci.kind, haplotype] | (frozen & (haplotype != first))
+            if bad.any():
+                site = int(bad.argmax())
+                raise CoalframeError(
+                    f"the sample has probability 0 under {self.model.mutation.name}: it cannot "
+                    f"give the allele {loci[site].alleles[haplotype[site]]!r} at site {site + 1}"
+                )
+
+    def need_known_rates(self, user: str, advice: str = "use the default estimator, flow") -> None:
+        """Refuse random rates, for a method that would take each site at its mean rate."""
+        if self.loci.random_rates:
+            raise CoalframeError(
+                f"{user} cannot average over the sites' rates, as {self.model.mutation.name} "
+                f"needs; {advice}"
+            )
+
+    @functools.cached_property
+    def start(self) -> Configuration:
+        """The sample, as a configuration."""
+        rows = map(tuple, self.haplotypes.tolist())
+        return configuration(dict(zip(rows, self.counts.tolist(), strict=True)))
+
+    @functools.cached_property
+    def segregating(self) -> Array:
+        """The indices of the sites at which the sample varies."""
+        return np.flatnonzero((self.haplotypes != self.haplotypes[0]).any(axis=0))
+
+    def remember(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """The value of ``compute()``, kept under ``key`` while this problem is worked on."""
+        try:
+            return self._remembered[key]
+        except KeyError:
+            if len(self._remembered) > _MAX_REMEMBERED:
+                self._remembered.clear()
+            value = self._remembered[key] = compute()
+            return value
+
+    def events(self, state: Configuration) -> list[Event]:
+        """Every event that can have happened last to a configuration of two or more lineages."""
+        log_exit = math.log(self._exit_rate(state))
+        orderings = log_orderings(count for _, count in state) - log_exit
+        events = []
+        for lost, gained, log_rate in (*self._mutations(state), *self._mergers(state)):
+            changes = [(haplotype, -count) for haplotype, count in lost]
+            parent = shifted(state, changes if gained is None else [*changes, (gained, 1)])
+            coefficient = log_rate + orderings - log_orderings(count for _, count in parent)
+            events.append(Event(parent, lost, gained, log_rate - log_exit, coefficient))
+        return events
+
+    def _exit_rate(self, state: Configuration) -> float:
+        haplotypes, counts = zip(*state, strict=True)
+        changing = self.loci.exit_rates(np.array(haplotypes)) @ counts
+        return self.rates.totals[sum(counts)] + changing
+
+    def _mutations(self, state: Configuration) -> Iterator[tuple[Configuration, Any, float]]:
+        for site, kind in enumerate(self.loci.kind):
+            carriers: Counter[int] = Counter()
+            for haplotype, count in state:
+                carriers[haplotype[site]] += count
+            for haplotype, count in state:
+                if self.loci.once and carriers[haplotype[site]] > 1:
+                    continue
+                for allele, rate in enumerate(self.loci.changes[kind, :, haplotype[site]].tolist()):
+                    if rate > 0 and (self.loci.once or self.loci.log_roots[kind, allele] > -np.inf):
+                        parent = (*haplotype[:site], allele, *haplotype[site + 1 :])
+                        yield ((haplotype, 1),), parent, math.log(count * rate)
+
+    def _mergers(self, state: Configuration) -> Iterator[tuple[Configuration, Any, float]]:
+        haplotypes, counts = zip(*state, strict=True)
+        if self.rates.simultaneous and math.prod(counts) > _MAX_EVENTS:
+            raise CoalframeError(
+                f"listing the simultaneous mergers of {sum(counts)} lineages is too much work "
+                "for plain Python; use the default proposal with a compiled CSD"
+            )
+        for losses, log_rate in zip(*self.rates.mergers(counts), strict=True):
+            yield configuration(dict(zip(haplotypes, losses.tolist(), strict=True))), None, log_rate
+
+
+def _distinct(haplotypes: Array, sample: Sample) -> tuple[Array, Array]:
+    """Distinct rows and their counts, the commonest first, whatever the order of the input."""
+    counts: Counter[bytes] = Counter()
+    for row, count in zip(np.asarray(haplotypes, np.uint8), sample.counts.values(), strict=True):
+        counts[row.tobytes()] += count
+    order = sorted(counts, key=lambda row: (-counts[row], row))
+    rows = np.array([np.frombuffer(row, dtype=np.uint8) for row in order])
+    return rows, np.array([counts[row] for row in order])

@@ -1,0 +1,1 @@
+"""Models side by side, and the test between them."""

@@ -1,0 +1,149 @@
+"""One sample, or several whose log-likelihoods add up to a composite."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+from collections.abc import Collection, Iterable, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from coalframe.coalescents.rates import Rates
+from coalframe.core.component import Component
+from coalframe.core.errors import CoalframeError
+from coalframe.core.provenance import Provenance
+from coalframe.core.results import checksum
+from coalframe.core.run import Progress
+from coalframe.core.specs import format_spec, parse_spec
+from coalframe.data.sample import Sample
+from coalframe.estimators.base import Estimate, Estimator
+from coalframe.histories.problem import Problem
+from coalframe.inference.likelihood import likelihood, provenance_of
+from coalframe.model.model import Model
+
+Samples = tuple[Sample, ...]
+
+
+def as_samples(given: Sample | Sequence[Sample]) -> Samples:
+    samples = tuple(given) if isinstance(given, list | tuple) else (given,)
+    strangers = [type(item).__name__ for item in samples if not isinstance(item, Sample)]
+    if strangers or not samples:
+        raise CoalframeError(
+            "expected a Sample, from cf.read or cf.Sample, or a list of them; "
+            f"got {f'a {strangers[0]}' if strangers else 'an empty list'}"
+        )
+    return samples
+
+
+def unique(texts: Iterable[str]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(texts))
+
+
+def notes(problems: Sequence[Problem]) -> tuple[str, ...]:
+    """What every result for these samples must say."""
+    found = [note for p in problems for note in (*p.sample.notes, *p.encoded.notes)]
+    if len(problems) > 1:
+        found.append(
+            f"This is a composite likelihood: it takes the {len(problems)} samples as independent, "
+            "with the same parameters. Linkage, and multiple mergers even of unlinked loci, make "
+            "them dependent; intervals are then too narrow, and AIC favours larger models."
+        )
+    if len({p.sample.sites for p in problems if not p.loci.once}) > 1:
+        found.append("The samples differ in length, but each is given the same total rate theta.")
+    return unique(found)
+
+
+def provenance(
+    samples: Samples, model: Model, estimator: Estimator, seed: int, varied: Collection[str] = ()
+) -> Provenance:
+    """The specs leave out the ``varied`` parameters, which have no one value."""
+    first = provenance_of(samples[0], model, estimator, seed)
+    first = attrs.evolve(
+        first,
+        coalescent=_spec_without(model.coalescent, varied),
+        mutation=_spec_without(model.mutation, varied),
+    )
+    if len(samples) == 1:
+        return first
+    digest = hashlib.sha256("".join(sample.digest for sample in samples).encode()).hexdigest()
+    n, sites = sum(s.n for s in samples), sum(s.sites for s in samples)
+    return attrs.evolve(first, digest=digest, n=n, sites=sites, samples=len(samples))
+
+
+def _spec_without(component: Component, varied: Collection[str]) -> str:
+    name, options = parse_spec(component.spec)
+    gone = {
+        field
+        for field in component.parameters()
+        if {field, f"{component.kind}.{field}"} & {*varied}
+    }
+    return format_spec(name, {key: value for key, value in options.items() if key not in gone})
+
+
+def rate_signature(model: Model, n: int = 12) -> list[Any]:
+    """The merger rates, rounded. They tell apart measures that have the same spec, or none."""
+    rates = Rates(model.coalescent, n)
+    rows = rates.rows(rates.n)[0]
+    if not rows[:, 3:].any():
+        return ["pairs only"]
+    return [rates.shapes, [f"{rate:.8g}" for rate in rows.ravel()]]
+
+
+def identity(task: str, samples: Samples, models: Sequence[Model], estimator: Estimator) -> Any:
+    """The inputs that a checkpoint is valid for."""
+    described = [model.mutation.encode(samples[0]).loci for model in models]
+    changes = [np.multiply.outer(loci.factors, loci.changes) for loci in described]
+    rounded = [[f"{rate:.8g}" for rate in table[table > 0]] for table in changes]
+    return {
+        "task": task,
+        "data": [sample.digest for sample in samples],
+        "model": [*map(str, models), checksum([rounded, [*map(rate_signature, models)]])],
+        "estimator": estimator.spec,
+    }
+
+
+def packed(estimate: Estimate) -> dict[str, Any]:
+    """The part of an estimate that a worker sends back."""
+    kept = ("log_likelihood", "standard_error", "reliable", "approximate")
+    return {name: getattr(estimate, name) for name in kept} | {"warnings": [*estimate.warnings]}
+
+
+def total(parts: Sequence[dict[str, Any]]) -> Estimate:
+    """The sum of packed estimates that are independent."""
+    return Estimate(
+        math.fsum(part["log_likelihood"] for part in parts),
+        float(np.hypot.reduce([part["standard_error"] for part in parts])),
+        reliable=all(part["reliable"] for part in parts),
+        warnings=unique(warning for part in parts for warning in part["warnings"]),
+        approximate=any(part["approximate"] for part in parts),
+    )
+
+
+@attrs.frozen
+class Evaluation:
+    """The task of one likelihood. A refusal is a result too, which its caller must handle."""
+
+    sample: Sample
+    model: Model
+    estimator: Estimator
+
+    def __call__(self, seed: int, workers: int, progress: Progress | None) -> dict[str, Any]:
+        options: dict[str, Any] = {"seed": seed, "workers": workers, "progress": progress}
+        try:
+            return packed(likelihood(self.sample, self.model, self.estimator, **options))
+        except CoalframeError as error:
+            return {"error": str(error)}
+
+
+def eased(estimator: Estimator, error: float, effort: float) -> Estimator:
+    """The estimator with its ``target_se`` and its ``budget`` scaled, if it has them."""
+    settings: Any = estimator
+    fields = attrs.fields_dict(type(settings)) if attrs.has(type(settings)) else {}
+    changes = {}
+    if "target_se" in fields and (target := getattr(estimator, "target_se", None)):
+        changes["target_se"] = max(target, min(target * error, 0.25))
+    if "budget" in fields and (budget := getattr(estimator, "budget", None)):
+        changes["budget"] = min(budget, max(budget * effort, 0.25))
+    return attrs.evolve(settings, **changes) if changes else estimator

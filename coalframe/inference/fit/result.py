@@ -1,0 +1,119 @@
+"""The result of a fit."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from statistics import NormalDist
+from typing import ClassVar
+
+import attrs
+
+from coalframe.core import display as text
+from coalframe.core.provenance import Provenance
+from coalframe.core.results import Record, Result
+from coalframe.inference.fit.search import Point
+from coalframe.inference.space import Axis
+from coalframe.model.model import Model
+
+DOUBLED = "as most programs count it"
+
+
+def interval_drop(level: float) -> float:
+    """The fall in log-likelihood at the ends of a profile interval: half a quantile of χ²(1)."""
+    return NormalDist().inv_cdf((1 + level) / 2) ** 2 / 2
+
+
+@attrs.frozen
+class Fit(Result):
+    """Maximum-likelihood ``parameters``, with profile ``intervals`` of nominal coverage ``level``.
+
+    ``monte_carlo_errors`` say how far another seed would move each estimate, and
+    ``interval_errors`` each end of its interval. ``log_likelihood`` and its ``standard_error``
+    come from a fresh run at the estimates. ``boundary`` names the parameters whose maximum is at
+    an end of the range in ``searched``. ``evaluations`` are the points that the search visited.
+    """
+
+    kind: ClassVar[str] = "fit"
+
+    parameters: Mapping[str, float]
+    intervals: Mapping[str, tuple[float, float]]
+    level: float
+    monte_carlo_errors: Mapping[str, float]
+    interval_errors: Mapping[str, tuple[float, float]]
+    log_likelihood: float
+    standard_error: float
+    aic: float
+    reliable: bool
+    approximate: bool
+    composite: bool
+    boundary: tuple[str, ...]
+    warnings: tuple[str, ...]
+    searched: Mapping[str, Axis] = attrs.field(repr=False)
+    evaluations: tuple[Point, ...] = attrs.field(repr=False)
+    provenance: Provenance = attrs.field(repr=False)
+    _model: Model | None = attrs.field(default=None, eq=False, repr=False)
+
+    @property
+    def model(self) -> Model:
+        """The fitted model. After `load`, it is built again from its specs."""
+        return self._model or Model(self.provenance.coalescent, self.provenance.mutation)
+
+    def parameter_rows(self) -> text.Rows:
+        """A row for each free parameter, and one for 2θ."""
+        rows = []
+        for name in self.parameters:
+            rows.append(self._row(name, name, 1))
+            if name.removeprefix("mutation.") == "theta":
+                rows.append(self._row(name, "2 theta", 2))
+        return rows
+
+    def _row(self, name: str, label: str, factor: int) -> tuple[str, ...]:
+        axis, (low, high) = self.searched[name], self.intervals[name]
+        error, end_error = self.monte_carlo_errors[name], max(self.interval_errors[name])
+        remarks = ["at the boundary"] * (name in self.boundary)
+        remarks += [f"open {side}" for side in ["below"] * (low == axis.low)]
+        remarks += [f"open {side}" for side in ["above"] * (high == axis.high)]
+        if factor == 2:
+            remarks = [DOUBLED]
+        digits = 4 + max(0, math.floor(math.log10(max(abs(high), 1e-300) / max(high - low, 1e-9))))
+        return (
+            label,
+            f"{factor * self.parameters[name]:.{digits}g}",
+            f"{factor * low:.{digits}g} to {factor * high:.{digits}g}",
+            f"{factor * error:.2g} (ends {factor * end_error:.2g})" if error or end_error else "0",
+            ", ".join(remarks),
+        )
+
+    def headings(self) -> tuple[str, ...]:
+        return "parameter", "estimate", f"{100 * self.level:g}% interval", "Monte Carlo error", ""
+
+    def display(self) -> text.Display:
+        label = text.likelihood_label(self.approximate, self.provenance)
+        rows = self.parameter_rows()
+        facts = [
+            text.likelihood_row(label, self.log_likelihood, self.standard_error),
+            ("AIC", f"{self.aic:.2f}"),
+            text.reliable_row(self.reliable),
+            *text.model_rows(self.provenance, with_theta=len(rows) == len(self.parameters)),
+            *text.run_rows(self.provenance),
+        ]
+        return text.Display([self.headings(), *rows] if rows else [], facts, self.warnings)
+
+    def _records(self) -> list[Record]:
+        shared = ("log_likelihood", "standard_error", "reliable", "approximate", "composite")
+        whole: Record = {name: getattr(self, name) for name in shared}
+        whole |= {"coalescent": self.provenance.coalescent, "mutation": self.provenance.mutation}
+        return [
+            {
+                "parameter": name,
+                "estimate": value,
+                "low": self.intervals[name][0],
+                "high": self.intervals[name][1],
+                "level": self.level,
+                "monte_carlo_error": self.monte_carlo_errors[name],
+                "boundary": name in self.boundary,
+                **whole,
+            }
+            for name, value in self.parameters.items()
+        ] or [whole]

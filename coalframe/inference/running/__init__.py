@@ -1,0 +1,1 @@
+"""Tasks, the executors that run them, and the checkpoints that keep them."""

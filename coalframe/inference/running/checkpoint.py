@@ -1,0 +1,97 @@
+"""A file of finished tasks, from which a killed run resumes.
+
+It is JSON, one value a line. The first line holds the inputs; each later one holds a task's key,
+its result and their checksum. Lines are only ever appended, so a kill can damage the last alone.
+"""
+
+from __future__ import annotations
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+from coalframe.core.errors import CoalframeError
+from coalframe.core.files import PathLike, as_path, check_writable, explained, write_whole
+from coalframe.core.results import FORMAT_VERSION, checksum, plain
+from coalframe.core.run import choose_seed
+from coalframe.core.version import __version__
+
+_FORMAT = "coalframe checkpoint"
+_ADVICE = "Delete it to start again, or name another file."
+
+
+class Checkpoint:
+    """Without a ``seed``, that of the run being resumed is taken."""
+
+    def __init__(self, path: PathLike, inputs: dict[str, Any], seed: int | None) -> None:
+        self._path = as_path(path)
+        self.seed = choose_seed(seed)
+        self.finished: dict[str, Any] = {}
+        check_writable(self._path)
+        inputs = plain(inputs) | {"version": __version__}
+        if content := _content(self._path):
+            self._resume(content, inputs, seed)
+        else:
+            header = {"format": _FORMAT, "format_version": FORMAT_VERSION}
+            write_whole(self._path, _line(header | {"seed": self.seed, "inputs": inputs}))
+
+    def add(self, key: str, result: Any) -> None:
+        with explained("write", self._path), self._path.open("ab") as stream:
+            stream.write(_line([key, result, checksum([key, result])[:16]]))
+            stream.flush()
+            os.fsync(stream.fileno())
+
+    def _resume(self, content: bytes, inputs: dict[str, Any], seed: int | None) -> None:
+        *lines, unfinished = content.split(b"\n")
+        header = self._header(lines[0] if lines else b"")
+        differing = [name for name in inputs if header["inputs"].get(name) != inputs[name]]
+        if "task" in differing:
+            differing = ["task"]
+        elif seed is not None and seed != header["seed"]:
+            differing.append("seed")
+        if differing:
+            raise CoalframeError(
+                f"cannot resume from {self._path}: it was made with different inputs "
+                f"({', '.join(differing)}). {_ADVICE}"
+            )
+        self.seed = header["seed"]
+        for number, line in enumerate(lines[1:], 2):
+            match _parsed(line):
+                case [str(key), result, check] if check == checksum([key, result])[:16]:
+                    self.finished[key] = result
+                case _:
+                    raise CoalframeError(f"{self._path} is damaged at line {number}. {_ADVICE}")
+        if unfinished:
+            with explained("write", self._path):
+                os.truncate(self._path, len(content) - len(unfinished))
+
+    def _header(self, line: bytes) -> dict[str, Any]:
+        match header := _parsed(line):
+            case {"format": name, "format_version": int(v)} if (
+                name == _FORMAT and v > FORMAT_VERSION
+            ):
+                raise CoalframeError(f"{self._path} is from a newer coalframe. {_ADVICE}")
+            case {"format": name, "seed": int(), "inputs": dict()} if name == _FORMAT:
+                return header
+        raise CoalframeError(
+            f"{self._path} exists and is not a checkpoint, so it is left alone; name another file"
+        )
+
+
+def _content(path: Path) -> bytes:
+    with explained("read", path):
+        if path.exists() and not path.is_file():
+            raise CoalframeError(f"a checkpoint must be an ordinary file, which {path} is not")
+        return path.read_bytes() if path.exists() else b""
+
+
+def _line(value: Any) -> bytes:
+    return json.dumps(value, separators=(",", ":"), allow_nan=False).encode() + b"\n"
+
+
+def _parsed(line: bytes) -> Any:
+    try:
+        return json.loads(line)
+    except (ValueError, RecursionError):
+        return None

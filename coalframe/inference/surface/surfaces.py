@@ -1,0 +1,223 @@
+"""The likelihood over a grid of parameter values."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import Executor
+from typing import Any, cast
+
+import attrs
+import numpy as np
+
+from coalframe.core.errors import CoalframeError
+from coalframe.core.files import PathLike
+from coalframe.core.registry import resolve, suggest
+from coalframe.core.run import Progress, Run
+from coalframe.data.sample import Sample
+from coalframe.estimators.base import Estimate, Estimator
+from coalframe.estimators.flow.estimator import Flow
+from coalframe.estimators.flow.reweighting import reweight, reweight_nearby
+from coalframe.histories.problem import Problem
+from coalframe.inference import composite
+from coalframe.inference.likelihood import complete
+from coalframe.inference.running.runner import Runner, Task
+from coalframe.inference.surface import grid as grids
+from coalframe.inference.surface.result import Surface
+from coalframe.model.model import Model
+
+METHODS = ("auto", "independent", "driving", "bridge")
+_FEW = 16  # points, up to which "auto" gives each a run of its own
+_BLOCK = 128  # points that share one run at most
+_AUTO_EFFORT = 1 / 10  # of the budget, for a shared run that independent ones may have to redo
+
+Packed = dict[str, Any]
+
+
+def surface(
+    sample: Sample | Sequence[Sample],
+    model: Model,
+    grid: Mapping[str, Any],
+    estimator: Estimator | str = "flow",
+    *,
+    method: str = "auto",
+    drivers: Sequence[Mapping[str, float]] | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    checkpoint: PathLike | None = None,
+    progress: Progress | None = None,
+) -> Surface:
+    """The log-likelihood at every point of a grid, such as ``{"theta": thetas, "alpha": alphas}``.
+
+    The ``method`` ``"independent"`` gives each point a run of its own. ``"driving"`` reweights the
+    histories of one driving value, and ``"bridge"`` those of several; ``drivers`` chooses them.
+    ``"auto"`` takes from a driving value the points that it serves well, and runs the others
+    independently. The other keywords are those of `fit`.
+    """
+    samples, chosen = composite.as_samples(sample), resolve(Estimator, estimator)
+    notes = composite.notes([Problem(each, model) for each in samples])
+    axes = grids.as_grid(grid, model)
+    places = grids.places(axes)
+    method, driving = _plan(method, drivers, axes, model, chosen)
+    runner = Runner(seed, workers, executor, progress)
+    inputs = composite.identity("surface", samples, [model.replace(**places[0])], chosen)
+    runner.keep(checkpoint, inputs | {"grid": [*axes.items()], "method": [method, driving]})
+
+    work = _Work(samples, [model.replace(**place) for place in places], chosen, runner)
+    if driving:
+        work.share([model.replace(**place) for place in driving], method == "auto")
+    work.finish()
+    estimates, shape = work.estimates(), [len(values) for values in axes.values()]
+
+    def table(field: str, missing: Any) -> Any:
+        return np.reshape([getattr(e, field) if e else missing for e in estimates], shape)
+
+    return Surface(
+        grid=axes,
+        log_likelihood=table("log_likelihood", -np.inf),
+        standard_error=table("standard_error", np.inf),
+        reliable=table("reliable", False),
+        method=method,
+        drivers=tuple(driving),
+        approximate=any(e.approximate for e in estimates if e),
+        composite=len(samples) > 1,
+        warnings=composite.unique([*notes, *_warnings(estimates, places, work.refusals(), method)]),
+        provenance=composite.provenance(samples, model, chosen, runner.seed, axes),
+    )
+
+
+def _plan(
+    method: str, drivers: Any, grid: grids.Grid, model: Model, estimator: Estimator
+) -> tuple[str, list[grids.Place]]:
+    """The method that will be used, and its driving values."""
+    if method not in METHODS:
+        raise CoalframeError(f"unknown method {method!r}{suggest(str(method), list(METHODS))}")
+    given = None if drivers is None else grids.as_drivers(drivers, grid, model)
+    if method == "auto" and given:
+        method = "driving" if len(given) == 1 else "bridge"
+    if given and (method == "independent" or (method == "driving") != (len(given) == 1)):
+        raise CoalframeError(
+            "independent runs take no driving value, driving takes one, and bridge takes several; "
+            f"got {len(given)} for {method}"
+        )
+    able = all(hasattr(estimator, name) for name in ("guides", "target_se", "budget"))
+    few = np.prod([len(values) for values in grid.values()]) <= _FEW
+    if method == "independent" or (method == "auto" and (few or not able)):
+        return "independent", []
+    if not able:
+        raise CoalframeError(
+            f"the estimator {estimator} cannot reweight its histories; use flow or independent runs"
+        )
+    default = grids.spread_drivers(grid) if method == "bridge" else [grids.central_driver(grid)]
+    return method, given or default
+
+
+@attrs.frozen
+class _Shared:
+    """The task of reweighting. If ``optional``, a point that is not served well gets None."""
+
+    sample: Sample
+    drivers: Sequence[Model]
+    targets: Sequence[Model]
+    estimator: Estimator
+    optional: bool
+
+    def __call__(self, seed: int, workers: int, progress: Progress | None) -> list[Packed | None]:
+        run = Run(seed, workers, progress)
+        try:
+            drivers = [Problem(self.sample, model) for model in self.drivers]
+            targets = [Problem(self.sample, model) for model in self.targets]
+            found = self._estimates(drivers, targets, run)
+        except CoalframeError:
+            if not self.optional:
+                raise
+            return [None] * len(self.targets)
+        return [
+            composite.packed(complete(found[i], target, self.estimator, seed))
+            if i in found
+            else None
+            for i, target in enumerate(targets)
+        ]
+
+    def _estimates(
+        self, drivers: list[Problem], targets: list[Problem], run: Run
+    ) -> dict[int, Estimate]:
+        if not self.optional:
+            return dict(enumerate(reweight(drivers, targets, cast(Flow, self.estimator), run)))
+        flow = cast(Flow, composite.eased(self.estimator, 1, _AUTO_EFFORT))
+        found = reweight_nearby(drivers[0], targets, flow, run)
+        return {i: e for i, e in found.items() if e.reliable and e.standard_error <= flow.target_se}
+
+
+class _Work:
+    """The result for each point and sample, as they come in."""
+
+    def __init__(
+        self, samples: composite.Samples, models: list[Model], estimator: Estimator, runner: Runner
+    ) -> None:
+        self._samples, self._models = samples, models
+        self._estimator, self._runner = estimator, runner
+        self._results: dict[tuple[int, int], Packed] = {}
+
+    def share(self, drivers: list[Model], optional: bool) -> None:
+        count = len(self._models)
+        blocks = [b.tolist() for b in np.array_split(np.arange(count), -(-count // _BLOCK))]
+        jobs = [(block, j) for block in blocks for j, s in enumerate(self._samples) if s.n > 1]
+        tasks: dict[str, Task] = {}
+        for block, j in jobs:
+            targets = [self._models[i] for i in block]
+            task = _Shared(self._samples[j], drivers, targets, self._estimator, optional)
+            tasks[f"points from {block[0]}, sample {j}"] = task
+        for (block, j), results in zip(jobs, self._runner.run(tasks, "surface"), strict=True):
+            self._results |= {(i, j): r for i, r in zip(block, results, strict=True) if r}
+
+    def finish(self) -> None:
+        """Give each point that has no result yet a run of its own."""
+        every = np.ndindex(len(self._models), len(self._samples))
+        jobs = [(i, j) for i, j in every if (i, j) not in self._results]
+        tasks = {
+            f"point {i}, sample {j}": composite.Evaluation(
+                self._samples[j], self._models[i], self._estimator
+            )
+            for i, j in jobs
+        }
+        self._results |= dict(zip(jobs, self._runner.run(tasks, "surface"), strict=True))
+
+    def refusals(self) -> list[str]:
+        return [result["error"] for _, result in sorted(self._results.items()) if "error" in result]
+
+    def estimates(self) -> list[Estimate | None]:
+        estimates = []
+        for i in range(len(self._models)):
+            parts = [self._results[i, j] for j in range(len(self._samples))]
+            estimates.append(
+                None if any("error" in part for part in parts) else composite.total(parts)
+            )
+        if not any(estimates):
+            raise CoalframeError(self.refusals()[0])
+        return estimates
+
+
+def _warnings(
+    estimates: list[Estimate | None], places: list[grids.Place], refusals: list[str], method: str
+) -> Iterator[str]:
+    """What all points say, once; and for each kind of trouble its count and its first case."""
+    found = [(place, e) for place, e in zip(places, estimates, strict=True) if e]
+    common = [text for text in found[0][1].warnings if all(text in e.warnings for _, e in found)]
+    yield from common
+    of_all = f"of the {len(places):,} points"
+    if refusals:
+        yield f"{len(places) - len(found):,} {of_all} have no value. The first: {refusals[0]}"
+    shared = " Points far from a driving value need runs of their own." * (method in METHODS[2:])
+    for reliable, trouble in ((False, "are not reliable (marked ?)"), (True, "have a warning")):
+        cases = [
+            (place, own)
+            for place, e in found
+            for own in [[text for text in e.warnings if text not in common]]
+            if e.reliable == reliable and (own or not reliable)
+        ]
+        if cases:
+            place, own = cases[0]
+            where = ", ".join(f"{name} = {value:g}" for name, value in place.items())
+            first = f"the first at {where}. {' '.join(own)}{shared}"
+            yield f"{len(cases):,} {of_all} {trouble}, {first}".rstrip()

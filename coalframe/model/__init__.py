@@ -1,0 +1,1 @@
+"""A model, and the samples that it gives."""

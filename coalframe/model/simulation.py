@@ -1,0 +1,175 @@
+"""Mutations on a genealogy, and the sample that they leave."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+from collections import Counter
+from collections.abc import Callable, Hashable
+from typing import Any
+
+import numpy as np
+
+from coalframe.core.arrays import Array, Ints
+from coalframe.core.component import check_integer
+from coalframe.core.errors import CoalframeError
+from coalframe.core.run import choose_seed
+from coalframe.data.sample import Sample
+from coalframe.model.model import MAX_LINEAGES, Model
+from coalframe.model.random_trees import Genealogies, Genealogy, pick, uniforms
+from coalframe.mutation.loci import Loci
+
+MAX_SITES = 100_000_000
+_MAX_MUTATIONS = 20_000_000
+_MAX_CELLS = 2_000_000_000  # haplotypes × sites
+_BLOCK = 65_536  # sites handled at once
+
+#: Applies the mutations numbered from ``first`` up to ``last`` to a haplotype.
+Mutate = Callable[[bytearray, int, int], None]
+
+
+def simulate(model: Model, n: int, sites: int | None = None, *, seed: int | None = None) -> Sample:
+    """Draw a sample of ``n`` haplotypes of ``sites`` sites.
+
+    Infinite sites ignores ``sites``: each mutation gives a column, in random order, with 0 for the
+    ancestral allele. A sample with no mutation then has one invariant column.
+    """
+    if not isinstance(model, Model):
+        raise CoalframeError(f"expected a cf.Model(coalescent, mutation); got {model!r}")
+    n = _bounded(n, "n", MAX_LINEAGES)
+    sites = None if sites is None else _bounded(sites, "sites", MAX_SITES)
+    small = n <= 1000 and (sites or 0) <= 1000 and _can_hash(model)
+    simulator = (_remembered if small else _Simulator)(model, n, sites)
+    return simulator.draw(np.random.default_rng(choose_seed(seed)))
+
+
+def _bounded(value: int, what: str, most: int) -> int:
+    if check_integer(value, what, 1) > most:
+        raise CoalframeError(f"{what} must be at most {most:,}; got {value:,}")
+    return int(value)
+
+
+def _can_hash(value: Hashable) -> bool:
+    try:
+        hash(value)
+    except TypeError:
+        return False
+    return True
+
+
+class _Simulator:
+    """All that draws from one model have in common."""
+
+    def __init__(self, model: Model, n: int, sites: int | None) -> None:
+        self._mutation, self._n = model.mutation, n
+        self._loci = model.mutation.loci(sites or 1)
+        if sites is None and not self._loci.once:
+            raise CoalframeError(f"simulating under {model.mutation} needs the number of sites")
+        if not self._loci.once and len(self._loci) != sites:
+            raise CoalframeError(f"{model.mutation} describes {len(self._loci)} sites, not {sites}")
+        self._genealogies = Genealogies(model.coalescent, n)
+        self._chain = None if self._loci.once else _Chain(self._loci)
+
+    def draw(self, rng: np.random.Generator) -> Sample:
+        tree = self._genealogies.draw(uniforms(rng))
+        times = np.array(tree.times)
+        expected = self._loci.theta * self._loci.factors.max() * (times[tree.parents] - times)
+        if expected.sum() > _MAX_MUTATIONS:
+            raise CoalframeError(
+                f"the genealogy would carry about {expected.sum():.2g} mutations; "
+                f"{_MAX_MUTATIONS:,} at most can be simulated. Lower theta or n."
+            )
+        hits = rng.poisson(expected)
+        total = int(hits.sum())
+        sites: Ints
+        if self._chain is None:
+            loci = self._mutation.loci(max(total, 1))
+            root, sites = np.zeros(len(loci), np.uint8), np.arange(total)
+            mutate = _marking(rng.permutation(total).tolist())
+        else:
+            loci, root = self._loci, self._chain.root(rng)
+            sites, mutate = self._chain.mutations(total, rng)
+        _check_size(int(np.count_nonzero(hits)) + 1, len(sites))
+        counts = _leaves(tree, self._n, hits.tolist(), root[sites].tobytes(), mutate)
+        return self._sample(counts, loci, root, sites)
+
+    def _sample(self, counts: Counter[bytes], loci: Loci, root: Array, sites: Ints) -> Sample:
+        _check_size(len(counts), len(root))
+        rows = np.repeat(root[None], len(counts), axis=0)
+        rows[:, sites] = np.frombuffer(b"".join(counts), np.uint8).reshape(len(counts), len(sites))
+        named: Counter[Any] = Counter()
+        for name, count in zip(self._mutation.decode(loci, rows), counts.values(), strict=True):
+            named[tuple(name) if isinstance(name, list) else name] += count
+        return Sample(dict(named.most_common()))
+
+
+_remembered = functools.lru_cache(maxsize=16)(_Simulator)
+
+
+def _check_size(haplotypes: int, sites: int) -> None:
+    if haplotypes * sites > _MAX_CELLS:
+        raise CoalframeError(
+            f"the sample would hold about {haplotypes:,} haplotypes of {sites:,} sites, which is "
+            "too much to keep in memory. Lower theta, n or the number of sites."
+        )
+
+
+def _marking(columns: list[int]) -> Mutate:
+    def mutate(haplotype: bytearray, first: int, last: int) -> None:
+        for column in columns[first:last]:
+            haplotype[column] = 1
+
+    return mutate
+
+
+class _Chain:
+    """Finite sites, as cumulative sums to draw from.
+
+    Mutations are offered at the largest factor on the rates, and a slower site lets some pass.
+    """
+
+    def __init__(self, loci: Loci) -> None:
+        self._kind, self._shares = loci.kind, loci.factors / loci.factors.max()
+        self._rates = np.array([locus.rate for locus in loci.kinds])[loci.kind].cumsum()
+        self._rows = [locus.matrix.cumsum(axis=1).tolist() for locus in loci.kinds]
+        roots = np.exp(loci.log_roots).cumsum(axis=1)
+        if not roots[:, -1].all():
+            raise CoalframeError("a site has no allele that can be at the root")
+        self._roots = roots / roots[:, -1:]
+
+    def root(self, rng: np.random.Generator) -> Array:
+        root = np.empty(len(self._kind), np.uint8)
+        for start in range(0, len(root), _BLOCK):
+            sums = self._roots[self._kind[start : start + _BLOCK]]
+            root[start : start + _BLOCK] = (sums <= rng.random((len(sums), 1))).sum(axis=1)
+        return root
+
+    def mutations(self, total: int, rng: np.random.Generator) -> tuple[Ints, Mutate]:
+        """The sites that are hit, and the mutations of a haplotype of those sites alone."""
+        hit = self._rates[:-1].searchsorted(rng.random(total) * self._rates[-1], side="right")
+        sites = np.array(sorted(set(hit.tolist())), dtype=np.int64)
+        columns, kinds = sites.searchsorted(hit).tolist(), self._kind[sites].tolist()
+        draws, taken = rng.random(total).tolist(), [True] * total
+        if len(self._shares) > 1:
+            taken = (rng.random(total) < rng.choice(self._shares, len(sites))[columns]).tolist()
+
+        def mutate(haplotype: bytearray, first: int, last: int) -> None:
+            for i in itertools.compress(range(first, last), taken[first:last]):
+                column = columns[i]
+                haplotype[column] = pick(self._rows[kinds[column]][haplotype[column]], draws[i])
+
+        return sites, mutate
+
+
+def _leaves(
+    tree: Genealogy, n: int, hits: list[int], root: bytes, mutate: Mutate
+) -> Counter[bytes]:
+    """Pass the root's haplotype down, with ``hits[node]`` mutations on the branch above a node."""
+    haplotypes, used = [root] * len(hits), 0
+    for node in reversed(range(len(hits))):
+        haplotypes[node] = haplotypes[tree.parents[node]]
+        if hits[node]:
+            changed = bytearray(haplotypes[node])
+            mutate(changed, used, used + hits[node])
+            haplotypes[node], used = bytes(changed), used + hits[node]
+    return Counter(haplotypes[:n])

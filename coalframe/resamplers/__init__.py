@@ -1,0 +1,1 @@
+"""Resamplers: when and how are particles renewed?"""

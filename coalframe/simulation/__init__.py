@@ -1,5 +1,0 @@
-"""Samples drawn from a model."""
-
-from coalframe.simulation.samples import simulate
-
-__all__ = ["simulate"]

@@ -1,0 +1,67 @@
+import io
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from coalframe import CoalframeError, Sample
+from coalframe.data import writer
+from coalframe.data.reader import read
+from coalframe.data.writer import write
+
+SAMPLE = Sample({"000": 2, "010": 1})
+
+
+@st.composite
+def samples(draw):
+    sites = draw(st.sampled_from([1, 2, 3, 12]))
+    size = {"min_size": sites, "max_size": sites}
+    strings = [st.text(symbols, **size) for symbols in ["01", "0123456789", "ACGT", 'aAN-",é=']]
+    alleles = [st.integers(-9, 130), st.integers(0, 1), st.sampled_from(["A", "C", "long", "07"])]
+    tuples = [st.lists(allele, **size).map(tuple) for allele in alleles]
+    haplotypes = draw(st.sampled_from(strings + tuples))
+    counts = draw(st.dictionaries(haplotypes, st.integers(1, 12), min_size=1, max_size=5))
+    return Sample(counts, ancestor=draw(st.none() | haplotypes))
+
+
+@pytest.mark.parametrize("name", ["s.tsv", "s.csv", "s.fasta", "s.csv.gz"])
+@settings(derandomize=True, database=None, deadline=None, max_examples=150)
+@given(sample=samples())
+def test_round_trip(tmp_path_factory, name, sample):
+    path = tmp_path_factory.getbasetemp() / name
+    write(sample, path)
+    back = read(path)
+    assert (back, back.sites) == (sample, sample.sites)
+
+
+@pytest.mark.parametrize(
+    ("format", "text"),
+    [
+        (None, "haplotype\tcount\n000\t2\n010\t1\n"),
+        ("csv", "haplotype,count\n000,2\n010,1\n"),
+        ("fasta", ">h1_1\n000\n>h1_2\n000\n>h2_1\n010\n"),
+    ],
+)
+def test_streams(format, text):
+    stream = io.StringIO()
+    write(SAMPLE, stream, format)
+    assert stream.getvalue() == text
+
+
+def test_a_failure_leaves_the_old_file_and_nothing_else(tmp_path, monkeypatch):
+    def full_disk(*args):
+        yield "haplotype"
+        raise OSError(28, "No space left on device")
+
+    path = tmp_path / "sample.tsv"
+    path.write_text("old")
+    monkeypatch.setattr(writer, "_table", full_disk)
+    with pytest.raises(CoalframeError, match="No space left"):
+        write(SAMPLE, path)
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+def test_bad_targets(tmp_path):
+    for target in [tmp_path, tmp_path / "absent" / "s.tsv", tmp_path / "s.vcf", io.BytesIO(), 3]:
+        with pytest.raises(CoalframeError, match="write"):
+            write(SAMPLE, target)
