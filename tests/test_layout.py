@@ -2,7 +2,6 @@
 
 import ast
 import graphlib
-import os
 from collections import defaultdict
 from pathlib import Path
 
@@ -57,7 +56,7 @@ def circle(package):
     """A circle among the files and folders that lie side by side in any one folder."""
     graph = defaultdict(set)
     for source, target in imports(package):
-        shared = len(os.path.commonprefix([source, target])) + 1
+        shared = [a == b for a, b in zip(source, target, strict=False)].index(False) + 1
         graph[source[:shared]].add(target[:shared])
     try:
         graphlib.TopologicalSorter(graph).prepare()

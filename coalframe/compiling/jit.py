@@ -20,14 +20,8 @@ INTERPRETED = bool(numba.config.DISABLE_JIT)
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 # Casts. An unsigned index spares the check for one that counts from the end.
-signed: Any = np.int64
-unsigned: Any = np.int64 if INTERPRETED else np.uint32
-
-
-def record(*fields: tuple[str, str]) -> np.dtype[Any]:
-    """A type of array whose items have these fields as attributes, compiled or not."""
-    plain = np.dtype(list(fields), align=True)
-    return np.dtype((np.record, plain)) if INTERPRETED else plain
+signed: Any = int if INTERPRETED else np.int64
+unsigned: Any = int if INTERPRETED else np.uint32
 
 
 def kernel(function: F) -> F:

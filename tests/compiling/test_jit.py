@@ -55,9 +55,9 @@ JOBS = [
     (*XI, "is:particles=20"),
     (*FLIP, "pac:permutations=5"),
     (*FLIP, "pac:permutations=5,csd=k2"),
-    (*FLIP, "flow:guide=proposal,budget=0.005"),
-    (*ONCE, "flow:budget=0.005"),
-    (*HKY, "flow:budget=0.01"),
+    (*FLIP, "flow:guide=proposal,budget=0.001"),
+    (*ONCE, "flow:budget=0.001"),
+    (*HKY, "flow:guide=tree,budget=0.001"),
     (*HKY, "smc:budget=0.02"),
 ]
 SCRIPT = """

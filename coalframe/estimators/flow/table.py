@@ -11,18 +11,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from coalframe.compiling.jit import inline, record
+from coalframe.compiling.jit import inline
 from coalframe.core.arrays import Array, Floats, Ints
 
-ENTRY = record(
-    ("key", "u8"),
-    ("log_weight", "f8"),
-    ("priority", "f8"),
-    ("lookahead", "f8"),
-    ("chain", "i4"),  # the next in its slot of the hash table
-    ("next", "i4"),  # the next in its queue, or in the free list
-    ("size", "i4"),  # its number of nodes
-    ("rank", "i4"),  # its number of segregating alleles
+ENTRY = np.dtype(
+    [
+        ("key", "u8"),
+        ("log_weight", "f8"),
+        ("priority", "f8"),
+        ("lookahead", "f8"),
+        ("chain", "i4"),  # the next in its slot of the hash table
+        ("next", "i4"),  # the next in its queue, or in the free list
+        ("size", "i4"),  # its number of nodes
+        ("rank", "i4"),  # its number of segregating alleles
+    ],
+    align=True,
 )
 # The fields of Table.state.
 FRESH, FREE, HIGHEST, LOWEST = range(4)

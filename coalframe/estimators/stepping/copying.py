@@ -10,14 +10,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from coalframe.compiling.jit import inline, inner, record, signed, unsigned, vectorised
+from coalframe.compiling.jit import inline, inner, signed, unsigned, vectorised
 from coalframe.compiling.random import scramble
 from coalframe.core.arrays import Array, Floats, Ints
 from coalframe.estimators.stepping.pool import COUNT, EFFORT, HAPLOTYPE, MORE_NODES, STATUS, Pool
 
 FLOOR = 1e-290  # no chance falls below this, so that every event can be proposed
 
-PAIR = record(("key", "u8"), ("value", "f8"), ("inflow", "f8"))
+PAIR = np.dtype([("key", "u8"), ("value", "f8"), ("inflow", "f8")], align=True)
 
 
 @inner

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coalframe.compiling.jit import inline, inner, record, signed, unsigned
+from coalframe.compiling.jit import inline, inner, signed, unsigned
 from coalframe.compiling.random import scramble
 from coalframe.core.arrays import Array, Floats, Ints
 
@@ -23,11 +23,11 @@ USED, STATUS, EFFORT = 0, 1, 2
 # The values of its STATUS. From MORE_HAPLOTYPES on, each asks for a larger workspace.
 RUNNING, STOPPED, EXHAUSTED, MORE_HAPLOTYPES, MORE_COLUMNS, MORE_NODES, MORE_ENTRIES = range(7)
 
-COLUMN = record(("kind", "i4"), ("reference", "i4"), ("group", "i4"))
-GROUP = record(("size", "i8"), ("untouched", "i8"), ("spare", "i8"))
+COLUMN = np.dtype([("kind", "i4"), ("reference", "i4"), ("group", "i4")], align=True)
+GROUP = np.dtype([("size", "i8"), ("untouched", "i8"), ("spare", "i8")], align=True)
 # One way to undo a mutation: the parent had `allele` at `column`. Laid end to end, the ways span
 # the proposal's mass, and this one ends at `end`.
-OPTION = record(("end", "f8"), ("rate", "f8"), ("column", "i4"), ("allele", "i4"))
+OPTION = np.dtype([("end", "f8"), ("rate", "f8"), ("column", "i4"), ("allele", "i4")], align=True)
 
 
 class Pool(NamedTuple):

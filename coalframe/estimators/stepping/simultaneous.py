@@ -14,7 +14,9 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from coalframe.compiling.jit import inline, inner, record, signed, vectorised
+import numpy as np
+
+from coalframe.compiling.jit import inline, inner, signed, vectorised
 from coalframe.compiling.random import uniform
 from coalframe.core.arrays import Array, Floats, Ints
 from coalframe.estimators.stepping.guides import Guide
@@ -25,9 +27,9 @@ from coalframe.estimators.stepping.single import search
 MAX_LINEAGES = 1500
 
 # A set of boxes. The moves that lead to it are moves[first:last]; an empty set has none.
-BOX_SET = record(("shape", "i4"), ("size", "i4"), ("first", "i4"), ("last", "i4"))
-MOVE = record(("ways", "f8"), ("before", "i4"), ("taken", "i4"))
-OUTCOME = record(("mass", "f8"), ("boxes", "i4"), ("lost", "i4"))
+BOX_SET = np.dtype([("shape", "i4"), ("size", "i4"), ("first", "i4"), ("last", "i4")], align=True)
+MOVE = np.dtype([("ways", "f8"), ("before", "i4"), ("taken", "i4")], align=True)
+OUTCOME = np.dtype([("mass", "f8"), ("boxes", "i4"), ("lost", "i4")], align=True)
 
 
 @inline

@@ -9,12 +9,14 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from coalframe.compiling.jit import inline, inner, record, signed, unsigned
+import numpy as np
+
+from coalframe.compiling.jit import inline, inner, signed, unsigned
 from coalframe.core.arrays import Array, Floats, Ints
 from coalframe.estimators.stepping.guides import Guide
 from coalframe.estimators.stepping.pool import COUNT, EFFORT, Pool
 
-LUMP = record(("rho", "f8"), ("owner", "i4"), ("low", "u4"), ("high", "u4"))
+LUMP = np.dtype([("rho", "f8"), ("owner", "i4"), ("low", "u4"), ("high", "u4")], align=True)
 _LARGEST = 1e200
 
 

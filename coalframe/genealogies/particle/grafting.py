@@ -10,7 +10,9 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from coalframe.compiling.jit import inline, inner, record, signed, unsigned
+import numpy as np
+
+from coalframe.compiling.jit import inline, inner, signed, unsigned
 from coalframe.compiling.random import uniform
 from coalframe.core.arrays import Array, Floats, Ints
 from coalframe.genealogies.particle.sites import Fork, Sites, distance, gap
@@ -25,7 +27,9 @@ from coalframe.genealogies.particle.tree import (
     Timed,
 )
 
-CANDIDATE = record(("weight", "f8"), ("time", "f8"), ("how", "i4"), ("node", "i4"), ("rank", "i4"))
+CANDIDATE = np.dtype(
+    [("weight", "f8"), ("time", "f8"), ("how", "i4"), ("node", "i4"), ("rank", "i4")], align=True
+)
 MOST = 16  # draws on one edge
 LISTED, EFFORT = 0, 1  # the fields of Grafter.tally
 _FAR = 1 << 30  # the gap of an edge that lies wholly below the loose lineage

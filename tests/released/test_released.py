@@ -1,0 +1,77 @@
+"""What a release named or wrote still works. Each folder here was made by `record.py`."""
+
+import json
+from pathlib import Path
+
+import pytest
+from released.record import JOBS, MODEL, SAMPLE, SAMPLES, names
+
+import coalframe as cf
+
+RELEASES = pytest.mark.parametrize(
+    "release", sorted(Path(__file__).parent.glob("[0-9]*")), ids=lambda folder: folder.name
+)
+
+
+def holds(now, then):
+    """Whether all that was saved is still there; later releases may add keys."""
+    if isinstance(then, dict):
+        return all(key in now and holds(now[key], then[key]) for key in then)
+    return now == then
+
+
+def saved(result, path):
+    result.save(path)
+    return json.loads(path.read_text())["result"]
+
+
+@RELEASES
+def test_every_name_takes_its_old_arguments(release):
+    now = names()
+    for name, old in json.loads((release / "names.json").read_text()).items():
+        assert name in now
+        positional = [argument for argument, by_position, _ in old if by_position]
+        assert [a for a, by_position, _ in now[name] if by_position][
+            : len(positional)
+        ] == positional
+        assert {a for a, *_ in old} <= {a for a, *_ in now[name]}, name
+        assert {a for a, _, needed in now[name] if needed} <= {a for a, _, n in old if n}, name
+
+
+@RELEASES
+@pytest.mark.parametrize("name", ["estimate", *JOBS])
+def test_results_open_whole(release, name, tmp_path):
+    result = cf.load(release / f"{name}.json")
+    then = json.loads((release / f"{name}.json").read_text())["result"]
+    assert holds(saved(result, tmp_path / "again.json"), then)
+    assert result.report().text() == str(result)
+
+
+@RELEASES
+@pytest.mark.parametrize("name", JOBS)
+def test_a_checkpoint_resumes_to_the_released_result(release, name, tmp_path):
+    """Its last task is cut off, so that one is done again."""
+    lines = (release / f"{name}.checkpoint").read_bytes().splitlines(keepends=True)
+    (tmp_path / "kept").write_bytes(b"".join(lines[:-1]))
+    result, then = JOBS[name](checkpoint=tmp_path / "kept"), cf.load(release / f"{name}.json")
+    assert len((tmp_path / "kept").read_bytes().splitlines()) == len(lines)
+    assert result.provenance.estimator == then.provenance.estimator
+    pairs = (
+        zip(result.fits.values(), then.fits.values(), strict=True)
+        if hasattr(then, "fits")
+        else None
+    )
+    for one, other in pairs or [(result, then)]:
+        assert one.log_likelihood == pytest.approx(other.log_likelihood, abs=1e-8)
+
+
+@RELEASES
+def test_a_seed_gives_the_released_likelihood(release):
+    then = cf.load(release / "estimate.json").log_likelihood
+    assert cf.likelihood(SAMPLE, MODEL, seed=1).log_likelihood == pytest.approx(then, abs=1e-8)
+
+
+@RELEASES
+@pytest.mark.parametrize("name", SAMPLES)
+def test_written_samples_read_back(release, name):
+    assert [cf.read(path) for path in release.glob(f"{name}.*")] == [SAMPLES[name]] * 3
