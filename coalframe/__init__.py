@@ -3,13 +3,14 @@
 Components without a class here are named by spec strings: ``coalframe plugins`` lists them.
 """
 
+from coalframe import builtin
 from coalframe.coalescents.base import Coalescent, LambdaCoalescent
 from coalframe.coalescents.combined import Folded, Mixture, Xi, XiBeta, XiDirac
 from coalframe.coalescents.density import Density
 from coalframe.coalescents.measures import Beta, Dirac, EldonWakeley, Kingman
 from coalframe.core.component import parameter
 from coalframe.core.errors import CoalframeError
-from coalframe.core.registry import hookimpl, register
+from coalframe.core.registry import BUILT_IN, hookimpl, register
 from coalframe.core.version import __version__
 from coalframe.csds.base import CSD
 from coalframe.data.reader import read
@@ -34,6 +35,8 @@ from coalframe.mutation.nucleotide import GTR, HKY, JC69
 from coalframe.plots import plot
 from coalframe.proposals.base import Proposal
 from coalframe.resamplers.base import Resampler
+
+BUILT_IN.append(builtin)
 
 __all__ = [
     "CSD",

@@ -9,7 +9,7 @@ import re
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from importlib import import_module, metadata
+from importlib import metadata
 from typing import Any, NamedTuple, TypeVar, cast
 
 import attrs
@@ -21,6 +21,7 @@ from coalframe.core.specs import parse_spec
 
 GROUP = "coalframe"
 KINDS = ("coalescent", "mutation", "csd", "proposal", "resampler", "estimator")
+BUILT_IN: list[object] = []  # the package's own plugin, which `coalframe` adds as it is imported
 
 hookimpl = pluggy.HookimplMarker(GROUP)
 _hookspec = pluggy.HookspecMarker(GROUP)
@@ -63,7 +64,8 @@ class Registry:
         """
         with self._lock:
             if self._waiting is None:
-                self.load(import_module("coalframe.builtin"), "coalframe")
+                for module in BUILT_IN:
+                    self.load(module, "coalframe")
                 self._waiting = self._discover()
             for point, source in list(self._waiting.items()):
                 if point in self._waiting and not _being_imported(point):

@@ -36,7 +36,7 @@ jobs = {
     "flow, under a Ξ": lambda: value(two, xi, "flow"),
     "flow, fitted tree": lambda: value(tree, once, "flow"),
     "flow, second opinion": lambda: value(clade, star, "flow"),
-    "flow, cross-checked": lambda: value(reads, cf.Model("kingman", dna), "flow:guide=tree,budget=2"),
+    "flow, cross-checked": lambda: value(two, beta, "flow:csd=sd,budget=2"),
     "genealogies": lambda: value(reads, gamma, "flow:guide=genealogy,target_se=0.06"),
     "fit": fit,
 }
