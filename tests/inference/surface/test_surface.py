@@ -10,7 +10,7 @@ from coalframe.core.run import Run
 from coalframe.estimators.flow import reweighting
 from coalframe.estimators.flow.estimator import Flow
 from coalframe.estimators.flow.runs import flow_engine
-from coalframe.estimators.flow.trust_radius import check_reach
+from coalframe.estimators.flow.trust_radius import within_trust_radius
 from coalframe.estimators.rounds import Rounds
 from coalframe.histories.problem import Problem
 
@@ -73,7 +73,7 @@ def test_confident_values_that_are_too_low_are_caught_by_distance():
     alphas = np.linspace(1, 1.9, 7)
     targets = [Problem(TINY, MODEL.replace(alpha=alpha)) for alpha in alphas]
     claims = [cf.Estimate(exact(TINY, MODEL, alpha=a) - 0.5 * (a > 1.5), 0.01) for a in alphas]
-    checked = check_reach(targets[:1], targets, claims, Flow(guide="proposal"), Run(1))
+    checked = within_trust_radius(targets[:1], targets, claims, Flow(guide="proposal"), Run(1))
     reliable = np.array([estimate.reliable for estimate in checked])
     assert reliable[:2].all() and not reliable[alphas > 1.5].any()
 
