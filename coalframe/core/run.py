@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import secrets
 import threading
 from collections.abc import Callable, Sequence
@@ -11,6 +10,7 @@ from typing import TypeVar
 import numpy as np
 
 from coalframe.core.component import check_integer
+from coalframe.core.cores import usable_cores
 
 T = TypeVar("T")
 U = TypeVar("U")
@@ -34,10 +34,7 @@ def choose_seed(seed: int | None) -> int:
 
 def choose_workers(workers: int | None) -> int:
     """The number of threads, checked; by default one for each core that this process may use."""
-    if workers is None:
-        affinity = getattr(os, "sched_getaffinity", None)
-        return len(affinity(0)) if affinity else os.cpu_count() or 1
-    return check_integer(workers, "workers", 1)
+    return usable_cores() if workers is None else check_integer(workers, "workers", 1)
 
 
 class Run:

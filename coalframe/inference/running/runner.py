@@ -14,6 +14,7 @@ from coalframe.core.files import PathLike
 from coalframe.core.run import Progress, choose_seed, choose_workers
 from coalframe.core.version import __version__
 from coalframe.inference.running.checkpoint import Checkpoint
+from coalframe.inference.running.parcel import packer
 
 _RESUME = "With a checkpoint, running again resumes where it stopped."
 
@@ -91,10 +92,10 @@ class Runner:
             yield key, task(derive_seed(self.seed, key), self._workers, progress)
 
     def _on_executor(self, executor: futures.Executor, tasks: Mapping[str, Task]) -> Finished:
-        submitted = {}
+        submitted, packed = {}, packer(executor)
         try:
             for key, task in tasks.items():
-                job = task, derive_seed(self.seed, key), self._workers, __version__
+                job = packed(task), derive_seed(self.seed, key), self._workers, __version__
                 submitted[executor.submit(_perform, *job)] = key
             for future in futures.as_completed(submitted):
                 yield submitted[future], future.result()
