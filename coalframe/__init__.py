@@ -30,6 +30,7 @@ from coalframe.model.model import Model
 from coalframe.model.simulation import simulate
 from coalframe.mutation.base import MutationModel
 from coalframe.mutation.finite import Flip, Matrix
+from coalframe.mutation.gamma import GammaRates
 from coalframe.mutation.infinite import InfiniteSites
 from coalframe.mutation.nucleotide import GTR, HKY, JC69
 from coalframe.plots import plot
@@ -55,6 +56,7 @@ __all__ = [
     "Fit",
     "Flip",
     "Folded",
+    "GammaRates",
     "InfiniteSites",
     "Kingman",
     "LambdaCoalescent",

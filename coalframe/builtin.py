@@ -15,7 +15,7 @@ from coalframe.estimators.importance.estimator import ImportanceSampling
 from coalframe.estimators.pac.estimator import PAC
 from coalframe.estimators.smc.estimator import SMC
 from coalframe.mutation.finite import Flip, Matrix
-from coalframe.mutation.gamma import GTRGamma, HKYGamma, JC69Gamma
+from coalframe.mutation.gamma import GammaRates, GTRGamma, HKYGamma, JC69Gamma
 from coalframe.mutation.infinite import InfiniteSites
 from coalframe.mutation.nucleotide import GTR, HKY, JC69
 from coalframe.proposals.standard import Conditional, Factorised, GriffithsTavare
@@ -26,7 +26,8 @@ from coalframe.resamplers import schemes
 def coalframe_components() -> list[type[Component]]:
     return [
         *(Kingman, Beta, Dirac, EldonWakeley, Density, Mixture, Xi, XiBeta, XiDirac, Folded),
-        *(Flip, Matrix, JC69, HKY, GTR, JC69Gamma, HKYGamma, GTRGamma, InfiniteSites),
+        *(Flip, Matrix, JC69, HKY, GTR, InfiniteSites),
+        *(GammaRates, JC69Gamma, HKYGamma, GTRGamma),
         *(StephensDonnelly, K, K2, Calibrated, TrueCSD, Recursive),
         *(GriffithsTavare, Conditional, Factorised),
         *(schemes.NoResampling, schemes.Systematic, schemes.Stratified),

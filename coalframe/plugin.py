@@ -6,6 +6,7 @@ Of a `Problem`, these are public:
 - ``loci``, a `Loci`, of which a plugin may read ``len(loci)``, ``loci[site]``, ``kinds``,
   ``kind``, ``once``, ``factors``, ``theta``, ``sizes``, ``changes`` and ``log_root(haplotypes)``;
 - ``start``, the sample as a `Configuration`, and ``events(state)``;
+- ``log_orderings``, which an estimate includes, and ``log_factor``, which its caller adds;
 - ``rates.totals``, the total merger rate of m = 0 … n lineages, and ``rates.simultaneous``;
 - ``remember(key, compute)``, a cache that lasts as long as the problem.
 
@@ -19,6 +20,7 @@ from coalframe.core.registry import component_field
 from coalframe.core.run import Run
 from coalframe.csds.base import Trunk, UniformTrunk
 from coalframe.csds.copying import Copying
+from coalframe.estimators.weights import estimate_from_weights
 from coalframe.histories.problem import Configuration, Event, Haplotype, Problem
 from coalframe.mutation.base import Encoded, theta_parameter
 from coalframe.mutation.loci import Loci, Locus
@@ -42,6 +44,7 @@ __all__ = [
     "UniformTrunk",
     "choice",
     "component_field",
+    "estimate_from_weights",
     "flag",
     "integer",
     "number",

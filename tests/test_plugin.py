@@ -9,7 +9,7 @@ import pytest
 
 from coalframe import plugin
 
-SOURCES = sorted((Path(__file__).parents[2] / "plugins").glob("*/*/*.py"))
+SOURCES = sorted((Path(__file__).parents[1] / "plugins").glob("*/*/*.py"))
 PUBLIC = ("coalframe", "coalframe.plugin", "coalframe.testing")
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import inspect
+import math
 import sys
 import tempfile
 import textwrap
@@ -15,9 +16,13 @@ import attrs
 import click
 
 from coalframe.cli import common
+from coalframe.core.component import HOLDS, TAKES, Component, Parameter
 from coalframe.core.display import aligned
 from coalframe.core.errors import CoalframeError
 from coalframe.core.registry import Entry, registry, suggest
+from coalframe.core.specs import format_value
+
+_TITLE = "{kind} {name} ({source})"
 
 
 @click.command()
@@ -31,7 +36,7 @@ from coalframe.core.registry import Entry, registry, suggest
 def plugins(name: str | None, check: bool, as_json: bool) -> None:
     """List the components, their options, and the packages that provide them.
 
-    NAME picks a component, a kind of component or a package.
+    NAME picks a kind of component, a package, or a component, which is then shown in full.
     """
     entries, failures = _select(name)
     clashes = registry().conflicts()
@@ -41,6 +46,8 @@ def plugins(name: str | None, check: bool, as_json: bool) -> None:
     sound = not check or _check(entries, components, as_json)
     if as_json:
         common.print_json({"components": components, "failures": failures, "conflicts": conflicts})
+    elif not check and components and all(c["name"] == name for c in components):
+        click.echo("\n\n".join(map(_page, components)))
     elif not check:
         rows = [("kind", "name", "package", "options (with a range: can be fitted)")]
         for c in components:
@@ -78,7 +85,46 @@ def _describe(entry: Entry) -> dict[str, Any]:
         "summary": (inspect.getdoc(component) or "").partition("\n")[0],
         "options": [field.alias for field in attrs.fields(component) if field.init],
         "parameters": {name: str(span) for name, span in component.parameters().items()},
+        "doc": inspect.getdoc(component) or "",
+        "details": {
+            field.alias: _option(field, component.parameters().get(field.name))
+            for field in attrs.fields(component)
+            if field.init
+        },
     }
+
+
+def _option(field: Any, declared: Parameter | None) -> dict[str, Any]:
+    held, required = field.metadata.get(HOLDS), field.default is attrs.NOTHING
+    option = {
+        "takes": field.metadata.get(TAKES, f"any {held.kind}" if held else None),
+        "required": required,
+        "default": None if required else _written(field.default),
+    }
+    if declared is None:
+        return option
+    ends = [end if math.isfinite(end) else None for end in (declared.low, declared.high)]
+    kept = {name: getattr(declared, name) for name in ("closed", "search", "start", "log")}
+    return option | {"range": ends} | kept
+
+
+def _written(default: Any) -> str:
+    """A default as a spec has it."""
+    if isinstance(default, attrs.Factory):  # type: ignore[arg-type]
+        return "computed"
+    return format_value(default.spec if isinstance(default, Component) else default)
+
+
+def _page(description: dict[str, Any]) -> str:
+    rows = [("option", "takes", "default", "a fit searches")]
+    for name, option in description["details"].items():
+        searched = ""
+        if "search" in option:
+            searched = "{search[0]:g} to {search[1]:g}, from {start:g}".format_map(option)
+            searched += ", on a log scale" * option["log"]
+        rows.append((name, option["takes"] or "", option["default"] or "(required)", searched))
+    table = aligned(rows) if description["details"] else "It has no options."
+    return "\n\n".join(filter(None, [_TITLE.format_map(description), description["doc"], table]))
 
 
 def _check(entries: list[Entry], descriptions: list[dict[str, Any]], as_json: bool) -> bool:
@@ -128,5 +174,5 @@ def _verdict(description: dict[str, Any], outcomes: list[Any]) -> str:
         refused = sum(outcome.refused for outcome in declined)
         tried = sum(outcome.held + outcome.refused for outcome in outcomes)
         notes.append(f"{refused} of {tried} examples were {declined[0].detail}")
-    title = "{kind} {name} ({source})".format_map(description)
+    title = _TITLE.format_map(description)
     return "\n".join([f"{title}: {verdict}; {counts}", *(textwrap.indent(n, "  ") for n in notes)])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import attrs
 
@@ -12,22 +12,21 @@ from coalframe.coalescents.base import MAX_BOXES, Coalescent, Part
 from coalframe.coalescents.measures import Beta, Dirac, Kingman
 from coalframe.core.component import integer, number, numbers, parameter, shares
 from coalframe.core.errors import CoalframeError
-from coalframe.core.registry import component_field, resolve
-
-
-def _coalescents(values: Any) -> tuple[Coalescent, ...]:
-    if not isinstance(values, list | tuple):
-        raise CoalframeError(f"mixture: components must be a list of coalescents; got {values!r}")
-    return tuple(resolve(Coalescent, value) for value in values)
+from coalframe.core.nesting import components_field, weights_field
+from coalframe.core.registry import component_field
 
 
 @attrs.frozen
 class Mixture(Coalescent):
-    """A weighted sum of measures, Λ or Ξ. The weights sum to 1."""
+    """A weighted sum of measures, Λ or Ξ. The weights sum to 1.
+
+    The components' parameters are fitted by names such as ``components.1.alpha``, counted from 0.
+    Of two components, the weight of the second is the parameter ``weights.1``.
+    """
 
     name: ClassVar[str] = "mixture"
-    components: tuple[Coalescent, ...] = attrs.field(converter=_coalescents)
-    weights: tuple[float, ...] = numbers()
+    components: Sequence[Coalescent] = components_field(Coalescent)
+    weights: tuple[float, ...] = weights_field()
 
     def __attrs_post_init__(self) -> None:
         if len(self.weights) != len(self.components):
@@ -81,7 +80,8 @@ class Folded(Coalescent):
     """Any Λ, with the participants of each event split over ``folds`` equal groups.
 
     An event of size x comes at rate folds × Λ(dx) / x², so a pair still merges at rate 1.
-    Diploid populations have four folds.
+    Diploid populations have four folds. The parameters of the Λ are fitted by names such as
+    ``measure.alpha``.
     """
 
     name: ClassVar[str] = "folded"

@@ -15,7 +15,9 @@ from coalframe.core.arrays import Floats
 from coalframe.core.errors import CoalframeError
 from coalframe.core.specs import format_spec
 
-_PARAMETER = "coalframe.parameter"
+# Keys in the metadata of a field: its `Parameter`; the interface of the components that it holds;
+# and what it takes, in words.
+_PARAMETER, HOLDS, TAKES = "coalframe.parameter", "coalframe.holds", "coalframe.takes"
 
 
 @attrs.frozen
@@ -37,6 +39,10 @@ class Parameter:
         above = value > self.low or (self.closed[0] and value == self.low)
         below = value < self.high or (self.closed[1] and value == self.high)
         return above and below
+
+    def admits(self, value: Any) -> bool:
+        """Whether this is a number, and in the range."""
+        return _is_number(value) and value in self
 
     def __str__(self) -> str:
         return f"{'(['[self.closed[0]]}{self.low:g}, {self.high:g}{')]'[self.closed[1]]}"
@@ -101,6 +107,7 @@ def _checked(
             owner = getattr(instance, "name", type(instance).__name__)
             raise CoalframeError(f"{owner}: {field.name} must be {wanted}; got {value!r}")
 
+    metadata = {TAKES: wanted, **(metadata or {})}
     return attrs.field(default=default, converter=converter, validator=validator, metadata=metadata)
 
 
@@ -129,13 +136,8 @@ def parameter(
     if start is None:
         start = math.sqrt(search[0] * search[1]) if log else (search[0] + search[1]) / 2
     declared = Parameter(low, high, closed, search, start, log)
-    return _checked(
-        lambda value: _is_number(value) and value in declared,
-        f"a number in {declared}",
-        float,
-        default,
-        {_PARAMETER: declared},
-    )
+    wanted = f"a number in {declared}"
+    return _checked(declared.admits, wanted, float, default, {_PARAMETER: declared})
 
 
 def number(default: Any, low: float, high: float = math.inf) -> Any:
@@ -170,6 +172,11 @@ def choice(default: str, *others: str) -> Any:
 
 def numbers(depth: int = 1, default: Any = attrs.NOTHING) -> Any:
     """A field of finite, non-negative numbers in lists nested ``depth`` deep, kept as tuples."""
+    return marked_numbers(depth, default, {})
+
+
+def marked_numbers(depth: int, default: Any, metadata: dict[str, Any]) -> Any:
+    """The field of `numbers`, with metadata."""
 
     def accepts(value: Any, depth: int = depth) -> bool:
         if depth == 0:
@@ -181,7 +188,7 @@ def numbers(depth: int = 1, default: Any = attrs.NOTHING) -> Any:
         return float(value) if _is_number(value) else tuple(freeze(item) for item in value)
 
     wanted = "a list of " + "lists of " * (depth - 1) + "non-negative numbers"
-    return _checked(accepts, wanted, freeze, default)
+    return _checked(accepts, wanted, freeze, default, metadata)
 
 
 def check_integer(value: Any, what: str, low: int) -> int:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import contextlib
 import html
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from coalframe.core.errors import CoalframeError
 from coalframe.core.provenance import Provenance
 from coalframe.core.specs import parse_spec
 
@@ -81,9 +83,19 @@ def theta_row(theta: float, digits: int = 6) -> tuple[str, str]:
     )
 
 
+def _theta(spec: str) -> object:
+    """The θ of a spec, or of the ``model`` that it wraps. A saved result has only the spec."""
+    options = parse_spec(spec)[1]
+    wrapped = options.get("model")
+    if "theta" not in options and isinstance(wrapped, str):
+        with contextlib.suppress(CoalframeError):  # a plugin's option of that name may be any text
+            return _theta(wrapped)
+    return options.get("theta")
+
+
 def model_rows(provenance: Provenance, *, with_theta: bool = True) -> Rows:
     rows: Rows = [("coalescent", provenance.coalescent), ("mutation", provenance.mutation)]
-    theta = parse_spec(provenance.mutation)[1].get("theta")
+    theta = _theta(provenance.mutation)
     if with_theta and isinstance(theta, int | float):
         rows.append(theta_row(theta))
     return rows

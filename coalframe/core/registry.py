@@ -15,7 +15,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 import attrs
 import pluggy
 
-from coalframe.core.component import Component
+from coalframe.core.component import HOLDS, Component
 from coalframe.core.errors import CoalframeError
 from coalframe.core.specs import parse_spec
 
@@ -23,6 +23,7 @@ GROUP = "coalframe"
 KINDS = ("coalescent", "mutation", "csd", "proposal", "resampler", "estimator")
 BUILT_IN: list[object] = []  # the package's own plugin, which `coalframe` adds as it is imported
 
+#: Marks a plugin's function ``coalframe_components()``, which returns its component classes.
 hookimpl = pluggy.HookimplMarker(GROUP)
 _hookspec = pluggy.HookspecMarker(GROUP)
 
@@ -263,9 +264,12 @@ def resolve(interface: Callable[..., C], value: C | str) -> C:
 
 
 def component_field(interface: type[Component], default: Any = attrs.NOTHING) -> Any:
-    """An attrs field that takes a component or its spec string."""
+    """An attrs field that takes a component or its spec string.
+
+    In a model, the parameters of that component can be fitted as ``field.parameter``.
+    """
 
     def convert(value: Any) -> Any:
         return None if value is None and default is None else resolve(interface, value)
 
-    return attrs.field(default=default, converter=convert)
+    return attrs.field(default=default, converter=convert, metadata={HOLDS: interface})

@@ -1,20 +1,26 @@
-"""What every result can do: print, save as JSON and export as CSV."""
+"""What every result can do: print, plot, save as JSON, and export its table."""
 
 from __future__ import annotations
 
 import csv
+import functools
 import hashlib
 import io
 import json
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import attrs
 import numpy as np
 
 from coalframe.core.display import Display
+from coalframe.core.errors import CoalframeError
 from coalframe.core.files import PathLike, write_whole
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 FORMAT = "coalframe"
 FORMAT_VERSION = 1
@@ -67,11 +73,32 @@ class Result(ABC):
         csv.writer(text).writerows([_inert(cell) for cell in row] for row in rows)
         write_whole(path, text.getvalue().encode(errors="backslashreplace"))
 
+    def to_pandas(self) -> DataFrame:
+        """The table of `to_csv`, as a data frame. It needs the extra ``coalframe[pandas]``."""
+        try:
+            import pandas
+        except ImportError:
+            raise CoalframeError(
+                "to_pandas needs pandas: pip install 'coalframe[pandas]'"
+            ) from None
+        records = [{k: np.nan if v is None else v for k, v in r.items()} for r in self._records()]
+        return pandas.DataFrame(records)
+
+    def plot(self, path: PathLike | None = None, title: str | None = None) -> Figure:
+        """Draw the result as `coalframe.plot` does, and return the Matplotlib figure."""
+        return picture(self, path, title=title)
+
     def __str__(self) -> str:
         return self.display().text()
 
     def _repr_html_(self) -> str:
         return self.display().html()
+
+
+@functools.singledispatch
+def picture(result: Any, path: PathLike | None = None, *, title: str | None = None) -> Figure:
+    """What draws a result. The layer that knows how registers itself here."""
+    raise CoalframeError(f"there is no picture for a {type(result).__name__}")
 
 
 def _inert(cell: Any) -> Any:

@@ -29,7 +29,7 @@ def parse_spec(spec: str) -> tuple[str, dict[str, Any]]:
 
 def format_spec(name: str, options: Mapping[str, Any]) -> str:
     """The inverse of `parse_spec`."""
-    items = ",".join(f"{key}={_format(value)}" for key, value in options.items())
+    items = ",".join(f"{key}={format_value(value)}" for key, value in options.items())
     return f"{name}:{items}" if items else name
 
 
@@ -62,7 +62,8 @@ def _value(text: str, spec: str) -> Any:
         return _PYTHON_WORDS.get(text, text)
 
 
-def _format(value: Any) -> str:
+def format_value(value: Any) -> str:
+    """The value of one option, as a spec has it."""
     if isinstance(value, str) and _BARE_WORD.fullmatch(value) and _value(value, value) == value:
         return value
     return json.dumps(value, separators=(",", ":"), default=repr)

@@ -77,5 +77,7 @@ class Estimator(Component):
     def estimate(self, problem: Problem, run: Run) -> Estimate:
         """The log probability of ``problem.start``, which has two lineages or more.
 
-        Draw all randomness from ``run.rng``. The caller adds the mutation model's constant.
+        The lineages are unordered, so it includes ``problem.log_orderings``, as the
+        ``log_coefficient`` of events do. The sites are labelled, so it leaves out
+        ``problem.log_factor``, which the caller adds. Draw all randomness from ``run.rng``.
         """

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from coalframe.core.arrays import Floats
 from coalframe.core.errors import CoalframeError
+from coalframe.estimators.base import Estimate
 
 MIN_EFFECTIVE = 100  # independent weights, for their mean to be near normal
 MAX_TAIL = 0.7  # of the Pareto shape; past it, no practical number of weights is enough
@@ -47,7 +48,9 @@ class Mean(NamedTuple):
 
 def average(logs: Floats) -> Mean:
     if not (logs < np.inf).all():
-        raise CoalframeError("a weight overflowed: the model is beyond this estimator's range")
+        raise CoalframeError(
+            "a weight overflowed or is NaN: the model is beyond this estimator's range"
+        )
     if not (logs > -np.inf).any():
         raise NoHistory("no history reached a common ancestor: the sample may have probability 0")
     weights = normalised(logs)
@@ -123,3 +126,38 @@ def thinned(logs: Floats) -> Floats:
     if len(logs) <= 10_000:
         return logs
     return np.sort(logs)[np.linspace(0, len(logs) - 1, 10_000).astype(int)]
+
+
+def estimate_from_weights(
+    log_weights: Any,
+    *,
+    replicates: bool = False,
+    fewest: float = MIN_EFFECTIVE,
+    advice: str = "Use more particles.",
+) -> Estimate:
+    """The mean of independent, unbiased weights, with its standard error and diagnostics.
+
+    Give the weights as logs, with -inf for 0. The result is unreliable if their effective number
+    is below ``fewest`` or their tail is heavy, and its warning then ends with ``advice``. With
+    ``replicates``, they are a few dozen whole runs, as with resampling, and must agree closely.
+    """
+    try:
+        logs = np.array(log_weights, dtype=float)
+    except (TypeError, ValueError):
+        raise CoalframeError("the log weights must be a list of numbers") from None
+    if logs.ndim != 1 or len(logs) < 2:
+        raise CoalframeError(
+            f"a standard error needs a flat list of two log weights or more; got shape {logs.shape}"
+        )
+    mean = average(logs)
+    faults, figures = (
+        judge_replicates(logs, mean) if replicates else judge_weights(logs, mean, fewest)
+    )
+    return Estimate(
+        mean.log_mean,
+        mean.standard_error,
+        reliable=not faults,
+        warnings=distrust(faults, advice),
+        diagnostics=figures,
+        log_weights=thinned(logs),
+    )

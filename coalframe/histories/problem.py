@@ -26,8 +26,10 @@ from coalframe.model.model import MAX_LINEAGES, Model
 _MAX_EVENTS = 50_000
 _MAX_REMEMBERED = 200_000
 
+#: A tuple of allele numbers, one for each site.
 Haplotype = tuple[int, ...]
-Configuration = tuple[tuple[Haplotype, int], ...]  # (haplotype, count), sorted by haplotype
+#: A tuple of (haplotype, count), sorted by haplotype.
+Configuration = tuple[tuple[Haplotype, int], ...]
 T = TypeVar("T")
 
 
@@ -116,6 +118,19 @@ class Problem:
         """The sample, as a configuration."""
         rows = map(tuple, self.haplotypes.tolist())
         return configuration(dict(zip(rows, self.counts.tolist(), strict=True)))
+
+    @property
+    def log_orderings(self) -> float:
+        """log n! / ∏ n_h!. An estimator that works with labelled lineages must add it."""
+        return log_orderings(self.counts.tolist())
+
+    @property
+    def log_factor(self) -> float:
+        """The mutation model's constant, which `likelihood` adds and an estimator must leave out.
+
+        Under infinite sites it is -log s!, for the order of the s segregating sites.
+        """
+        return self.encoded.log_factor
 
     @functools.cached_property
     def segregating(self) -> Array:

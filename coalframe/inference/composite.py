@@ -11,17 +11,16 @@ import attrs
 import numpy as np
 
 from coalframe.coalescents.rates import Rates
-from coalframe.core.component import Component
 from coalframe.core.errors import CoalframeError
+from coalframe.core.nesting import spec_without
 from coalframe.core.provenance import Provenance
 from coalframe.core.results import checksum
 from coalframe.core.run import Progress
-from coalframe.core.specs import format_spec, parse_spec
 from coalframe.data.sample import Sample
 from coalframe.estimators.base import Estimate, Estimator
 from coalframe.histories.problem import Problem
 from coalframe.inference.likelihood import likelihood, provenance_of
-from coalframe.model.model import Model
+from coalframe.model.model import Model, model_slots
 
 Samples = tuple[Sample, ...]
 
@@ -62,8 +61,8 @@ def provenance(
     first = provenance_of(samples[0], model, estimator, seed)
     first = attrs.evolve(
         first,
-        coalescent=_spec_without(model.coalescent, varied),
-        mutation=_spec_without(model.mutation, varied),
+        coalescent=_spec_without(model, "coalescent", varied),
+        mutation=_spec_without(model, "mutation", varied),
     )
     if len(samples) == 1:
         return first
@@ -72,14 +71,9 @@ def provenance(
     return attrs.evolve(first, digest=digest, n=n, sites=sites, samples=len(samples))
 
 
-def _spec_without(component: Component, varied: Collection[str]) -> str:
-    name, options = parse_spec(component.spec)
-    gone = {
-        field
-        for field in component.parameters()
-        if {field, f"{component.kind}.{field}"} & {*varied}
-    }
-    return format_spec(name, {key: value for key, value in options.items() if key not in gone})
+def _spec_without(model: Model, side: str, varied: Collection[str]) -> str:
+    paths = [slot.path for name, slot in model_slots(model).items() if name in varied]
+    return spec_without(getattr(model, side).spec, [p[1:] for p in paths if p[0] == side])
 
 
 def rate_signature(model: Model, n: int = 12) -> list[Any]:

@@ -9,9 +9,9 @@ from typing import Any, TypeVar, cast
 from coalframe.coalescents.base import Coalescent
 from coalframe.core.component import Component
 from coalframe.core.errors import CoalframeError
-from coalframe.core.registry import registry, resolve
-from coalframe.core.specs import format_spec, parse_spec
-from coalframe.model.model import Model
+from coalframe.core.nesting import Path, spec_filled
+from coalframe.core.registry import resolve
+from coalframe.model.model import Model, model_slots
 from coalframe.mutation.base import MutationModel
 
 C = TypeVar("C", bound=Component)
@@ -25,16 +25,17 @@ def partial_model(coalescent: Any, mutation: Any) -> tuple[Model, list[str]]:
     first, lacking_first = _filled(Coalescent, coalescent)
     second, lacking_second = _filled(MutationModel, mutation)
     model = Model(first, second)
-    lacking = [("mutation", f) for f in lacking_second] + [("coalescent", f) for f in lacking_first]
-    return model, [field if field in model.ranges else f"{side}.{field}" for side, field in lacking]
+    lacking = [("coalescent", *path) for path in lacking_first]
+    lacking += [("mutation", *path) for path in lacking_second]
+    return model, [name for name, slot in model_slots(model).items() if slot.path in lacking]
 
 
-def _filled(interface: Callable[..., C], given: Any) -> tuple[C, list[str]]:
+def _filled(interface: Callable[..., C], given: Any) -> tuple[C, list[Path]]:
     base = cast(type[Component], interface)
     if inspect.isclass(given) and issubclass(given, base):
         starts = {name: declared.start for name, declared in given.parameters().items()}
         try:
-            return cast(C, given(**starts)), list(starts)
+            return cast(C, given(**starts)), [(name,) for name in starts]
         except TypeError as error:
             raise CoalframeError(
                 f"{given.__name__} needs more than its parameters ({error}); give a spec string, "
@@ -42,7 +43,5 @@ def _filled(interface: Callable[..., C], given: Any) -> tuple[C, list[str]]:
             ) from None
     if not isinstance(given, str):
         return resolve(interface, given), []
-    name, options = parse_spec(given)
-    declared = registry().find(base.kind, name).parameters()
-    starts = {field: declared[field].start for field in declared if field not in options}
-    return resolve(interface, format_spec(name, starts | options)), list(starts)
+    spec, lacking = spec_filled(base.kind, given)
+    return resolve(interface, spec), lacking

@@ -13,7 +13,7 @@ from scipy.special import expit, logit
 from coalframe.core.arrays import Floats
 from coalframe.core.errors import CoalframeError
 from coalframe.histories.problem import Problem
-from coalframe.model.model import Model
+from coalframe.model.model import Model, model_slots
 
 _OVERHANG = 0.05  # of a linear range; the smaller, the more its ends are stretched
 
@@ -70,6 +70,11 @@ class Space:
 
     def clip(self, values: Mapping[str, float]) -> dict[str, float]:
         return {name: min(max(values[name], a.low), a.high) for name, a in self.axes.items()}
+
+
+def outer_names(model: Model) -> list[str]:
+    """What a fit varies by default: every parameter but those with dotted names."""
+    return [name for name, slot in model_slots(model).items() if not slot.inner]
 
 
 def as_names(free: str | Iterable[str]) -> list[str]:

@@ -28,7 +28,10 @@ class Encoded(NamedTuple):
 
 
 def theta_parameter() -> Any:
-    """The field ``theta``: the total mutation rate of one lineage, half of most programs' θ."""
+    """The field ``theta``: the total mutation rate of one lineage, half of most programs' θ.
+
+    It must be the sum of `Locus.mutation_rate` over the sites.
+    """
     return parameter(0, search=(1e-4, 1e3), start=1.0, log=True)
 
 
@@ -57,6 +60,13 @@ class MutationModel(Component):
                 "sequence. If it holds SNPs only, give its true length or use infinite-sites.",
             )
         return Encoded(loci, haplotypes, notes=notes)
+
+    def encode_varying(self, sample: Sample, fastest: float) -> Encoded:
+        """As `encode`, for a caller that will multiply the sites' rates by up to ``fastest``.
+
+        Only a model that limits its alleles by how far mutation can reach needs to override it.
+        """
+        return self.encode(sample)
 
     def decode(self, loci: Loci, haplotypes: Array) -> list[Any]:
         """The inverse of `encode`: each row of numbers as a haplotype that `Sample` takes."""

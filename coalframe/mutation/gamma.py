@@ -1,15 +1,18 @@
-"""Models of DNA in which each site has a rate of its own, unobserved, from a gamma distribution."""
+"""Models in which each site has a rate of its own, unobserved, from a gamma distribution."""
 
 from __future__ import annotations
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
 from scipy.special import gammainc, gammaincinv
 
-from coalframe.core.arrays import Floats
+from coalframe.core.arrays import Array, Floats
 from coalframe.core.component import integer, parameter
+from coalframe.core.nesting import wrapped_field
+from coalframe.data.sample import Sample
+from coalframe.mutation.base import Encoded, MutationModel
 from coalframe.mutation.loci import Loci
 from coalframe.mutation.nucleotide import GTR, HKY, JC69
 
@@ -20,16 +23,56 @@ def gamma_factors(shape: float, categories: int) -> Floats:
     return categories * np.diff(gammainc(shape + 1, edges))
 
 
+def _shape() -> Any:
+    return parameter(0, 1e6, search=(0.05, 50), start=0.5, log=True)
+
+
+def _categories() -> Any:
+    return integer(4, 2, 32)
+
+
+def _varied(loci: Loci, factors: Floats) -> Loci:
+    return attrs.evolve(loci, factors=np.outer(loci.factors, factors).ravel())
+
+
+@attrs.frozen
+class GammaRates(MutationModel):
+    """Any finite-sites ``model``, with a gamma-distributed factor of mean 1 on each site's rate.
+
+    The smaller ``shape``, the more the sites differ. The factors are the means of ``categories``
+    equally likely slices. The parameters of the model keep their names, such as ``theta``.
+    """
+
+    name: ClassVar[str] = "gamma"
+    model: MutationModel = wrapped_field(MutationModel)
+    shape: float = _shape()
+    categories: int = _categories()
+
+    def loci(self, sites: int) -> Loci:
+        return _varied(self.model.loci(sites), gamma_factors(self.shape, self.categories))
+
+    def encode(self, sample: Sample) -> Encoded:
+        return self.encode_varying(sample, 1.0)
+
+    def encode_varying(self, sample: Sample, fastest: float) -> Encoded:
+        factors = gamma_factors(self.shape, self.categories)
+        encoded = self.model.encode_varying(sample, fastest * factors.max())
+        return encoded._replace(loci=_varied(encoded.loci, factors))
+
+    def decode(self, loci: Loci, haplotypes: Array) -> list[Any]:
+        return self.model.decode(loci, haplotypes)
+
+
 @attrs.frozen(slots=False, kw_only=True)
 class _Gamma:
-    """Goes before a mutation model among the bases of a class."""
+    """Goes before a model of DNA among the bases of a class, for a short spec of the same thing."""
 
-    shape: float = parameter(0, 1e6, search=(0.05, 50), start=0.5, log=True)
-    categories: int = integer(4, 2, 32)
+    shape: float = _shape()
+    categories: int = _categories()
 
     def loci(self, sites: int) -> Loci:
         factors = gamma_factors(self.shape, self.categories)
-        return attrs.evolve(super().loci(sites), factors=factors)  # type: ignore[misc]
+        return _varied(super().loci(sites), factors)  # type: ignore[misc]
 
 
 @attrs.frozen

@@ -24,7 +24,7 @@ def _indices(values: Any) -> Ints:
     return np.asarray(values, dtype=np.int32)
 
 
-def _matrix(values: Any) -> Floats:
+def _square(values: Any) -> Floats:
     try:
         matrix = np.array(values, dtype=float)
     except (TypeError, ValueError):
@@ -33,6 +33,11 @@ def _matrix(values: Any) -> Floats:
         raise CoalframeError(f"a mutation matrix must be square; got shape {matrix.shape}")
     if not 1 <= len(matrix) <= MAX_ALLELES:
         raise CoalframeError(f"a site takes 1 to {MAX_ALLELES} alleles; got {len(matrix)}")
+    return matrix
+
+
+def _matrix(values: Any) -> Floats:
+    matrix = _square(values)
     if not (np.isfinite(matrix) & (matrix >= 0)).all():
         raise CoalframeError("a mutation matrix must be finite and not negative")
     sums = matrix.sum(axis=1)
@@ -51,12 +56,16 @@ class Locus:
 
     ``alleles`` are the names of the rows, by default 0, 1, …. ``root`` weighs the allele of the
     common ancestor, by default with the stationary law.
+
+    Each draw from the matrix counts as a mutation towards ``theta``, even one that gives the same
+    allele. If the diagonal is ``padding``, as in `from_rates`, such a draw is no mutation.
     """
 
     rate: float = attrs.field(converter=float)
     matrix: Floats = attrs.field(converter=_matrix)
     alleles: Sequence[str] = attrs.field()
     root: Floats = attrs.field(converter=_floats)
+    padding: bool = attrs.field(default=False, kw_only=True)
 
     @alleles.default
     def _numbered(self) -> Sequence[str]:
@@ -75,10 +84,53 @@ class Locus:
         if self.root.shape != (size,) or not (np.isfinite(self.root) & (self.root >= 0)).all():
             raise CoalframeError(f"the root weights must be {size} non-negative numbers")
 
+    @classmethod
+    def from_rates(cls, rate: float, rates: Any, alleles: Sequence[str] | None = None) -> Locus:
+        """A site at which a becomes b at a rate in proportion to ``rates[a, b]``.
+
+        They are scaled so that the allele changes at ``rate``, at stationarity. The diagonal may
+        be 0, or make the rows sum to 0.
+        """
+        matrix, _ = uniformised(_off_diagonal(rates))
+        root = stationary(matrix)
+        changing = root @ (matrix - np.diag(matrix.diagonal())).sum(axis=1)
+        if not changing > 0:
+            raise CoalframeError("under this rate matrix, one allele takes over and never changes")
+        named: dict[str, Any] = {} if alleles is None else {"alleles": alleles}
+        return cls(rate / changing, matrix, root=root, padding=True, **named)
+
+    @property
+    def mutation_rate(self) -> float:
+        """This site's share of ``theta``: its mutations in a unit of time, at stationarity."""
+        idle = self.root @ self.matrix.diagonal() / self.root.sum() if self.padding else 0.0
+        return float(self.rate * (1 - idle))
+
     @functools.cached_property
     def steps(self) -> Floats:
         """[a, b]: the fewest mutations that turn a into b."""
         return _steps(self.matrix)
+
+
+def _off_diagonal(values: Any) -> Floats:
+    rates = _square(values)
+    changes = np.where(np.eye(len(rates), dtype=bool), 0, rates)
+    if not (np.isfinite(rates).all() and (changes >= 0).all() and changes.any()):
+        raise CoalframeError(
+            "off its diagonal, a rate matrix must be finite, not negative, and not all 0"
+        )
+    wrong = np.abs(rates.sum(axis=1)) > 1e-6 * changes.sum(axis=1)
+    if rates.diagonal().any() and wrong.any():
+        raise CoalframeError(
+            f"row {wrong.argmax()} of a rate matrix sums to {rates[wrong.argmax()].sum():.8g}; the "
+            "rows must sum to 0, or the diagonal be 0 (Q[a, b] is the rate from a to b)"
+        )
+    return changes
+
+
+def uniformised(changes: Floats) -> tuple[Floats, Floats]:
+    """A stochastic matrix, padded to the fastest allele, and each allele's rate of change."""
+    leaving = changes.sum(axis=1)
+    return (changes + np.diag(leaving.max() - leaving)) / leaving.max(), leaving
 
 
 def _steps(matrix: Floats) -> Floats:
@@ -158,7 +210,7 @@ class Loci:
 
     @functools.cached_property
     def theta(self) -> float:
-        """The total mutation rate of one lineage."""
+        """The sum of the sites' rates: the model's ``theta``, plus any draws that are padding."""
         if self.once:
             return self.kinds[0].rate
         sites = np.bincount(self.kind, minlength=len(self.kinds))

@@ -11,7 +11,7 @@ import numpy as np
 from coalframe.core.component import numbers, parameter, shares
 from coalframe.core.errors import CoalframeError
 from coalframe.mutation.base import MutationModel, theta_parameter
-from coalframe.mutation.loci import Loci, Locus
+from coalframe.mutation.loci import Loci, Locus, uniformised
 
 _EQUAL = (0.25,) * 4
 
@@ -42,13 +42,11 @@ def _reversible(
 
     generator = np.zeros((4, 4))
     generator[np.triu_indices(4, 1)] = exchanges
-    generator = (generator + generator.T) * law
-    leaving = generator.sum(axis=1)
-    matrix = (generator + np.diag(leaving.max() - leaving)) / leaving.max()
+    matrix, leaving = uniformised((generator + generator.T) * law)
     relative, kind = np.unique(cycle[:sites], return_inverse=True)
     kind = np.resize(kind, sites)
     scale = theta * leaving.max() / (law @ leaving) / relative[kind].sum()
-    return Loci([Locus(scale * rate, matrix, "ACGT", law) for rate in relative], kind)
+    return Loci([Locus(scale * rate, matrix, "ACGT", law, padding=True) for rate in relative], kind)
 
 
 @attrs.frozen

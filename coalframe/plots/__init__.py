@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from coalframe.core.errors import CoalframeError
 from coalframe.core.files import PathLike, as_path, check_writable, write_whole
-from coalframe.core.results import Result
+from coalframe.core.results import Result, picture
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,6 +26,7 @@ def check_plot(path: PathLike | None) -> None:
         check_writable(path)
 
 
+@picture.register(Result)
 def plot(result: Result, path: PathLike | None = None, *, title: str | None = None) -> Figure:
     """Draw a result, save the picture if there is a ``path``, and return its Matplotlib figure.
 

@@ -118,3 +118,28 @@ def test_a_method_that_would_use_the_mean_rate_refuses(call):
 def test_bad_factors(factors):
     with pytest.raises(cf.CoalframeError, match="mean 1"):
         Loci([Locus(1, [[0, 1], [1, 0]])], [0], factors=factors)
+
+
+def test_the_wrapper_is_the_short_spec_again(tmp_path):
+    wrapped = cf.Model("kingman", 'gamma:model="hky:theta=0.25,kappa=3",shape=0.3')
+    short = cf.Model("kingman", "hky-gamma:theta=0.25,kappa=3,shape=0.3")
+    assert wrapped.parameters == short.parameters
+    assert cf.simulate(wrapped, 20, 30, seed=1) == cf.simulate(short, 20, 30, seed=1)
+    one, other = (cf.likelihood(SAMPLE, m, "smc:target_se=0.1", seed=1) for m in (wrapped, short))
+    assert one.log_likelihood == other.log_likelihood
+    one.save(tmp_path / "saved.json")
+    assert "0.25 a lineage" in str(cf.load(tmp_path / "saved.json"))
+
+
+def test_a_fit_finds_the_wrapped_theta():
+    model = cf.Model("kingman", cf.GammaRates(cf.Flip(1), 0.5, 2))
+    fit = cf.fit(cf.Sample({"00": 2, "01": 1}), model, estimator="exact", seed=1)
+    assert list(fit.parameters) == ["theta", "shape"]
+    assert fit.model.mutation.model == cf.Flip(fit.parameters["theta"])
+    assert "2 theta" in str(fit)
+
+
+def test_infinite_sites_cannot_be_wrapped():
+    model = cf.Model("kingman", "gamma:model=infinite-sites:theta=1,shape=1")
+    with pytest.raises(cf.CoalframeError, match="infinite sites take no factors"):
+        cf.likelihood(cf.Sample({"0": 2, "1": 1}), model)

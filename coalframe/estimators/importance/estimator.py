@@ -133,17 +133,10 @@ def _summarise(groups: list[Floats], resampling: bool) -> Estimate:
         logs = np.array([w.log_sum(group) - math.log(len(group)) for group in groups])
     else:
         logs = np.concatenate(groups)
-    mean = w.average(logs)
-    faults, figures = (w.judge_replicates if resampling else w.judge_weights)(logs, mean)
     advice = "Use the default estimator, flow; or csd=calibrated, and more particles."
-    return Estimate(
-        mean.log_mean,
-        mean.standard_error,
-        reliable=not faults,
-        warnings=w.distrust(faults, advice),
-        diagnostics={"particles": sum(map(len, groups)), **figures},
-        log_weights=w.thinned(logs),
-    )
+    estimate = w.estimate_from_weights(logs, replicates=resampling, advice=advice)
+    figures = {"particles": sum(map(len, groups)), **estimate.diagnostics}
+    return attrs.evolve(estimate, diagnostics=figures)
 
 
 class CompiledParticles:

@@ -21,7 +21,7 @@ from coalframe.estimators import weights as w
 from coalframe.estimators.base import Estimate, Estimator
 from coalframe.estimators.pac import kernel as kernels
 from coalframe.estimators.pac.plain import plain_product
-from coalframe.histories.problem import Problem, log_orderings
+from coalframe.histories.problem import Problem
 
 _GRID_STEP = 0.1  # in the log of the rate of absorption; interpolation is then good to 1e-8
 _APPROXIMATE = (
@@ -57,18 +57,17 @@ class PAC(Estimator):
             logs = np.array(
                 run.map(lambda i: plain_product(self.csd, problem, run.rng(i), run), orders, "pac")
             )
-        logs += log_orderings(problem.counts.tolist())
-        mean = w.average(logs)
-        faults, figures = w.judge_weights(logs, mean, fewest=min(30, len(logs) / 2))
-        return Estimate(
-            mean.log_mean,
-            mean.standard_error,
-            reliable=not faults,
-            warnings=[_APPROXIMATE, *w.distrust(faults, "Use more permutations.")],
+        estimate = w.estimate_from_weights(
+            logs + problem.log_orderings,
+            fewest=min(30, len(logs) / 2),
+            advice="Use more permutations.",
+        )
+        return attrs.evolve(
+            estimate,
+            warnings=[_APPROXIMATE, *estimate.warnings],
             approximate=True,
             compiled=compiled,
-            diagnostics={"permutations": len(logs), **figures},
-            log_weights=w.thinned(logs),
+            diagnostics={"permutations": len(logs), **estimate.diagnostics},
         )
 
     def _walk(self, scorers: Callable[[int, int], Scorer], problem: Problem, run: Run) -> Floats:

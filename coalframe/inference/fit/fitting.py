@@ -22,7 +22,7 @@ from coalframe.inference.fit.peaks import End, Peaks
 from coalframe.inference.fit.result import Fit, interval_drop
 from coalframe.inference.fit.search import CONFIRMING, Objective, Search, Stage
 from coalframe.inference.running.runner import Runner, derive_seed
-from coalframe.inference.space import Axis, as_bounds, as_names, search_space
+from coalframe.inference.space import Axis, as_bounds, as_names, outer_names, search_space
 from coalframe.model.model import Model
 
 _MORE_WORK = "Give the estimator more work (for flow, a larger budget), or narrow the bounds."
@@ -42,15 +42,16 @@ def fit(
     checkpoint: PathLike | None = None,
     progress: Progress | None = None,
 ) -> Fit:
-    """Maximise the likelihood over the ``free`` parameters, by default all; the rest stay fixed.
+    """Maximise the likelihood over the ``free`` parameters; the rest stay fixed.
 
+    By default all are free, except those inside a component, such as ``measure.alpha``.
     ``bounds`` replace the ranges searched, as in ``{"alpha": (1, 2)}``. A list of samples gives a
     composite likelihood. Evaluations run on ``executor``, which may be a Dask client, and are
     kept in the file ``checkpoint``, from which a killed run resumes. One ``seed`` gives one result.
     """
     samples = composite.as_samples(sample)
     notes = fit_notes([Problem(each, model) for each in samples])
-    names = list(model.ranges) if free is None else as_names(free)
+    names = outer_names(model) if free is None else as_names(free)
     space = search_space(model, names, as_bounds(bounds, names))
     objective = Objective(samples, model, space, resolve(Estimator, estimator))
     level = check_level(level)

@@ -39,16 +39,21 @@ class Stepwise(cf.MutationModel):
         return ring.Ring.of(_WIDEST, rate, sites)
 
     def encode(self, sample: cf.Sample) -> Encoded:
+        return self.encode_varying(sample, 1.0)
+
+    def encode_varying(self, sample: cf.Sample, fastest: float) -> Encoded:
+        """The ring must be wide enough for the fastest locus."""
         repeats = np.array([_parse(haplotype) for haplotype in sample.counts])
         origins = repeats.min(axis=0)
         positions = repeats - origins
         ranges, rate = positions.max(axis=0), self.theta / len(origins)
-        size = ring.choose_size(rate, positions, np.array(list(sample.counts.values())))
+        size = ring.choose_size(rate * fastest, positions, np.array(list(sample.counts.values())))
         if size is None:
             raise cf.CoalframeError(
-                f"stepwise: with theta = {rate:g} a locus and a range of {ranges.max()} repeats "
-                f"at locus {ranges.argmax() + 1}, the {_WIDEST} alleles that a locus can have are "
-                "too few; use a smaller theta, and check for codes that stand for missing data"
+                f"stepwise: with theta = {rate * fastest:g} a locus and a range of {ranges.max()} "
+                f"repeats at locus {ranges.argmax() + 1}, the {_WIDEST} alleles that a locus can "
+                "have are too few; use a smaller theta, and check for codes that stand for "
+                "missing data"
             )
         loci = ring.Ring.of(size, rate, len(origins), origins)
         return Encoded(loci, positions.astype(np.uint8), notes=_doubts(sample, positions))

@@ -187,3 +187,18 @@ def test_five_y_chromosome_loci():
         for mutation in (Stepwise(5), OnRing(5, 64))
     )
     assert chosen.log_likelihood == pytest.approx(widest.log_likelihood, abs=1e-5)
+
+
+def test_gamma_rates_get_a_ring_for_the_fastest_locus():
+    """One locus is a plain mean over its factors, each of which chooses its own ring."""
+    sample, wrapped = cf.Sample({"12": 1, "14": 1}), cf.GammaRates(Stepwise(0.125), shape=0.2)
+    loci = wrapped.encode(sample).loci
+    assert loci.sizes[0] > Stepwise(0.125).encode(sample).loci.sizes[0]
+    models = [cf.Model("kingman", Stepwise(0.125 * factor)) for factor in loci.factors]
+    mean = np.mean([math.exp(cf.likelihood(sample, m, "exact").log_likelihood) for m in models])
+    model = cf.Model("kingman", wrapped)
+    exact = cf.likelihood(sample, model, "exact").log_likelihood
+    assert exact == pytest.approx(math.log(mean), abs=2e-6)
+    estimate = cf.likelihood(sample, model, seed=1)
+    assert abs(estimate.log_likelihood - exact) < 4 * estimate.standard_error
+    assert all(name.isdigit() for name in cf.simulate(model, 5, 1, seed=1).counts)

@@ -1,0 +1,169 @@
+"""Components that hold components, and the dotted names of the parameters inside them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, NamedTuple, TypeVar
+
+import attrs
+
+from coalframe.core.component import HOLDS, TAKES, Component, Parameter, marked_numbers
+from coalframe.core.errors import CoalframeError
+from coalframe.core.registry import registry, resolve
+from coalframe.core.specs import format_spec, parse_spec
+
+C = TypeVar("C", bound=Component)
+
+#: The way to a parameter: the options of each spec, and positions in lists.
+Path = tuple[str | int, ...]
+
+_WRAPPED, _WEIGHTS = "coalframe.wrapped", "coalframe.weights"
+_WEIGHT = Parameter(0, 1, closed=(True, True), search=(0, 1), start=0.5, log=False)
+
+
+class Slot(NamedTuple):
+    """One parameter. It is ``inner`` if it goes by a dotted name."""
+
+    path: Path
+    declared: Parameter
+    value: float
+    inner: bool = False
+
+
+def wrapped_field(interface: type[Component]) -> Any:
+    """A field for the component that this one modifies, whose parameters keep their names."""
+    return attrs.field(
+        converter=lambda value: resolve(interface, value),
+        metadata={HOLDS: interface, _WRAPPED: True},
+    )
+
+
+def components_field(interface: type[Component]) -> Any:
+    """A field for a list of components or spec strings."""
+    wanted = f"a list of {interface.kind}s"
+
+    def convert(values: Any) -> tuple[Component, ...]:
+        if not isinstance(values, list | tuple):
+            raise CoalframeError(f"components must be {wanted}; got {values!r}")
+        return tuple(resolve(interface, value) for value in values)
+
+    return attrs.field(converter=convert, metadata={HOLDS: interface, TAKES: wanted})
+
+
+def weights_field() -> Any:
+    """A weight for each of a list of components. Of two, the second is a parameter."""
+    return marked_numbers(1, attrs.NOTHING, {_WEIGHTS: True})
+
+
+def _fields(component: Any) -> list[Any]:
+    return (
+        [field for field in attrs.fields(component) if field.init] if attrs.has(component) else []
+    )
+
+
+def _items(field: Any, value: Any) -> list[tuple[Path, Any]]:
+    if isinstance(value, list | tuple):
+        return [((field.alias, i), item) for i, item in enumerate(value)]
+    return [((field.alias,), value)]
+
+
+def slots(component: Component) -> dict[str, Slot]:
+    """Every parameter by its name, at any depth, in the order of the fields."""
+    return dict(_slots(component))
+
+
+def _slots(component: Component) -> Iterator[tuple[str, Slot]]:
+    own = component.parameters()
+    for field in _fields(type(component)):
+        value = getattr(component, field.name)
+        if field.name in own:
+            yield field.name, Slot((field.alias,), own[field.name], value)
+        elif _WEIGHTS in field.metadata and len(value) == 2:
+            yield f"{field.alias}.1", Slot((field.alias, 1), _WEIGHT, value[1], inner=True)
+        for path, held in _items(field, value):
+            inside = slots(held) if isinstance(held, Component) else {}
+            for name, slot in inside.items():
+                slot = slot._replace(path=path + slot.path)
+                if _WRAPPED in field.metadata and name not in own and not slot.inner:
+                    yield name, slot
+                else:
+                    yield ".".join(map(str, (*path, name))), slot._replace(inner=True)
+
+
+def _below(step: str | int, values: Mapping[Path, Any]) -> dict[Path, Any]:
+    return {path[1:]: value for path, value in values.items() if path[0] == step}
+
+
+def replaced(component: C, values: Mapping[Path, Any]) -> C:
+    """A copy with these values. Each component is built once, so it sees all its new values."""
+    changes = {}
+    for field in _fields(type(component)):
+        if not (below := _below(field.alias, values)):
+            continue
+        if _WEIGHTS in field.metadata:
+            changes[field.alias] = _pair(below[1,], f"{component.name}: {field.alias}.1")
+        else:
+            changes[field.alias] = _changed(getattr(component, field.name), below)
+    return attrs.evolve(component, **changes) if changes else component  # type: ignore[misc]
+
+
+def _changed(old: Any, values: Mapping[Path, Any]) -> Any:
+    if () in values:
+        return values[()]
+    if isinstance(old, list | tuple):
+        return tuple(_changed(item, _below(i, values)) for i, item in enumerate(old))
+    return replaced(old, values) if values else old
+
+
+def _pair(weight: Any, what: str) -> tuple[float, float]:
+    if not _WEIGHT.admits(weight):
+        raise CoalframeError(f"{what} must be a number in {_WEIGHT}; got {weight!r}")
+    return float(f"{1 - weight:.15g}"), weight
+
+
+def spec_without(spec: str, paths: Iterable[Path]) -> str:
+    """The spec with no value for these parameters. `spec_filled` finds them lacking."""
+    name, options = parse_spec(spec)
+    for key, *rest in paths:
+        match options.get(option := str(key)), rest:
+            case _, [] | [int()]:
+                options.pop(option, None)
+            case list(items), [int(i), *deeper]:
+                items[i] = spec_without(items[i], [tuple(deeper)])
+            case str(inner), _:
+                options[option] = spec_without(inner, [tuple(rest)])
+    return format_spec(name, options)
+
+
+def spec_filled(kind: str, spec: str, *, inner: bool = False) -> tuple[str, list[Path]]:
+    """The spec with a starting value for each parameter that it lacks, and the paths of those.
+
+    An ``inner`` parameter that has a default does not lack a value.
+    """
+    name, options = parse_spec(spec)
+    component = registry().find(kind, name)
+    own, fields = component.parameters(), _fields(component)
+    lacking: list[Path] = []
+    for field in fields:
+        given = options.get(field.alias)
+        if field.alias not in options:
+            if field.name in own and (not inner or field.default is attrs.NOTHING):
+                options[field.alias] = own[field.name].start
+                lacking.append((field.alias,))
+            elif _WEIGHTS in field.metadata and _holds_two(fields, options):
+                options[field.alias] = _pair(_WEIGHT.start, field.alias)
+                lacking.append((field.alias, 1))
+        elif HOLDS in field.metadata:
+            deeper, filled = inner or _WRAPPED not in field.metadata, []
+            for path, held in _items(field, given):
+                if isinstance(held, str):
+                    held, paths = spec_filled(field.metadata[HOLDS].kind, held, inner=deeper)
+                    lacking += [path + rest for rest in paths]
+                filled.append(held)
+            options[field.alias] = filled if isinstance(given, list) else filled[0]
+    return format_spec(name, options), lacking
+
+
+def _holds_two(fields: list[Any], options: Mapping[str, Any]) -> bool:
+    held = [options.get(field.alias) for field in fields if HOLDS in field.metadata]
+    return any(isinstance(items, list) and len(items) == 2 for items in held)
