@@ -26,6 +26,8 @@ _EXAMPLES = (
     "hky:theta=1,kappa=3,frequencies=[0.4,0.1,0.2,0.3]",
     _GTR,
     _GTR_GAMMA,
+    'gamma:model="hky:theta=1,kappa=3",shape=0.4',
+    "gamma:model=flip:theta=2,shape=2,categories=3",
     "infinite-sites:theta=1,rooted=false",
     "k:quadrature=4",
     "conditional:csd=k2,permutations=3",
@@ -58,6 +60,7 @@ _KNOWN_RATES = (
     ("jc69-gamma:theta=3,shape=0.2", ("AA", "AT"), 1 / 2),
     ("hky-gamma:theta=3,kappa=4,shape=2", ("A", "G"), 2),
     (_GTR_GAMMA, ("C", "T"), 6 * 0.4 / 1.76),
+    ('gamma:model="hky:theta=3,kappa=4",shape=2', ("A", "G"), 2),
     ("infinite-sites:theta=2", ("0", "1"), 2),
     ("infinite-sites:theta=2", ("1", "0"), 0),
 )

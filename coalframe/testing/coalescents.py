@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 import math
 from collections import Counter
 from collections.abc import Iterator
@@ -14,12 +15,12 @@ from coalframe.coalescents.base import Coalescent, LambdaCoalescent
 from coalframe.coalescents.rates import Rates, log_binomial
 from coalframe.core.arrays import Floats
 from coalframe.testing.contract import TOLERANCE, Contract, compare_known_rates
-from coalframe.testing.laws import Cases, law, require
+from coalframe.testing.laws import Cases, Inapplicable, accepts, law, require
 
-_SMALL = range(2, 41)
+_SMALL = 40
 _NEGLIGIBLE = math.log(1e-200)  # a rate of all mergers of one size, which may be rounded to 0
 _LISTED = 7  # lineages, up to which every pattern of simultaneous mergers is listed
-_LARGE = Cases(st.integers(41, 2000), [1000, 50_000], "n = {}")
+_LARGE = Cases(st.integers(41, 2000), lambda _: [1000, 50_000], "n = {}")
 
 
 class CoalescentContract(Contract):
@@ -28,7 +29,7 @@ class CoalescentContract(Contract):
     @law("log_rates(n, k) gives a number or -inf for each k, whichever others are asked for")
     def test_rates(self, coalescent: Coalescent) -> None:
         for measure in _measures(coalescent):
-            for n in (2, 3, 4, 9):
+            for n in sorted({min(n, _within(coalescent, 9)) for n in (2, 3, 4, 9)}):
                 row = _row(measure, n)
                 for k in (*np.arange(2, n + 1)[:, None], np.arange(n, 1, -2)):
                     some = measure.log_rates(n, k.copy())
@@ -45,18 +46,21 @@ class CoalescentContract(Contract):
             f"the weights are {weights}, with sum {sum(weights):.9g}",
         )
         for measure in _measures(coalescent):
-            for n in _SMALL:
+            for n in range(2, _within(coalescent, _SMALL) + 1):
                 _require_pair_rate(_row(measure, n), n)
 
     @law("λ(n, k) = λ(n+1, k) + λ(n+1, k+1)")
     def test_consistency(self, coalescent: Coalescent) -> None:
         for measure in _measures(coalescent):
-            rows = {n: _row(measure, n) for n in _SMALL}
-            for n in _SMALL[:-1]:
+            rows = {n: _row(measure, n) for n in range(2, _within(coalescent, _SMALL) + 1)}
+            for n in list(rows)[:-1]:
                 _require_consistent(rows[n], rows[n + 1], n)
 
     @law("the pair rate and consistency hold up to n = 50,000", _LARGE, draws=5)
     def test_large_samples(self, coalescent: Coalescent, n: int) -> None:
+        n = _within(coalescent, n + 1) - 1
+        if n < _SMALL:
+            raise Inapplicable(f"it declines more than {n + 1} lineages")
         for measure in _measures(coalescent):
             row = _row(measure, n)
             _require_pair_rate(row, n)
@@ -67,7 +71,7 @@ class CoalescentContract(Contract):
         draws=5,
     )
     def test_simultaneous_consistency(self, coalescent: Coalescent) -> None:
-        for n in range(2, _LISTED):
+        for n in range(2, _within(coalescent, _LISTED)):
             for sizes in _patterns(n):
                 alone = n - sum(sizes)
                 grown = [(*sizes[:i], k + 1, *sizes[i + 1 :]) for i, k in enumerate(sizes)]
@@ -82,8 +86,9 @@ class CoalescentContract(Contract):
 
     @law("the estimators' total rate g(n) is the sum of rate() over all set partitions", draws=5)
     def test_total_rate(self, coalescent: Coalescent) -> None:
-        totals = Rates(coalescent, _LISTED).totals
-        for n in range(2, _LISTED + 1):
+        most = _within(coalescent, _LISTED)
+        totals = Rates(coalescent, most).totals
+        for n in range(2, most + 1):
             listed = sum(_ways(n, sizes) * coalescent.rate(n, *sizes) for sizes in _patterns(n))
             require(
                 math.isclose(totals[n], listed, rel_tol=TOLERANCE),
@@ -97,6 +102,15 @@ class CoalescentContract(Contract):
 
 def _measures(coalescent: Coalescent) -> list[LambdaCoalescent]:
     return [part.measure for part in coalescent.parts() if part.weight != 0]
+
+
+def _within(coalescent: Coalescent, n: int) -> int:
+    """n, or the most lineages that the coalescent accepts if that is fewer, but at least 3."""
+
+    def declines(size: int) -> bool:
+        return not all(accepts(m.log_rates, size, np.array([2])) for m in _measures(coalescent))
+
+    return 3 + bisect.bisect(range(4, n + 1), False, key=declines) if declines(n) else n
 
 
 def _row(measure: LambdaCoalescent, n: int) -> Floats:

@@ -7,31 +7,49 @@ import math
 import numpy as np
 
 from coalframe.csds.base import CSD, absorption
-from coalframe.histories.problem import Configuration, Haplotype, Problem, lineages
+from coalframe.histories.problem import Configuration, Haplotype, Problem, lineages, shifted
 from coalframe.testing.contract import TOLERANCE, Contract
 from coalframe.testing.laws import Inapplicable, law, require
+from coalframe.testing.problems import PROBLEMS
 from coalframe.testing.reference import haplotypes, log_copy, subsamples
-from coalframe.testing.strategies import PROBLEMS, Case
+from coalframe.testing.strategies import Case
+
+
+def _ask(_: Contract, csd: CSD, case: Case) -> None:
+    """The chance of one of the sampled lineages, given the others."""
+    problem = case.problem()
+    haplotype = problem.start[0][0]
+    csd.log_probability(haplotype, shifted(problem.start, [(haplotype, -1)]), problem)
+
+
+def _ask_copying(_: Contract, csd: CSD, case: Case) -> None:
+    csd.copying(case.problem())
+
+
+def _ask_absorption(_: Contract, csd: CSD, case: Case) -> None:
+    csd.class_absorption(1, case.problem())
 
 
 class CSDContract(Contract):
     """A CSD is a distribution of full support, and its arrays are that same distribution."""
 
-    @law("Σ_h π(h | given) = 1", PROBLEMS, draws=10)
+    @law("Σ_h π(h | given) = 1", PROBLEMS, draws=10, ask=_ask)
     def test_normalisation(self, csd: CSD, case: Case) -> None:
         problem = _finite(case)
         for given in subsamples(problem)[:-1]:
             total = sum(np.exp(csd.log_probability(h, given, problem)) for h in haplotypes(problem))
             require(abs(total - 1) <= TOLERANCE, f"given {dict(given)}, the sum is {total:.9g}")
 
-    @law("π(h | given) > 0 for every haplotype that the model can give", PROBLEMS, draws=10)
+    @law(
+        "π(h | given) > 0 for every haplotype that the model can give", PROBLEMS, draws=10, ask=_ask
+    )
     def test_support(self, csd: CSD, case: Case) -> None:
         problem = case.problem()
         for haplotype, given in _questions(problem):
             log = csd.log_probability(haplotype, given, problem)
             require(math.isfinite(log), f"log π({haplotype} | {dict(given)}) is {log}")
 
-    @law("π(h | given) does not depend on what was asked before", PROBLEMS, draws=0)
+    @law("π(h | given) does not depend on what was asked before", PROBLEMS, draws=0, ask=_ask)
     def test_repeatability(self, csd: CSD, case: Case) -> None:
         one, other = case.problem(), case.problem()
         questions = _questions(one)
@@ -40,7 +58,7 @@ class CSDContract(Contract):
             second = csd.log_probability(haplotype, given, other)
             _require_same(haplotype, given, first, second, "when asked in another order")
 
-    @law("the arrays of copying() give log_probability()", PROBLEMS, draws=10)
+    @law("the arrays of copying() give log_probability()", PROBLEMS, draws=10, ask=_ask_copying)
     def test_copying(self, csd: CSD, case: Case) -> None:
         problem = case.problem()
         copying = csd.copying(problem)
@@ -52,7 +70,12 @@ class CSDContract(Contract):
             copied = log_copy(copying, lineages(given), haplotype, dict(given), problem)
             _require_same(haplotype, given, stated, copied, "by the arrays")
 
-    @law("class_absorption() and trunk() give log_probability()", PROBLEMS, draws=5)
+    @law(
+        "class_absorption() and trunk() give log_probability()",
+        PROBLEMS,
+        draws=5,
+        ask=_ask_absorption,
+    )
     def test_absorption(self, csd: CSD, case: Case) -> None:
         problem = case.problem()
         if csd.class_absorption(1, problem) is None:

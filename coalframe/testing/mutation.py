@@ -13,6 +13,7 @@ import numpy as np
 from hypothesis import strategies as st
 
 from coalframe.core.arrays import Array, Floats
+from coalframe.core.nesting import slots
 from coalframe.data.sample import Sample
 from coalframe.mutation.base import MutationModel
 from coalframe.mutation.loci import Loci
@@ -20,14 +21,33 @@ from coalframe.testing.contract import TOLERANCE, Contract, compare_known_rates
 from coalframe.testing.laws import Cases, Inapplicable, law, require
 from coalframe.testing.strategies import descendants
 
-# A model may insist on one number of sites, so all the small ones are offered.
-_SITES = Cases(st.integers(1, 30), range(1, 7), "{} sites")
+# A model may insist on one number of sites. Each small one is tried, and one of the larger ones.
+_FEW, _MOST = 6, 200
+_SITES = Cases(
+    st.integers(1, 30),
+    lambda _: range(1, _MOST + 1),
+    "{} sites",
+    traits=lambda sites: {min(sites, _FEW + 1)},
+)
 _HISTORIES = Cases(
-    st.tuples(st.integers(1, 6), st.integers(0, 1000)),
-    [(sites, sites) for sites in range(1, 7)],
+    st.tuples(st.integers(1, _FEW), st.integers(0, 1000)),
+    lambda _: [
+        (sites, sites + i)
+        for sites in range(1, _MOST + 1)
+        for i in range(4 if sites <= _FEW else 1)
+    ],
     "{0[0]} sites (history {0[1]})",
+    traits=lambda history: _SITES.traits(history[0]),
 )
 _MAX_LISTED = 64  # haplotypes
+
+
+def _ask(_: Contract, mutation: MutationModel, sites: int) -> None:
+    mutation.loci(sites)
+
+
+def _ask_history(_: Contract, mutation: MutationModel, history: tuple[int, int]) -> None:
+    mutation.loci(history[0])
 
 
 class MutationContract(Contract):
@@ -50,7 +70,12 @@ class MutationContract(Contract):
                 f"a mutation turns the root law {locus.root} into {after}",
             )
 
-    @law("the likelihoods of one lineage sum to 1, or count each class of shifts once", _SITES, 5)
+    @law(
+        "the likelihoods of one lineage sum to 1, or count each class of shifts once",
+        _SITES,
+        5,
+        _ask,
+    )
     def test_total_probability(self, mutation: MutationModel, sites: int) -> None:
         loci = _finite(mutation.loci(sites))
         shifted = [locus for locus in loci.kinds if abs(locus.root.sum() - 1) > TOLERANCE]
@@ -69,19 +94,25 @@ class MutationContract(Contract):
                 total += math.exp(one.loci.log_root(one.haplotypes[0]) + one.log_factor)
             require(abs(total - 1) <= TOLERANCE, f"they sum to {total:.9g}")
 
-    @law("theta is one lineage's total rate, of mutations or else of changes of allele", _SITES)
+    @law("theta is one lineage's total rate of mutations", _SITES)
     def test_theta(self, mutation: Any, sites: int) -> None:
-        if "theta" not in attrs.fields_dict(type(mutation)):
+        loci, slot = mutation.loci(sites), slots(mutation).get("theta")
+        if slot is None and "theta" not in attrs.fields_dict(type(mutation)):
             raise Inapplicable("it has no field theta")
-        loci = mutation.loci(sites)
-        changing = [k.rate * (1 - k.root @ k.matrix.diagonal() / k.root.sum()) for k in loci.kinds]
-        totals = loci.theta, float(np.array(changing)[loci.kind].sum())
+        theta = mutation.theta if slot is None else slot.value
+        rates = np.array([locus.mutation_rate for locus in loci.kinds])
+        total = loci.theta if loci.once else rates[loci.kind].sum()
         require(
-            any(math.isclose(total, mutation.theta, rel_tol=TOLERANCE) for total in totals),
-            f"mutations come at rate {totals[0]:.9g}, and changes at rate {totals[1]:.9g}",
+            math.isclose(total, theta, rel_tol=TOLERANCE),
+            f"mutations come at rate {total:.9g}. A draw from a matrix counts even if it keeps the "
+            "allele, unless the Locus comes from Locus.from_rates or has padding=True",
         )
 
-    @law("encode and decode undo each other, and keep the rates between haplotypes", _HISTORIES)
+    @law(
+        "encode and decode undo each other, and keep the rates between haplotypes",
+        _HISTORIES,
+        ask=_ask_history,
+    )
     def test_round_trip(self, mutation: MutationModel, history: tuple[int, int]) -> None:
         loci = mutation.loci(history[0])
         rows = descendants(loci, random.Random(history[1]).choice, 6)

@@ -11,16 +11,31 @@ from coalframe.histories.problem import Configuration, Event, Haplotype, Problem
 from coalframe.proposals.base import Proposal, Steering
 from coalframe.testing.contract import TOLERANCE, Contract
 from coalframe.testing.laws import Inapplicable, law, require
+from coalframe.testing.problems import PROBLEMS
 from coalframe.testing.reference import log_copy, probabilities, subsamples
-from coalframe.testing.strategies import PROBLEMS, Case
+from coalframe.testing.strategies import Case
 
 _STARVED = 1e-8  # an event proposed so much more rarely than it happened is as good as missing
+
+
+def _ask(_: Contract, proposal: Proposal, case: Case) -> None:
+    problem = case.problem()
+    proposal.log_weights(problem.start, problem.events(problem.start), problem)
+
+
+def _ask_steering(_: Contract, proposal: Proposal, case: Case) -> None:
+    proposal.steering(case.problem())
 
 
 class ProposalContract(Contract):
     """A proposal is one fixed distribution over all the events, which makes samplers unbiased."""
 
-    @law("every event has a chance, of at least 1e-8 times its true one", PROBLEMS, draws=10)
+    @law(
+        "every event has a chance, of at least 1e-8 times its true one",
+        PROBLEMS,
+        draws=10,
+        ask=_ask,
+    )
     def test_support(self, proposal: Proposal, case: Case) -> None:
         problem, exact = case.problem(), probabilities(case)
         for state in _states(case):
@@ -34,7 +49,9 @@ class ProposalContract(Contract):
                     f"its true chance is {true:.4g}",
                 )
 
-    @law("distribution() lists every event, with chances that sum to 1", PROBLEMS, draws=5)
+    @law(
+        "distribution() lists every event, with chances that sum to 1", PROBLEMS, draws=5, ask=_ask
+    )
     def test_normalisation(self, proposal: Proposal, case: Case) -> None:
         problem = case.problem()
         for state in _states(case):
@@ -46,7 +63,7 @@ class ProposalContract(Contract):
             total = np.exp(logs).sum()
             require(abs(total - 1) <= TOLERANCE, f"from {dict(state)}, the sum is {total:.9g}")
 
-    @law("the chances depend on the configuration alone", PROBLEMS, draws=0)
+    @law("the chances depend on the configuration alone", PROBLEMS, draws=0, ask=_ask)
     def test_repeatability(self, proposal: Proposal, case: Case) -> None:
         one, other, states = case.problem(), case.problem(), _states(case)
         first = {state: _log_chances(proposal, state, one) for state in states}
@@ -54,7 +71,12 @@ class ProposalContract(Contract):
             second = _log_chances(proposal, state, other)
             _require_same(state, other, first[state], second, "when asked again")
 
-    @law("the arrays of steering() give the chances of log_weights()", PROBLEMS, draws=10)
+    @law(
+        "the arrays of steering() give the chances of log_weights()",
+        PROBLEMS,
+        draws=10,
+        ask=_ask_steering,
+    )
     def test_steering(self, proposal: Proposal, case: Case) -> None:
         problem = case.problem()
         steering = proposal.steering(problem)

@@ -5,28 +5,48 @@ from __future__ import annotations
 import functools
 import itertools
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 
+from coalframe.core.errors import CoalframeError
 from coalframe.csds.copying import Copying
 from coalframe.histories.problem import Configuration, Haplotype, Problem, lineages, shifted
 from coalframe.testing.strategies import Case
 
+_MAX_STATES = 5000
 
-@functools.lru_cache(maxsize=256)
+
+@functools.lru_cache(maxsize=512)
 def probabilities(case: Case) -> dict[Configuration, float]:
-    """The probability of the sample and of all its ancestors, from one dense linear solve.
+    """The probability of the sample and of all its ancestors, from dense linear solves.
 
     It shares no algebra with the estimator ``exact``, which is held to it like any other.
     """
     problem = case.problem()
+    loci = problem.loci
+    if not loci.random_rates:
+        return _solved(problem)
+    mean: defaultdict[Configuration, float] = defaultdict(float)
+    for choices in itertools.product(range(len(loci.factors)), repeat=len(loci)):
+        problem.loci = loci.given(choices)
+        for state, chance in _solved(problem).items():
+            mean[state] += chance / len(loci.factors) ** len(loci)
+    return dict(mean)
+
+
+def _solved(problem: Problem) -> dict[Configuration, float]:
     states, index, terms = [problem.start], {problem.start: 0}, []
     for row, state in enumerate(states):  # grows as ancestors are found
         for event in problem.events(state) if lineages(state) > 1 else ():
             if index.setdefault(event.parent, len(states)) == len(states):
                 states.append(event.parent)
             terms.append((row, index[event.parent], math.exp(event.log_coefficient)))
+        if len(states) > _MAX_STATES:
+            raise CoalframeError(
+                f"the sample has over {_MAX_STATES:,} ancestors; take a smaller one"
+            )
     system = np.eye(len(states))
     for row, column, coefficient in terms:
         system[row, column] -= coefficient
@@ -62,7 +82,8 @@ def log_copy(
     """The formula of `Copying`, with one row of its weights and templates in these proportions."""
     weights = copying.log_weights[row]
     matrices = copying.log_matrices[copying.first[row] + np.arange(len(weights))]
-    sites = matrices[:, problem.loci.kind, np.array(list(shares)), np.array(haplotype)]
+    templates, child = np.array(list(shares), dtype=int), np.array(haplotype, dtype=int)
+    sites = matrices[:, problem.loci.kind, templates, child]
     chances = np.exp(sites.sum(axis=2) + weights[:, None]).sum(axis=0)
     chance = chances @ list(shares.values()) / sum(shares.values())
     return math.log(chance) if chance > 0 else -math.inf

@@ -20,7 +20,6 @@ from coalframe.mutation.finite import Flip, Matrix
 from coalframe.mutation.infinite import InfiniteSites
 from coalframe.mutation.loci import Loci
 from coalframe.mutation.nucleotide import HKY, JC69
-from coalframe.testing.laws import Cases
 
 _ALPHAS = st.sampled_from([1.5, 1.0, 0.5, 1.2, 1.9])
 _SHARES = st.sampled_from([0.5, 0.1, 0.3, 0.8])
@@ -109,24 +108,7 @@ class Case(NamedTuple):
 
 
 @st.composite
-def _cases(draw: st.DrawFn) -> Case:
+def cases(draw: st.DrawFn) -> Case:
     coalescent, mutation = draw(measures()), draw(mutation_models())
     sites = draw(st.integers(1, 2)) if mutation.loci(1).sizes[0] == 2 else 1
     return Case(draw(samples(mutation, sites=sites, most=5)), Model(coalescent, mutation))
-
-
-_UNEVEN = Matrix(1.0, (((0.1, 0.7, 0.2), (0, 0.4, 0.6), (0.9, 0.1, 0)),))
-_UNLIKE = Matrix(0.7, (((0.2, 0.8), (0.4, 0.6)), ((0, 1), (1, 0))), (0.3, 0.7))
-
-#: Between them, the fixed ones have every kind of event and every shape of mutation model.
-PROBLEMS = Cases(
-    _cases(),
-    [
-        Case.of({"0": 2, "1": 1}, Kingman(), Flip(0.5)),
-        Case.of({"0": 3, "1": 1, "2": 1}, Beta(1.5), _UNEVEN),
-        Case.of({"00": 3, "01": 1, "11": 1}, Dirac(0.4), _UNLIKE),
-        Case.of({"00": 3, "10": 1, "11": 1}, Beta(1.2), InfiniteSites(1.0)),
-        Case.of({"0": 3, "1": 3}, XiBeta(1.2, 4), Flip(0.5)),
-        Case.of({"0": 8, "1": 4}, Beta(1.2), Flip(0.3)),
-    ],
-)

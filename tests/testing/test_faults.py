@@ -125,6 +125,20 @@ class ThetaForEachSite(Clockwise):
         return Loci.repeat(self.locus(self.theta), sites)
 
 
+@planted("theta", "mutations come at rate 1.5", "padding=True")
+class ThetaForChangesAlone(Clockwise):
+    """Its theta leaves out the draws that keep the allele, and it does not say so."""
+
+    def locus(self, rate):
+        return Locus(1.5 * rate, (np.eye(3) + 2 * CLOCKWISE) / 3)
+
+
+@planted("theta", "mutations come at rate 0.66")
+class PaddingCounted(Clockwise):
+    def locus(self, rate):
+        return Locus(rate, (np.eye(3) + 2 * CLOCKWISE) / 3, padding=True)
+
+
 @planted("round_trip", "come back as", "on 2 sites")
 class DecodedBackwards(Clockwise):
     def decode(self, loci, haplotypes):
@@ -258,6 +272,12 @@ class OnePercentHigh(Noisy):
 @planted("standard_error", "it claims 0.0002")
 class Overconfident(Noisy):
     claimed = 0.0002
+
+
+@planted("standard_error", "all seeds give one result")
+class IgnoresTheSeed(Noisy):
+    def noise(self, run):
+        return np.random.default_rng(1).normal(0, 0.001)
 
 
 @planted("determinism", "on 3 workers")
