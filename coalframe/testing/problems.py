@@ -38,7 +38,7 @@ _PARENTLESS = Matrix(0.6, (((0.2, 0.3, 0.5),) * 3,))
 _TREE = {"000": 2, "110": 2, "111": 1}
 
 # Each mutation model, a sample on which a fault should show, and a pair. No site changes at a rate
-# above 0.5, since some methods take no faster ones; the random draws go further.
+# above 0.5, since some methods take no faster ones. The random draws go further.
 _MUTATIONS = (
     (Flip(0.5), {"0": 3, "1": 3}, {"0": 1, "1": 1}),
     (_UNEVEN, {"0": 3, "1": 1, "2": 1}, {"0": 1, "2": 1}),

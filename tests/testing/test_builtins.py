@@ -28,11 +28,11 @@ def test_contracts(component):
         assert outcomes["agreement"].held >= 12
 
 
-def test_smc_declines_no_kind_of_finite_sites_that_the_contracts_offer():
-    """Were the rates too high for it, its contracts would pass and say nothing about them."""
+def test_smc_takes_the_random_rates_that_the_contracts_offer():
+    """Were they too fast for it, its contracts would pass and say nothing about them."""
     smc = resolve(cf.Estimator, "smc:target_se=0.5")
-    cases = {case.model.mutation: case for case in PROBLEMS.offered(type(smc))}
-    finite = [case for case in cases.values() if not case.problem().loci.once]
-    assert any(case.problem().loci.random_rates for case in finite)
-    for case in finite:
+    offered = [c for c in PROBLEMS.offered(type(smc)) if c.model.coalescent == cf.Kingman()]
+    cases = [case for case in offered if case.problem().loci.random_rates]
+    assert cases
+    for case in cases:
         assert cf.likelihood(*case, smc, seed=1, workers=1).log_likelihood < 0

@@ -191,14 +191,19 @@ def test_five_y_chromosome_loci():
 
 def test_gamma_rates_get_a_ring_for_the_fastest_locus():
     """One locus is a plain mean over its factors, each of which chooses its own ring."""
-    sample, wrapped = cf.Sample({"12": 1, "14": 1}), cf.GammaRates(Stepwise(0.125), shape=0.2)
+    sample, wrapped = cf.Sample({"12": 1, "14": 1}), cf.GammaRates(Stepwise(2), shape=0.2)
     loci = wrapped.encode(sample).loci
-    assert loci.sizes[0] > Stepwise(0.125).encode(sample).loci.sizes[0]
-    models = [cf.Model("kingman", Stepwise(0.125 * factor)) for factor in loci.factors]
+    assert loci.sizes[0] > Stepwise(2).encode(sample).loci.sizes[0]
+    models = [cf.Model("kingman", Stepwise(2 * factor)) for factor in loci.factors]
     mean = np.mean([math.exp(cf.likelihood(sample, m, "exact").log_likelihood) for m in models])
     model = cf.Model("kingman", wrapped)
     exact = cf.likelihood(sample, model, "exact").log_likelihood
     assert exact == pytest.approx(math.log(mean), abs=2e-6)
-    estimate = cf.likelihood(sample, model, seed=1)
-    assert abs(estimate.log_likelihood - exact) < 4 * estimate.standard_error
     assert all(name.isdigit() for name in cf.simulate(model, 5, 1, seed=1).counts)
+
+
+def test_flow_averages_over_the_rates_of_neighbouring_alleles():
+    sample = cf.Sample({"12": 2, "13": 1})
+    model = cf.Model("beta:alpha=1.5", "gamma:model=stepwise:theta=0.1,shape=0.3")
+    exact, found = (cf.likelihood(sample, model, e, seed=1) for e in ("exact", "flow"))
+    assert abs(found.log_likelihood - exact.log_likelihood) < 4 * found.standard_error
