@@ -6,6 +6,7 @@ import functools
 import importlib
 import inspect
 import re
+import textwrap
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -63,7 +64,8 @@ def _entry(name: str, thing: Any) -> Iterator[str]:
         raise LookupError(f"{name} has no docstring")
     built = not is_class or (not inspect.isabstract(thing) and inspect.isfunction(thing.__init__))
     if built or issubclass(thing, tuple):
-        yield f"```python\n{name}{_signature(thing)}\n```"
+        call = textwrap.fill(name + _signature(thing), 100, subsequent_indent="    ")
+        yield f"```\n{call}\n```"  # not marked as Python, or the formatter would rewrite it
     yield _markdown(thing.__doc__)
     if is_class:
         bases = [f"`{base.__name__}`" for base in thing.__bases__ if base in _public()]
