@@ -17,6 +17,7 @@ from coalframe.data.reader import read
 from coalframe.data.sample import Sample
 from coalframe.data.summary import describe
 from coalframe.data.writer import write
+from coalframe.demography.base import Demography
 from coalframe.estimators.base import Estimate, Estimator
 from coalframe.inference.compare.comparing import compare
 from coalframe.inference.compare.result import Comparison
@@ -24,6 +25,8 @@ from coalframe.inference.fit.fitting import fit
 from coalframe.inference.fit.result import Fit
 from coalframe.inference.likelihood import conditional, likelihood
 from coalframe.inference.loading import load
+from coalframe.inference.posterior.result import Posterior
+from coalframe.inference.posterior.sampling import posterior
 from coalframe.inference.surface.result import Surface
 from coalframe.inference.surface.surfaces import surface
 from coalframe.model.model import Model
@@ -48,6 +51,7 @@ __all__ = [
     "Coalescent",
     "CoalframeError",
     "Comparison",
+    "Demography",
     "Density",
     "Dirac",
     "EldonWakeley",
@@ -64,6 +68,7 @@ __all__ = [
     "Mixture",
     "Model",
     "MutationModel",
+    "Posterior",
     "Proposal",
     "Resampler",
     "Sample",
@@ -81,6 +86,7 @@ __all__ = [
     "load",
     "parameter",
     "plot",
+    "posterior",
     "read",
     "register",
     "simulate",

@@ -9,6 +9,8 @@ from coalframe.core.component import Component
 from coalframe.core.registry import hookimpl
 from coalframe.csds.reference import Recursive, TrueCSD
 from coalframe.csds.trunks import K2, Calibrated, K, StephensDonnelly
+from coalframe.demography.standard import Constant, Epochs, Exponential, TwoEpoch
+from coalframe.estimators.chain.estimator import MarkovChain
 from coalframe.estimators.exact.estimator import Exact
 from coalframe.estimators.flow.estimator import Flow
 from coalframe.estimators.importance.estimator import ImportanceSampling
@@ -28,9 +30,10 @@ def coalframe_components() -> list[type[Component]]:
         *(Kingman, Beta, Dirac, EldonWakeley, Density, Mixture, Xi, XiBeta, XiDirac, Folded),
         *(Flip, Matrix, JC69, HKY, GTR, InfiniteSites),
         *(GammaRates, JC69Gamma, HKYGamma, GTRGamma),
+        *(Constant, Exponential, TwoEpoch, Epochs),
         *(StephensDonnelly, K, K2, Calibrated, TrueCSD, Recursive),
         *(GriffithsTavare, Conditional, Factorised),
         *(schemes.NoResampling, schemes.Systematic, schemes.Stratified),
         *(schemes.Residual, schemes.Multinomial),
-        *(Exact, ImportanceSampling, PAC, Flow, SMC),
+        *(Exact, ImportanceSampling, PAC, Flow, SMC, MarkovChain),
     ]

@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy.special import gammaln, logsumexp
+from scipy.special import gammaln
 
 from coalframe.coalescents import rows as kernels
 from coalframe.coalescents.base import Coalescent, Part
@@ -165,7 +165,7 @@ def _checked_rates(part: Part, n: int) -> Floats:
         raise CoalframeError(
             f"{part.measure}: log_rates({n}, k) must give a number or -inf for each k"
         )
-    pair = math.exp(logsumexp(rates + log_binomial(n - 2, k - 2))) if n > 1 else 1.0
+    pair = np.exp(np.minimum(rates + log_binomial(n - 2, k - 2), 600)).sum() if n > 1 else 1.0
     if abs(pair - 1) > 1e-6:
         raise CoalframeError(
             f"{part.measure}: by its rates at n = {n}, a pair merges at rate {pair:.8g}, not 1"

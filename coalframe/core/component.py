@@ -25,7 +25,8 @@ class Parameter:
     """The range of a real parameter, and the part of it that a fit searches.
 
     ``closed`` says which ends belong to the range. ``search`` is a finite interval within it,
-    ``start`` a point within that, and ``log`` asks for a search on the logarithmic scale.
+    ``start`` a point within that, and ``log`` asks for a search on the scale of
+    log(``shift`` + value).
     """
 
     low: float
@@ -34,6 +35,7 @@ class Parameter:
     search: tuple[float, float]
     start: float
     log: bool
+    shift: float = 0.0
 
     def __contains__(self, value: float) -> bool:
         above = value > self.low or (self.closed[0] and value == self.low)
@@ -119,23 +121,29 @@ def parameter(
     search: tuple[float, float] | None = None,
     start: float | None = None,
     log: bool = False,
+    shift: float = 0.0,
     default: Any = attrs.NOTHING,
 ) -> Any:
     """Declare a real field that `surface`, `fit` and the command line can vary.
 
     The value must lie between ``low`` and ``high``. By default a fit searches that range, up to
     a thousandth of its width from an open end, and starts in the middle. A range with no upper
-    end is searched from ``low + 0.001`` to ``low + 1000``.
+    end is searched from ``low + 0.001`` to ``low + 1000``. With ``log``, the search and the
+    default prior are on the scale of log(``shift`` + value).
     """
     if search is None:
         if not math.isfinite(low):
             raise CoalframeError("a parameter with no lower end needs search=(low, high)")
         margin = 1e-3 * (high - low if math.isfinite(high) else 1.0)
         top = high - margin * (not closed[1]) if math.isfinite(high) else low + 1e3
-        search = (low + margin * (log or not closed[0]), top)
+        search = (low + margin * ((log and not shift) or not closed[0]), top)
     if start is None:
-        start = math.sqrt(search[0] * search[1]) if log else (search[0] + search[1]) / 2
-    declared = Parameter(low, high, closed, search, start, log)
+        start = (
+            math.sqrt((search[0] + shift) * (search[1] + shift)) - shift
+            if log
+            else (search[0] + search[1]) / 2
+        )
+    declared = Parameter(low, high, closed, search, start, log, shift)
     wanted = f"a number in {declared}"
     return _checked(declared.admits, wanted, float, default, {_PARAMETER: declared})
 

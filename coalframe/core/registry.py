@@ -20,7 +20,7 @@ from coalframe.core.errors import CoalframeError
 from coalframe.core.specs import parse_spec
 
 GROUP = "coalframe"
-KINDS = ("coalescent", "mutation", "csd", "proposal", "resampler", "estimator")
+KINDS = ("coalescent", "mutation", "demography", "csd", "proposal", "resampler", "estimator")
 BUILT_IN: list[object] = []  # the package's own plugin, which `coalframe` adds as it is imported
 
 #: Marks a plugin's function ``coalframe_components()``, which returns its component classes.

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 FORMAT = "coalframe"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 Record = dict[str, str | float | bool | None]
 
@@ -127,6 +127,9 @@ def plain(value: Any) -> Any:
     if isinstance(value, tuple | list):
         return [plain(item) for item in value]
     return value
+
+
+EQUAL_CONTENT: Any = attrs.cmp_using(eq=lambda a, b: plain(a) == plain(b))  # for fields of arrays
 
 
 def checksum(content: Any) -> str:

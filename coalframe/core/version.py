@@ -1,2 +1,2 @@
 #: The release, as a string.
-__version__ = "0.1.0"
+__version__ = "0.2.0"

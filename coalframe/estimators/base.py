@@ -72,6 +72,7 @@ class Estimator(Component):
 
     kind: ClassVar[str] = "estimator"
     averages_rates: ClassVar[bool] = False
+    gives_ratios: ClassVar[bool] = False
 
     @abstractmethod
     def estimate(self, problem: Problem, run: Run) -> Estimate:

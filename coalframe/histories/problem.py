@@ -9,6 +9,7 @@ This module is the readable statement of that equation; the kernels are tested a
 
 from __future__ import annotations
 
+import copy
 import functools
 import math
 from collections import Counter
@@ -90,6 +91,14 @@ class Problem:
         self._remembered: dict[Hashable, Any] = {}
         self._check_possible()
 
+    def under(self, model: Model) -> Problem:
+        """The same sample under another model. It is encoded again only if mutation differs."""
+        if model.mutation != self.model.mutation:
+            return Problem(self.sample, model)
+        other = copy.copy(self)
+        other.model, other.rates, other._remembered = model, Rates(model.coalescent, self.n), {}
+        return other
+
     def _check_possible(self) -> None:
         loci, first = self.loci, self.haplotypes[0]
         if loci.once:
@@ -131,6 +140,18 @@ class Problem:
         Under infinite sites it is -log s!, for the order of the s segregating sites.
         """
         return self.encoded.log_factor
+
+    @functools.cached_property
+    def cohorts(self) -> tuple[Array, Array]:
+        """The years from each date to the latest, rising; and the counts [date, haplotype]."""
+        dates = getattr(self.sample, "dates", None) or {0.0: self.sample.counts}
+        number = {row.tobytes(): i for i, row in enumerate(self.haplotypes)}
+        rows = zip(self.sample.counts, np.asarray(self.encoded.haplotypes, np.uint8), strict=True)
+        index = {name: number[row.tobytes()] for name, row in rows}
+        counts = np.zeros((len(dates), len(self.counts)), np.int64)
+        for own, cohort in zip(counts, dates.values(), strict=True):
+            np.add.at(own, [index[name] for name in cohort], list(cohort.values()))
+        return max(dates) - np.array(list(dates), dtype=float), counts
 
     @functools.cached_property
     def segregating(self) -> Array:

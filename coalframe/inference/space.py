@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 import attrs
@@ -22,24 +23,25 @@ _OVERHANG = 0.05  # of a linear range; the smaller, the more its ends are stretc
 class Axis:
     """The range searched for one parameter.
 
-    Its coordinate is the log, or else a logit that stretches both ends: a likelihood often turns
+    Its coordinate is log(``shift`` + value), or else a logit that stretches both ends: a likelihood often turns
     sharply there, as when α nears 2 and multiple mergers vanish.
     """
 
     low: float
     high: float
     log: bool
+    shift: float = 0.0
 
     def coordinate(self, value: Any) -> Any:
         if self.log:
-            return np.log(value)
+            return np.log(value + self.shift)
         return logit(
             ((value - self.low) / (self.high - self.low) + _OVERHANG) / (1 + 2 * _OVERHANG)
         )
 
     def value(self, coordinate: Any) -> Any:
         if self.log:
-            return np.exp(coordinate)
+            return np.exp(coordinate) - self.shift
         share = expit(coordinate) * (1 + 2 * _OVERHANG) - _OVERHANG
         return self.low + share * (self.high - self.low)
 
@@ -49,7 +51,7 @@ class Axis:
             if abs(coordinate - self.coordinate(end)) < 1e-7:
                 return end
         value = float(self.value(coordinate))
-        step = value if self.log else (self.high - self.low) / 10
+        step = value + self.shift if self.log else (self.high - self.low) / 10
         return min(max(round(value, 4 - math.floor(math.log10(step))), self.low), self.high)
 
 
@@ -75,6 +77,12 @@ class Space:
 def outer_names(model: Model) -> list[str]:
     """What a fit varies by default: every parameter but those with dotted names."""
     return [name for name, slot in model_slots(model).items() if not slot.inner]
+
+
+def check_level(level: Any) -> float:
+    if not (isinstance(level, Real) and 0.5 <= float(level) <= 0.9999):
+        raise CoalframeError(f"level must be from 0.5 to 0.9999, such as 0.95; got {level!r}")
+    return float(level)
 
 
 def as_names(free: str | Iterable[str]) -> list[str]:
@@ -111,7 +119,8 @@ def search_space(model: Model, free: Sequence[str], bounds: Mapping[str, Any]) -
                 f"the bounds of {name} must be a low and a higher value in {declared}; "
                 f"got {low:g} and {high:g}"
             )
-        axes[name] = Axis(low, high, low > 0 and (declared.log or high / low >= 1e4))
+        log = low + declared.shift > 0 and (declared.log or (low > 0 and high / low >= 1e4))
+        axes[name] = Axis(low, high, log, declared.shift * log)
     return Space(axes)
 
 

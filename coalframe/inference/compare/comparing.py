@@ -19,12 +19,12 @@ from coalframe.histories.problem import Problem
 from coalframe.inference import composite
 from coalframe.inference.compare import bootstrap as boot
 from coalframe.inference.compare.result import Comparison, RatioTest
-from coalframe.inference.fit.fitting import check_level, fit_notes, fit_objective
+from coalframe.inference.fit.fitting import fit_notes, fit_objective
 from coalframe.inference.fit.result import Fit
 from coalframe.inference.fit.search import Objective
 from coalframe.inference.partial import partial_model
 from coalframe.inference.running.runner import Runner
-from coalframe.inference.space import as_bounds, as_names, search_space
+from coalframe.inference.space import as_bounds, as_names, check_level, search_space
 from coalframe.model.model import Model
 from coalframe.mutation.base import MutationModel
 

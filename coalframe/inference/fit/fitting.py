@@ -5,8 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
-from numbers import Real
-from typing import Any
 
 import numpy as np
 
@@ -22,7 +20,14 @@ from coalframe.inference.fit.peaks import End, Peaks
 from coalframe.inference.fit.result import Fit, interval_drop
 from coalframe.inference.fit.search import CONFIRMING, Objective, Search, Stage
 from coalframe.inference.running.runner import Runner, derive_seed
-from coalframe.inference.space import Axis, as_bounds, as_names, outer_names, search_space
+from coalframe.inference.space import (
+    Axis,
+    as_bounds,
+    as_names,
+    check_level,
+    outer_names,
+    search_space,
+)
 from coalframe.model.model import Model
 
 _MORE_WORK = "Give the estimator more work (for flow, a larger budget), or narrow the bounds."
@@ -69,12 +74,6 @@ def fit_notes(problems: Sequence[Problem]) -> tuple[str, ...]:
         "The data have no variation: they give an upper limit for theta, and say nothing about "
         "the coalescent.",
     )
-
-
-def check_level(level: Any) -> float:
-    if not (isinstance(level, Real) and 0.5 <= float(level) <= 0.9999):
-        raise CoalframeError(f"level must be from 0.5 to 0.9999, such as 0.95; got {level!r}")
-    return float(level)
 
 
 def fit_objective(objective: Objective, runner: Runner, level: float, notes: Sequence[str]) -> Fit:

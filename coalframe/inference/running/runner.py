@@ -11,7 +11,7 @@ from typing import Any, Protocol
 
 from coalframe.core.errors import CoalframeError
 from coalframe.core.files import PathLike
-from coalframe.core.run import Progress, choose_seed, choose_workers
+from coalframe.core.run import Progress, Run, choose_seed, choose_workers
 from coalframe.core.version import __version__
 from coalframe.inference.running.checkpoint import Checkpoint
 from coalframe.inference.running.parcel import packer
@@ -60,8 +60,11 @@ class Runner:
             self._checkpoint = Checkpoint(path, inputs, self._given_seed)
             self.seed = self._checkpoint.seed
 
-    def run(self, tasks: Mapping[str, Task], label: str) -> list[Any]:
-        """The result of each task. Its key must set it apart from all others of the run."""
+    def run(self, tasks: Mapping[str, Task], label: str, side_by_side: bool = False) -> list[Any]:
+        """The result of each task. Its key must set it apart from all others of the run.
+
+        Tasks that use one thread each can run ``side_by_side``. They take a flag, to stop them.
+        """
         kept = self._checkpoint.finished if self._checkpoint else {}
         results = {key: kept[key] for key in tasks if key in kept}
         waiting = {key: task for key, task in tasks.items() if key not in results}
@@ -73,7 +76,9 @@ class Runner:
             self._progress(f"{label}; {detail}", done, total)
 
         report()
-        if self._executor is None:
+        if self._executor is None and side_by_side:
+            finished = self._on_threads(waiting, label)
+        elif self._executor is None:
             finished = self._in_turn(waiting, relay if len(tasks) == 1 else report)
         else:
             finished = self._on_executor(self._executor, waiting)
@@ -90,6 +95,14 @@ class Runner:
     def _in_turn(self, tasks: Mapping[str, Task], progress: Progress) -> Finished:
         for key, task in tasks.items():
             yield key, task(derive_seed(self.seed, key), self._workers, progress)
+
+    def _on_threads(self, tasks: Mapping[str, Any], label: str) -> Finished:
+        run = Run(self.seed, self._workers, self._progress)
+
+        def perform(key: str) -> Any:
+            return tasks[key](derive_seed(self.seed, key), 1, None, run.stop)
+
+        yield from zip(tasks, run.map(perform, list(tasks), label), strict=True)
 
     def _on_executor(self, executor: futures.Executor, tasks: Mapping[str, Task]) -> Finished:
         submitted, packed = {}, packer(executor)

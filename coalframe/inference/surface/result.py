@@ -11,10 +11,9 @@ import numpy as np
 from coalframe.core import display as text
 from coalframe.core.arrays import Array, Floats
 from coalframe.core.provenance import Provenance
-from coalframe.core.results import Record, Result, plain
+from coalframe.core.results import EQUAL_CONTENT, Record, Result
 
 _MAX_ROWS = 200  # printed
-_EQUAL_CONTENT: Any = attrs.cmp_using(eq=lambda a, b: plain(a) == plain(b))
 
 
 @attrs.frozen
@@ -27,10 +26,10 @@ class Surface(Result):
 
     kind: ClassVar[str] = "surface"
 
-    grid: Mapping[str, Floats] = attrs.field(eq=_EQUAL_CONTENT)
-    log_likelihood: Floats = attrs.field(eq=_EQUAL_CONTENT)
-    standard_error: Floats = attrs.field(eq=_EQUAL_CONTENT)
-    reliable: Array = attrs.field(eq=_EQUAL_CONTENT)
+    grid: Mapping[str, Floats] = attrs.field(eq=EQUAL_CONTENT)
+    log_likelihood: Floats = attrs.field(eq=EQUAL_CONTENT)
+    standard_error: Floats = attrs.field(eq=EQUAL_CONTENT)
+    reliable: Array = attrs.field(eq=EQUAL_CONTENT)
     method: str
     drivers: tuple[Mapping[str, float], ...]
     approximate: bool

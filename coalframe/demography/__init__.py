@@ -1,0 +1,1 @@
+"""Demographies: how large was the population?"""

@@ -1,0 +1,67 @@
+"""The built-in demographies."""
+
+from __future__ import annotations
+
+import math
+from typing import ClassVar
+
+import attrs
+import numpy as np
+
+from coalframe.core.component import numbers, parameter
+from coalframe.core.errors import CoalframeError
+from coalframe.demography.base import Piecewise
+from coalframe.demography.pieces import Pieces
+
+
+@attrs.frozen
+class Constant(Piecewise):
+    """The population has always had today's size."""
+
+    name: ClassVar[str] = "constant"
+
+    def pieces(self) -> Pieces:
+        return Pieces(0, 0, 0)
+
+
+@attrs.frozen
+class Exponential(Piecewise):
+    """At time t ago, the population had exp(-growth × t) of today's size."""
+
+    name: ClassVar[str] = "exponential"
+    growth: float = parameter(
+        0, closed=(True, False), search=(0, 1000), start=1.0, log=True, shift=1.0
+    )
+
+    def pieces(self) -> Pieces:
+        return Pieces(0, 0, self.growth)
+
+
+@attrs.frozen
+class TwoEpoch(Piecewise):
+    """From ``time`` back, the population had ``size`` times today's size."""
+
+    name: ClassVar[str] = "two-epoch"
+    time: float = parameter(0, search=(1e-3, 10), start=0.1, log=True)
+    size: float = parameter(0, search=(1e-3, 100), start=0.3, log=True)
+
+    def pieces(self) -> Pieces:
+        return Pieces((0, self.time), (0, -math.log(self.size)), (0, 0))
+
+
+@attrs.frozen
+class Epochs(Piecewise):
+    """From ``times[i]`` back, the population had ``sizes[i]`` times today's size."""
+
+    name: ClassVar[str] = "epochs"
+    times: tuple[float, ...] = numbers()
+    sizes: tuple[float, ...] = numbers()
+
+    def __attrs_post_init__(self) -> None:
+        if len(self.times) != len(self.sizes) or 0 in self.sizes:
+            raise CoalframeError("epochs: give one positive size for each time")
+        if not (np.diff((0, *self.times)) > 0).all():
+            raise CoalframeError(f"epochs: the times must be positive and rise; got {self.times}")
+
+    def pieces(self) -> Pieces:
+        return Pieces((0, *self.times), -np.log((1, *self.sizes)), np.zeros(len(self.times) + 1))

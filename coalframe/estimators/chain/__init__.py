@@ -1,0 +1,1 @@
+"""`chain`: likelihood ratios from the Markov chain over genealogies."""

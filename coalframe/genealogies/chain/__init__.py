@@ -1,0 +1,1 @@
+"""A Markov chain over a genealogy, its mutations and the parameters of the model."""

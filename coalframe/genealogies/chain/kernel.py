@@ -1,0 +1,115 @@
+"""Runs a chain: sweeps of all the moves, and a record after every few."""
+
+from __future__ import annotations
+
+import math
+
+from coalframe.compiling.jit import inline, inner, kernel
+from coalframe.compiling.reference import by_reference
+from coalframe.core.arrays import Floats
+from coalframe.genealogies.chain.moves import graft, reroot, rescale, times
+from coalframe.genealogies.chain.moves.rescale import NOW, PROPOSED
+from coalframe.genealogies.chain.state.chain import (
+    CENTRED,
+    EFFORT,
+    GRAFT,
+    NONCENTRED,
+    REROOT,
+    SLIDE,
+    STRETCH,
+    Chain,
+)
+from coalframe.genealogies.chain.state.parameters import MUTATION, THETA
+from coalframe.genealogies.chain.state.sites import FULL
+
+#: A record holds these, and then the parameters. The density leaves out the mutations' rates.
+STATISTICS = ("root_age", "length", "mergers", "mutations", "log_density", "impossible")
+_STATISTICS = len(STATISTICS)
+GO_ON, LOADED, BARE = range(3)  # whether the arrays have just been filled, and with mutations
+
+
+@kernel
+def run_chain(
+    state: Chain, start: int, thinning: int, records: Floats, points: Floats, densities: Floats
+) -> None:
+    """Fill each record after ``thinning`` sweeps.
+
+    ``densities[record, point]`` is the log density of the genealogy, in expected mutations or in
+    years, under each of the ``points`` in place of the parameters.
+    """
+    chain = by_reference(state)
+    if start != GO_ON:
+        _begin(chain, start == BARE)
+    for i in range(len(records)):
+        for _ in range(thinning):
+            if chain.stop[0] or chain.sites.tally[FULL]:
+                return
+            _sweep(chain)
+        _record(chain, records[i], points, densities[i])
+
+
+@inline
+def _begin(chain: Chain, bare: bool) -> None:
+    chain.install_mutation(chain.parameters.values)
+    chain.install(chain.parameters.values, 2)
+    if chain.sites.tally[FULL]:
+        return
+    chain.sites.paint(chain.tree, chain.nodes[0])
+    chain.sites.settle_all(chain.tree, chain.nodes[0])
+    rescale.gather(chain)
+    rescale.scatter(chain)
+    chain.recurrence.begin(chain, bare)
+
+
+@inline
+def _sweep(chain: Chain) -> None:
+    """How many of each move are made depends on nothing that the move changes."""
+    if chain.tuning.rates[GRAFT]:
+        graft.graft_regions(chain)
+    for _ in range(chain.draw_number(SLIDE)):
+        times.slide(chain)
+    stretches, reroots = chain.draw_number(STRETCH), chain.draw_number(REROOT)
+    for i in range(max(stretches, reroots)):
+        if i < stretches:
+            times.stretch(chain)
+        if i < reroots:
+            reroot.reroot(chain)
+    chain.recurrence.sweep(chain)
+    centred, noncentred = chain.draw_number(CENTRED), chain.draw_number(NONCENTRED)
+    if centred + noncentred:
+        rescale.rescale(chain, centred, noncentred)
+
+
+@inner
+def _record(chain: Chain, record: Floats, points: Floats, densities: Floats) -> None:
+    tree, line, values = chain.tree, chain.timeline, chain.parameters.values
+    rescale.gather(chain)
+    now, length, last = rescale.measure(chain, values, NOW), 0.0, 0.0
+    for i in range(line.sizes[rescale.EVENTS]):
+        event = tree.events[line.order[i]]
+        length, last = length + event.lineages * (event.time - last), event.time
+    record[0], record[1], record[2] = last, length, line.sizes[rescale.MERGERS]
+    record[3], record[4] = (
+        line.sizes[rescale.MUTATIONS],
+        now.log_density - chain.theta[0] * now.exposure,
+    )
+    record[5], effort = line.sizes[rescale.IMPOSSIBLE], 60 * tree.n
+    for i in range(len(values)):
+        record[_STATISTICS + i] = values[i]
+    tag, theta, chance = -1, 0.0, 0.0
+    for j in range(len(points)):
+        effort += chain.install(points[j], line.sizes[rescale.WIDTH]) + 30 * tree.n
+        chain.install_mutation(points[j])
+        change = rescale.scale_times(chain, points[j])
+        scaled = math.exp(points[j, THETA] + change)  # θ for the tree's present times
+        if tag != chain.installed[MUTATION] or abs(scaled - theta) > 1e-12 * theta:
+            tag, theta = chain.installed[MUTATION], scaled
+            chance = chain.recurrence.log_chance(chain, theta, now.exposure)
+            effort += 0 if chain.sites.once else 20 * tree.n + 40 * line.sizes[rescale.MUTATIONS]
+        density = rescale.measure(chain, points[j], PROPOSED).log_density
+        impossible = line.sizes[rescale.IMPOSSIBLE] > 0
+        densities[j] = (
+            -math.inf if impossible else density + line.sizes[rescale.MERGERS] * change + chance
+        )
+    chain.install_mutation(values)
+    chain.tally[-1, EFFORT] += effort + chain.install(values, line.sizes[rescale.WIDTH])

@@ -1,0 +1,183 @@
+"""The exact part of a leap: the sites whose histories it must draw again.
+
+Those are the sites at which the ends of the old and the new edge are not all alike, and next to
+the root also those at which the subtree differs. They are the same for the leap back. Mutations
+at any other site stay on their edges.
+"""
+
+from __future__ import annotations
+
+import math
+
+from coalframe.compiling.jit import inline, inner, signed
+from coalframe.core.arrays import Floats
+from coalframe.genealogies.chain.state.chain import EFFORT, LEAP, Chain
+from coalframe.genealogies.chain.state.paths import choose
+from coalframe.genealogies.chain.state.sites import COLUMNS
+from coalframe.genealogies.chain.state.tree import AT_NODE, Place
+
+_EDGE, _FORK = range(2)  # the rows of Recurrence.vectors
+
+
+@inner
+def refork(
+    chain: Chain, v: int, old: Place, new: Place, above: int, clock: float, factor: float
+) -> bool:
+    """Finish the test, whose other terms are in ``factor``, and make the move if it passes."""
+    tree, sites, marked = chain.tree, chain.sites, chain.recurrence.marked
+    count, outside = _mark(chain, v, old, new), tree.nodes[old.node].rate
+    chain.tally[LEAP, EFFORT] += 150 + sites.tally[COLUMNS] + 150 * count * sites.roots.shape[1]
+    ending = tree.nodes[v].parent if tree.nodes[old.node].parent else old.node
+    passes = old.how == AT_NODE or _kept(chain, ending)[0] == 0  # an edge that ends must keep none
+    if passes:
+        for i in range(count):
+            outside -= sites.exit_rate(marked[i], sites.alleles[old.node, marked[i]])
+            factor += math.log(
+                _chance(chain, v, new, marked[i]) / _chance(chain, v, old, marked[i])
+            )
+        factor += _log_others(chain, v, new, outside) - _log_others(chain, v, old, outside)
+        passes = chain.accepts(factor)
+    if passes:
+        _commit(chain, v, old, new, above, clock, count, outside)
+    for i in range(count):
+        sites.columns[marked[i]].mark = 0
+    return passes
+
+
+@inline
+def _upper(chain: Chain, v: int, place: Place) -> int:
+    if place.how == AT_NODE:
+        return place.node
+    parent = signed(chain.tree.nodes[place.node].parent)
+    return parent if parent else v
+
+
+@inline
+def _mark(chain: Chain, v: int, old: Place, new: Place) -> int:
+    sites, count = chain.sites, 0
+    a, b = sites.alleles[old.node], sites.alleles[_upper(chain, v, old)]
+    c, d = sites.alleles[new.node], sites.alleles[_upper(chain, v, new)]
+    for column in range(sites.tally[COLUMNS]):
+        if (a[column] ^ b[column]) | (a[column] ^ c[column]) | (a[column] ^ d[column]):
+            sites.columns[column].mark = 1
+            chain.recurrence.marked[count], count = column, count + 1
+    return count
+
+
+@inner
+def _kept(chain: Chain, v: int) -> tuple[int, float]:
+    """The unmarked mutations of an edge, and what they add to its load."""
+    sites, index, count, load = chain.sites, chain.tree.nodes[v].first, 0, 0.0
+    while index:
+        own = sites.mutations[index]
+        if not sites.columns[own.column].mark:
+            count, load = count + 1, load + sites.rise(index) * own.place
+        index = own.next
+    return count, load
+
+
+@inner
+def _log_others(chain: Chain, v: int, place: Place, rate: float) -> float:
+    """The weight of a place at the unmarked sites, which change at this rate."""
+    tree, theta, node = chain.tree, chain.theta[0], chain.tree.nodes[place.node]
+    (count, load), length = _kept(chain, v), place.time - tree.nodes[v].time
+    weight = count * math.log(length) - theta * (rate + load) * length
+    if place.how == AT_NODE:
+        return weight
+    if node.parent == 0:
+        return weight - theta * rate * (place.time - node.time)
+    (count, load), top = _kept(chain, place.node), tree.top(place.node)
+    weight += count * math.log((place.time - node.time) / (top - node.time))
+    return weight + theta * load * (top - place.time)
+
+
+@inner
+def _rise(chain: Chain, column: int, foot: Floats, length: float, row: int) -> None:
+    own, vectors = chain.sites.columns[column], chain.recurrence.vectors
+    exposure = chain.theta[0] * chain.sites.factors[own.factor] * length
+    chain.recurrence.paths.carry(chain.sites, own.kind, exposure, foot, vectors[row])
+
+
+@inner
+def _rise_from(chain: Chain, column: int, v: int, time: float, row: int) -> None:
+    """Fill a row of the vectors with the chance of v's allele, from each allele at this time."""
+    foot = chain.recurrence.ends[chain.sites.alleles[v, column]]
+    _rise(chain, column, foot, time - chain.tree.nodes[v].time, row)
+
+
+@inner
+def _fork(chain: Chain, v: int, u: int, time: float, column: int) -> None:
+    """The same for v's and u's alleles together."""
+    vectors = chain.recurrence.vectors
+    _rise_from(chain, column, v, time, _FORK)
+    _rise_from(chain, column, u, time, _EDGE)
+    for a in range(vectors.shape[1]):
+        vectors[_FORK, a] *= vectors[_EDGE, a]
+
+
+@inner
+def _chance(chain: Chain, v: int, place: Place, column: int) -> float:
+    """Of v's allele at a place, given the alleles of the other nodes."""
+    nodes, alleles, u = chain.tree.nodes, chain.sites.alleles, place.node
+    vectors, parent = chain.recurrence.vectors, nodes[u].parent
+    if place.how == AT_NODE:
+        _rise_from(chain, column, v, place.time, _EDGE)
+        return vectors[_EDGE, alleles[u, column]]
+    _fork(chain, v, u, place.time, column)
+    if parent == 0:
+        roots, total = chain.sites.roots[chain.sites.columns[column].kind], 0.0
+        for a in range(len(roots)):
+            total += roots[a] * vectors[_FORK, a]
+        return total / roots[alleles[u, column]]
+    _rise(chain, column, vectors[_FORK], nodes[parent].time - place.time, _EDGE)
+    both = vectors[_EDGE, alleles[parent, column]]
+    _rise_from(chain, column, u, nodes[parent].time, _EDGE)
+    return both / vectors[_EDGE, alleles[parent, column]]
+
+
+@inner
+def _draw(chain: Chain, v: int, column: int, foot: Floats) -> int:
+    tree, sites = chain.tree, chain.sites
+    exposure = chain.theta[0] * sites.factors[sites.columns[column].factor]
+    exposure *= tree.top(v) - tree.nodes[v].time
+    a = sites.alleles[tree.nodes[v].parent, column]
+    return chain.recurrence.paths.draw(sites, tree, v, column, exposure, a, foot, chain.stream)
+
+
+@inner
+def _redraw_edge(chain: Chain, v: int, count: int) -> None:
+    tree, marked = chain.tree, chain.recurrence.marked
+    chain.sites.purge(tree, v)
+    if tree.nodes[v].parent == 0:
+        tree.nodes[0].rate = tree.nodes[v].rate
+    for i in range(count if tree.nodes[v].parent else 0):
+        _draw(chain, v, marked[i], chain.recurrence.ends[chain.sites.alleles[v, marked[i]]])
+    chain.sites.settle(tree, v)
+
+
+@inline
+def _commit(
+    chain: Chain, v: int, old: Place, new: Place, above: int, clock: float, count: int, rate: float
+) -> None:
+    tree, sites, marked = chain.tree, chain.sites, chain.recurrence.marked
+    if old.how != AT_NODE:
+        sites.purge(tree, tree.nodes[v].parent)
+        _redraw_edge(chain, old.node, count)
+    p = chain.regraft(v, old, new, above, clock)
+    if new.how != AT_NODE:
+        sites.copy_row(new.node, p)
+        for i in range(count):
+            column, fork = marked[i], chain.recurrence.vectors[_FORK]
+            _fork(chain, v, new.node, new.time, column)
+            if tree.nodes[p].parent:
+                sites.alleles[p, column] = _draw(chain, p, column, fork)
+            else:
+                for a in range(len(fork)):
+                    fork[a] *= sites.roots[sites.columns[column].kind, a]
+                sites.alleles[p, column] = choose(fork, len(fork), chain.stream)
+                rate += sites.exit_rate(column, sites.alleles[p, column])
+        if tree.nodes[p].parent == 0:
+            tree.nodes[0].rate = rate
+        sites.settle(tree, p)
+        _redraw_edge(chain, new.node, count)
+    _redraw_edge(chain, v, count)

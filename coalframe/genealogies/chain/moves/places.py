@@ -1,0 +1,60 @@
+"""Proposes where on an edge a detached lineage joins it. Both kinds of regrafting use this."""
+
+from __future__ import annotations
+
+import math
+
+from coalframe.compiling.jit import inline, inner, signed
+from coalframe.compiling.random import below, exponential, uniform
+from coalframe.genealogies.chain.state.chain import Chain
+from coalframe.genealogies.chain.state.tree import ALONE, DURING, Place
+
+
+@inline
+def _stem_rate(chain: Chain, v: int, low: float, mutations: int) -> float:
+    """Of the exponential wait for a merger above the root."""
+    rate = math.exp(min(chain.prior.log_speed(low), 500.0))
+    return (rate + 2.0 * chain.theta[0] * chain.tree.nodes[v].rate) / (1 + mutations)
+
+
+@inner
+def _spanned(chain: Chain, v: int, u: int, old: Place, stop: int) -> tuple[int, int]:
+    """Count the mergers that both v and u's edge span, up to ``stop``; and give the last one."""
+    nodes, events = chain.tree.nodes, chain.tree.events
+    later = nodes[v] if nodes[v].time > nodes[u].time else nodes[u]
+    e, high, count = signed(events[later.event].above), chain.tree.top(u), 0
+    while events[e].time < high:
+        count += events[e].merged > 0 and (e != old.event or old.how != ALONE)
+        if count == stop:
+            break
+        e = signed(events[e].above)
+    return count, e
+
+
+@inner
+def on_edge(chain: Chain, v: int, u: int, old: Place, mutations: int) -> Place:
+    """A place on u's edge for v, which would need so many mutations. Its node is 0 for none."""
+    tree, stream = chain.tree, chain.stream
+    low, high = max(tree.nodes[v].time, tree.nodes[u].time), tree.top(u)
+    if high == math.inf:
+        time = low + exponential(stream) / _stem_rate(chain, v, low, mutations)
+    elif chain.tuning.during > 0.0 and uniform(stream) < chain.tuning.during:
+        count = _spanned(chain, v, u, old, -1)[0]
+        e = _spanned(chain, v, u, old, 1 + below(stream, count))[1]
+        return Place(DURING, u if count else 0, e, tree.events[e].time)
+    else:
+        time = low + uniform(stream) * (high - low)
+    return Place(ALONE, u if low < time < high else 0, 0, time)
+
+
+@inner
+def density(chain: Chain, v: int, place: Place, old: Place, mutations: int) -> float:
+    """With which `on_edge` gives this place."""
+    tree, u = chain.tree, place.node
+    low, high = max(tree.nodes[v].time, tree.nodes[u].time), tree.top(u)
+    if high == math.inf:
+        rate = _stem_rate(chain, v, low, mutations)
+        return rate * math.exp(-rate * (place.time - low))
+    if place.how == DURING:
+        return chain.tuning.during / _spanned(chain, v, u, old, -1)[0]
+    return (1.0 - chain.tuning.during) / (high - low)

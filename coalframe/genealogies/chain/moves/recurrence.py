@@ -1,0 +1,79 @@
+"""What finite sites add to a chain. Under infinite sites, none of it is compiled."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from coalframe.compiling.jit import inline, inner
+from coalframe.core.arrays import Array, Floats, Ints
+from coalframe.genealogies.chain.moves import leap, matrix, redraw
+from coalframe.genealogies.chain.state.chain import (
+    COLLAPSED,
+    CONSTANT,
+    LEAP,
+    MATRIX,
+    SITE,
+    Chain,
+)
+from coalframe.genealogies.chain.state.paths import Paths
+
+
+class Recurrence(NamedTuple):
+    paths: Paths
+    data: Array  # [haplotype, varying column]: a row of ``ends``
+    ends: Floats  # [code, allele]: 1 for the alleles that it allows; code a is allele a
+    focus: Ints  # the columns to redraw, some of them several times over
+    change: float  # the rate of a typical mutation, over θ
+    lost: Ints  # [0]: set if a site had chance 0 on the tree
+    effort: Ints  # [0]: not yet charged to a move
+    # Scratch.
+    partials: Floats  # [node, allele]: the chance of the data below
+    messages: Floats  # [node, allele]: the same from the top of its edge
+    vectors: Floats  # [2, allele]
+    shares: Floats  # [factor]
+    lengths: Floats  # [node]
+    marked: Ints  # [column]
+    candidates: Ints  # [2 × node]
+
+    @inner
+    def begin(self, chain: Chain, bare: bool) -> None:
+        """A ``bare`` tree has no mutations yet."""
+        self.paths.set_jumps(chain.sites)
+        if bare:
+            redraw.redraw_all(chain, False)
+
+    @inner
+    def sweep(self, chain: Chain) -> None:
+        for _ in range(chain.draw_number(LEAP)):
+            leap.leap(chain)
+        number = chain.draw_number(SITE)
+        if number:
+            redraw.redraw_sites(chain, number)
+        for _ in range(chain.draw_number(CONSTANT)):
+            redraw.redraw_constant(chain)
+        number = chain.draw_number(MATRIX)
+        if number:
+            matrix.move_matrix(chain, number)
+        for _ in range(chain.draw_number(COLLAPSED)):
+            redraw.redraw_all(chain, True)
+
+    @inline
+    def log_chance(self, chain: Chain, theta: float, exposure: float) -> float:
+        """See `matrix.log_chance`. ``exposure`` is the tree's Σ load × length."""
+        return matrix.log_chance(chain, theta, False)
+
+
+class NoRecurrence(NamedTuple):
+    unused: bool = False
+
+    @inline
+    def begin(self, chain: Chain, bare: bool) -> None:
+        return
+
+    @inline
+    def sweep(self, chain: Chain) -> None:
+        return
+
+    @inline
+    def log_chance(self, chain: Chain, theta: float, exposure: float) -> float:
+        return -theta * exposure

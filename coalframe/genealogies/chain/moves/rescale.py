@@ -1,0 +1,229 @@
+"""Moves θ, the timescale and the parameters of the coalescent and the demography.
+
+Given the tree they are nearly fixed, so two moves take turns, and each carries the times along.
+The *centred* one keeps the tree, measured in expected mutations, or in years if there are dates.
+The *non-centred* one keeps the quantile of each wait between mergers. In both, θ follows the
+other parameters so that the tree fits as well as before; that shear has a Jacobian of 1.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from coalframe.compiling.jit import inline, inner, signed, unsigned
+from coalframe.compiling.random import below
+from coalframe.core.arrays import Floats
+from coalframe.genealogies.chain.moves.steps import adapt, propose
+from coalframe.genealogies.chain.state.chain import (
+    ACCEPTED,
+    CENTRED,
+    EFFORT,
+    NONCENTRED,
+    Chain,
+)
+from coalframe.genealogies.chain.state.parameters import THETA, TIMESCALE
+from coalframe.genealogies.chain.state.prior import FLOOR
+
+EVENTS, MERGERS, EDGES, MUTATIONS, WIDTH, IMPOSSIBLE = range(6)  # the fields of Timeline.sizes
+NOW, PROPOSED = range(2)
+
+
+class Measure(NamedTuple):
+    """Of the tree under one set of times and parameters."""
+
+    log_density: float  # the prior, and ∏ θ × length over the mutations
+    exposure: float  # Σ load × length
+    hazard: float  # Σ g × the wait for each merger
+    log_slope: float  # Σ log g s at the mergers: the Jacobian from the times to the gaps
+
+
+@inner
+def gather(chain: Chain) -> None:
+    """Lay the tree out in the timeline."""
+    tree, nodes, line = chain.tree, chain.tree.nodes, chain.timeline
+    e, events, mergers, lineages, width = signed(tree.events[0].above), 0, 0, tree.n, 2
+    while e:
+        event = tree.events[e]
+        line.order[events], line.times[NOW, e], line.slopes[e] = e, event.time, 0.0
+        if event.merged:
+            line.mergers[mergers, 0], line.mergers[mergers, 1] = e, lineages
+            mergers, lineages = mergers + 1, lineages - event.merged + event.groups
+        e, events, width = signed(event.above), events + 1, max(width, event.merged)
+    edges = mutations = 0
+    for v in range(1, 2 * tree.n):
+        if tree.has_edge(v):
+            node, upper = nodes[v], nodes[nodes[v].parent].event
+            line.slopes[upper] += node.load
+            line.slopes[node.event] -= node.load
+            line.edges[edges, 0], line.edges[edges, 1] = node.event, upper
+            line.edges[edges, 2] = node.count
+            edges += node.count > 0 or (v <= tree.n and node.event > 1)
+            mutations += node.count
+    line.sizes[EVENTS], line.sizes[MERGERS], line.sizes[EDGES] = events, mergers, edges
+    line.sizes[MUTATIONS], line.sizes[WIDTH] = mutations, width
+
+
+@inner
+def scatter(chain: Chain) -> int:
+    """Give the tree the timeline's times, and the prior all its rates. Returns the effort."""
+    tree, line, values = chain.tree, chain.timeline, chain.parameters.values
+    effort, last, lineages = chain.install(values, line.sizes[WIDTH]), 0, 0
+    chain.theta[0] = math.exp(values[THETA])
+    _sort(chain, line.times[NOW])
+    for i in range(line.sizes[EVENTS]):
+        e = signed(line.order[i])
+        event = tree.events[e]
+        tree.retime(e, line.times[NOW, e], chain.prior.clock(line.times[NOW, e]))
+        event.below, event.lineages, tree.events[last].above = last, lineages, e
+        last, lineages = e, lineages - event.merged + event.groups
+    tree.events[last].above, tree.events[0].below = 0, last
+    for v in range(1, tree.n + 1 if len(line.ages) > 2 else 0):
+        tree.nodes[v].time = line.times[NOW, tree.nodes[v].event]
+    return effort + 30 * tree.n
+
+
+@inline
+def _sort(chain: Chain, times: Floats) -> None:
+    """Mergers keep their order, but may pass dates."""
+    order = chain.timeline.order
+    for i in range(1, chain.timeline.sizes[EVENTS] if len(chain.timeline.ages) > 2 else 0):
+        e, j = order[i], i
+        while j > 0 and times[order[j - 1]] > times[e]:
+            order[j], j = order[j - 1], j - 1
+        order[j] = e
+
+
+@inner
+def measure(chain: Chain, values: Floats, which: int) -> Measure:
+    """The tables for these values must be installed. Fills in the gaps."""
+    tree, prior, line = chain.tree, chain.prior, chain.timeline
+    times, gaps = line.times[which], line.gaps[which]
+    logs = line.sizes[MUTATIONS] * values[THETA]
+    for i in range(line.sizes[EDGES]):
+        length = times[line.edges[i, 1]] - times[line.edges[i, 0]]
+        if not length > 0.0:
+            return Measure(-math.inf, 1.0, 1.0, 0.0)
+        logs += line.edges[i, 2] * math.log(length)
+    _sort(chain, times)
+    b = mergers = line.sizes[IMPOSSIBLE] = 0
+    product = slope = 1.0
+    exposure = hazard = speeds = log_slope = last = merger_clock = merger_time = 0.0
+    for i in range(line.sizes[EVENTS]):
+        e = line.order[i]
+        event, time = tree.events[e], times[e]
+        clock = prior.clock(time)
+        logs, last = logs - prior.totals[unsigned(b)] * (clock - last), clock
+        exposure += line.slopes[e] * time
+        if event.merged:
+            if not merger_time < time < math.inf:
+                return Measure(-math.inf, 1.0, 1.0, 0.0)
+            if prior.simultaneous:
+                log_rate = prior.log_rate(tree, e, b, 0, 0)
+                logs, least = logs + log_rate, math.log(FLOOR) - 3.0 * event.merged
+                line.sizes[IMPOSSIBLE] += (
+                    abs(log_rate + prior.log_choices(b, event.merged) - least) < 1e-6
+                )
+            else:
+                product *= prior.any_k(b, event.merged)
+                logs -= prior.log_choices(b, event.merged)
+                line.sizes[IMPOSSIBLE] += prior.any_k(b, event.merged) < 2.0 * FLOOR
+            total = prior.totals[line.mergers[mergers, 1]]
+            gaps[mergers], slope = total * (clock - merger_clock), slope * total
+            hazard, speeds = hazard + total * (time - merger_time), speeds + prior.log_speed(time)
+            mergers, merger_clock, merger_time = mergers + 1, clock, time
+            if not (1e-80 < product < 1e80 and slope < 1e200):
+                logs, log_slope = logs + math.log(product), log_slope + math.log(slope)
+                product = slope = 1.0
+        b += event.groups - event.merged
+    log_slope += math.log(slope) + speeds
+    return Measure(logs + math.log(product) + speeds, exposure, hazard, log_slope)
+
+
+@inner
+def scale_times(chain: Chain, values: Floats) -> float:
+    """Propose the times that keep the tree in mutations, or in years. Returns the log factor."""
+    line = chain.timeline
+    unit = TIMESCALE if len(line.ages) > 2 else THETA
+    change = chain.parameters.values[unit] - values[unit]
+    factor = math.exp(change)
+    for i in range(line.sizes[EVENTS]):
+        line.times[PROPOSED, line.order[i]] = factor * line.times[NOW, line.order[i]]
+    return change
+
+
+@inline
+def _moves(chain: Chain, parameter: int) -> bool:
+    return chain.parameters.highs[parameter] > chain.parameters.lows[parameter]
+
+
+@inline
+def _centred(chain: Chain, now: Measure) -> float:
+    line, proposed, hazard, last = chain.timeline, chain.parameters.proposed, 0.0, 0.0
+    for i in range(line.sizes[MERGERS]):
+        time = line.times[NOW, line.mergers[i, 0]]
+        hazard, last = hazard + chain.prior.totals[line.mergers[i, 1]] * (time - last), time
+    dated = len(line.ages) > 2
+    if hazard > 0.0 and _moves(chain, TIMESCALE if dated else THETA):
+        for parameter in (THETA, TIMESCALE):
+            proposed[parameter] += math.log(hazard / now.hazard) * _moves(chain, parameter)
+    return line.sizes[MERGERS] * scale_times(chain, proposed)
+
+
+@inline
+def _noncentred(chain: Chain, now: Measure) -> None:
+    line, proposed, clock, exposure = chain.timeline, chain.parameters.proposed, 0.0, 0.0
+    times, timescale = line.times[PROPOSED], math.exp(proposed[TIMESCALE])
+    for e in range(1, len(line.ages)):
+        times[e] = line.ages[e] / timescale
+        exposure += line.slopes[e] * times[e]
+    for i in range(line.sizes[MERGERS]):
+        e = line.mergers[i, 0]
+        clock += line.gaps[NOW, i] / chain.prior.totals[line.mergers[i, 1]]
+        times[e] = chain.prior.time_at(clock)
+        exposure += line.slopes[e] * times[e]
+    if exposure > 0.0 and _moves(chain, THETA):
+        proposed[THETA] -= math.log(exposure / now.exposure)
+
+
+@inner
+def rescale(chain: Chain, centred: int, noncentred: int) -> None:
+    """So many of each move, in random order."""
+    parameters, line, tally = chain.parameters, chain.timeline, chain.tally
+    values, proposed, left = parameters.values, parameters.proposed, centred + noncentred
+    gather(chain)
+    now = measure(chain, values, NOW)
+    each = (22 + 100 * chain.prior.simultaneous) * line.sizes[EVENTS] + 6 * line.sizes[EDGES] + 150
+    while left:
+        move = CENTRED if below(chain.stream, left) < centred else NONCENTRED
+        left, centred, ratio = left - 1, centred - (move == CENTRED), -math.inf
+        propose(chain, move)
+        if parameters.tabulated(proposed):
+            tally[move, EFFORT] += chain.install(proposed, line.sizes[WIDTH]) + each
+            jacobian = _centred(chain, now) if move == CENTRED else 0.0
+            if move == NONCENTRED:
+                _noncentred(chain, now)
+            new = measure(chain, proposed, PROPOSED)
+            ratio = jacobian if move == CENTRED else now.log_slope - new.log_slope
+            ratio += _log_posterior(chain, proposed, new) - _log_posterior(chain, values, now)
+            if chain.accepts(ratio):
+                now = new
+                _keep(chain)
+                tally[move, ACCEPTED] += 1
+        adapt(chain, move, ratio)
+    tally[-1, EFFORT] += scatter(chain) + each
+
+
+@inline
+def _log_posterior(chain: Chain, values: Floats, own: Measure) -> float:
+    exposure = math.exp(values[THETA]) * own.exposure
+    return chain.parameters.log_prior(values) + own.log_density - exposure
+
+
+@inline
+def _keep(chain: Chain) -> None:
+    line, parameters = chain.timeline, chain.parameters
+    for i in range(len(parameters.values)):
+        parameters.values[i] = parameters.proposed[i]
+    for i in range(line.times.shape[1]):
+        line.times[NOW, i], line.gaps[NOW, i] = line.times[PROPOSED, i], line.gaps[PROPOSED, i]

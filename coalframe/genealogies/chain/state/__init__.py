@@ -1,0 +1,1 @@
+"""What the compiled chain holds: a tree, its prior, its mutations and the parameters."""

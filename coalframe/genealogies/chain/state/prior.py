@@ -1,0 +1,272 @@
+"""The coalescent's density of a timed tree: ∏ λ(b; k…) s(t) × exp(-∫ g_b s dt).
+
+A coalescent hands over its rates among all n lineages, and consistency gives the others. A
+demography hands over its speed s as pieces of exponentials.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from coalframe.coalescents.rows import step_down
+from coalframe.compiling.jit import inline, inner, signed, unsigned
+from coalframe.core.arrays import Floats, Ints
+from coalframe.genealogies.chain.state.tree import ALONE, AT_NODE, Place, Tree
+
+BOXES = 8
+# No rate is 0, so a chain can start from any tree and climb out. One that stays is impossible.
+FLOOR = 1e-200
+_NEGLIGIBLE = 1e-290  # below this, arithmetic turns subnormal and slow
+NARROWEST = 16
+START, LOG_SPEED, GROWTH, CLOCK = range(4)  # of a piece: s = exp(LOG_SPEED + GROWTH (t - START))
+
+
+class Prior(NamedTuple):
+    simultaneous: bool
+    table: Floats  # [shape, b × stride + k]: the rate of events in which any k of b take part
+    stride: Ints  # [0]
+    totals: Floats  # [b]: g
+    boxes: Floats  # [shape, box], the widest first
+    pieces: Floats  # [piece, field]; those not in use start at infinity
+    log_factorials: Floats
+    counts: Floats  # 0, 1, 2, …
+    row: Floats  # scratch: [k]
+    sizes: Ints  # scratch: [group]
+    sums: Floats  # scratch: [set of groups, lone lineages]
+
+    @inner
+    def set_rates(self, given: Floats, width: int, fresh: bool) -> None:
+        """Make the mergers of fewer than ``width`` lineages, a power of two, ready to look up.
+
+        ``given`` holds each shape's boxes and top row. After those it keeps, for each such width,
+        the column at that k, from which the narrower ones follow. A ``fresh`` table lacks them.
+        """
+        n, row, shapes = len(self.row) - 2, self.row, len(self.boxes)
+        self.stride[0] = min(width, n) + 1
+        start = shapes * (BOXES + n + 2)
+        for shape in range(shapes):
+            own, top, k = given[shape * (BOXES + n + 2) :], 2, 0
+            for box in range(BOXES):
+                self.boxes[shape, box] = own[box]
+            for k in range(n + 2 if fresh else 0):
+                row[k] = own[BOXES + k]
+                top = k if row[k] > 0.0 else top
+            for b in range(n, 1 if fresh else n, -1):
+                k, place = NARROWEST, start + b
+                while k <= n:
+                    given[place], k, place = row[k], 2 * k, place + n + 1
+                top = step_down(row, top, b)
+            k, column = NARROWEST, start
+            while k <= n:
+                column, start, k = start if k == width else column, start + n + 1, 2 * k
+            self._walk(self.table[shape], own[BOXES:], given[column:], width)
+        self.sizes[0] = 2
+        for b in range(2, n + 1):  # one more lineage adds just the events that pair it with another
+            pairs = math.exp(self._log_groups(b, 1, 2)) if self.simultaneous else self.any_k(b, 2)
+            self.totals[b] = self.totals[b - 1] + 2.0 * pairs / b
+
+    @inline
+    def _walk(self, table: Floats, top: Floats, column: Floats, width: int) -> None:
+        n, counts, stride = len(self.row) - 2, self.counts, self.stride[0]
+        for k in range(min(n, width) + 1):
+            table[n * stride + k] = top[k]
+        for b in range(n, 2, -1):
+            upper, lower = table[b * stride :], table[(b - 1) * stride :]
+            scale = 1.0 / b
+            for k in range(2, min(b, width)):
+                here, next_one = unsigned(k), unsigned(k + 1)
+                rate = upper[here] * (b - counts[here]) + upper[next_one] * counts[next_one]
+                lower[here] = rate * scale if rate > _NEGLIGIBLE else 0.0
+            if width < b:
+                lower[width] = column[b - 1]
+
+    @inline
+    def any_k(self, b: int, k: int) -> float:
+        """C(b, k) λ(b, k), for a Λ."""
+        return self.table[0, unsigned(b * self.stride[0] + k)] + FLOOR
+
+    @inline
+    def log_choices(self, b: int, k: int) -> float:
+        logs = self.log_factorials
+        return logs[unsigned(b)] - logs[unsigned(k)] - logs[unsigned(b - k)]
+
+    @inner
+    def log_rate(self, tree: Tree, e: int, b: int, less: int, more: int) -> float:
+        """The log rate of event e among b lineages, or 0 if nothing merges in it.
+
+        Node ``less`` loses a child and ``more`` gains one; -1 for ``more`` adds a pair.
+        """
+        merged, groups = tree.events[e].merged + (more > 0) + 2 * (more < 0) - (less > 0), 0
+        if not self.simultaneous:
+            return (
+                math.log(self.any_k(b, merged)) - self.log_choices(b, merged) if merged > 1 else 0.0
+            )
+        v = tree.events[e].node
+        while v:
+            size = self.sizes[groups] = tree.nodes[v].degree + (v == more) - (v == less)
+            merged, groups, v = merged - (size == 1), groups + (size > 1), tree.nodes[v].mate
+        self.sizes[groups] = 2
+        groups += more < 0
+        return self._log_groups(b, groups, merged) - self.log_choices(b, merged) if groups else 0.0
+
+    @inner
+    def _log_groups(self, b: int, groups: int, merged: int) -> float:
+        """log of C(b, merged) × the rate at which given groups, of ``sizes``, merge at once.
+
+        Further lineages may take part, each alone in a box.
+        """
+        found = -math.inf
+        for shape in range(len(self.boxes)):
+            boxes, count = self.boxes[shape], 0
+            while count < BOXES and boxes[count] > 0.0:
+                count += 1
+            if groups > count:
+                continue
+            placings, total, ways = self.sums[self._placings(boxes, count, groups)], 0.0, 1.0
+            for alone in range(min(count - groups, b - merged) + 1):
+                rate = self.table[shape, b * self.stride[0] + merged + alone]
+                total, ways = total + ways * placings[alone] * rate, ways * (merged + alone + 1)
+            if total > 0.0:
+                own = math.log(total) + (merged * math.log(boxes[0]) if count > 1 else 0.0)
+                if found > -math.inf:
+                    own = max(found, own) + math.log1p(math.exp(-abs(found - own)))
+                found = own
+        return found if found > -math.inf else math.log(FLOOR) - 3.0 * merged
+
+    @inline
+    def _placings(self, boxes: Floats, count: int, groups: int) -> int:
+        """The row of ``sums`` with Σ ∏ (box / widest)^size × ∏ box, for each number of lone ones.
+
+        The sum is over a box for each group, and a set of other boxes for the lone lineages.
+        """
+        sums, spare = self.sums, count - groups
+        if boxes[count - 1] == boxes[0]:
+            sums[0, 0] = 1.0
+            for group in range(groups):
+                sums[0, 0] *= count - group
+            for alone in range(spare):
+                sums[0, alone + 1] = sums[0, alone] * boxes[0] * (spare - alone) / (alone + 1)
+            return 0
+        for placed in range(1 << groups):
+            for alone in range(spare + 1):
+                sums[placed, alone] = 1.0 if placed + alone == 0 else 0.0
+        for box in range(count):
+            for placed in range((1 << groups) - 1, -1, -1):
+                for alone in range(spare, 0, -1):
+                    sums[placed, alone] += boxes[box] * sums[placed, alone - 1]
+                for group in range(groups):
+                    if placed >> group & 1:
+                        chance = (boxes[box] / boxes[0]) ** float(self.sizes[group])
+                        for alone in range(spare + 1):
+                            sums[placed, alone] += chance * sums[placed ^ (1 << group), alone]
+        return (1 << groups) - 1
+
+    @inline
+    def _piece(self, field: int, value: float) -> int:
+        low, high = 0, len(self.pieces)
+        while high - low > 1:
+            middle = (low + high) >> 1
+            low, high = (middle, high) if self.pieces[middle, field] <= value else (low, middle)
+        return low
+
+    @inline
+    def log_speed(self, time: float) -> float:
+        piece = self.pieces[unsigned(self._piece(START, time))]
+        return piece[LOG_SPEED] + piece[GROWTH] * (time - piece[START])
+
+    @inner
+    def clock(self, time: float) -> float:
+        """The integral of the speed, held below overflow."""
+        piece = self.pieces[unsigned(self._piece(START, time))]
+        span, growth = time - piece[START], piece[GROWTH]
+        span = math.expm1(min(growth * span, 500.0)) / growth if growth != 0.0 else span
+        return piece[CLOCK] + (math.exp(piece[LOG_SPEED]) * span if piece[LOG_SPEED] else span)
+
+    @inner
+    def time_at(self, clock: float) -> float:
+        piece = self.pieces[unsigned(self._piece(CLOCK, clock))]
+        span, growth = clock - piece[CLOCK], piece[GROWTH]
+        span = span * math.exp(-piece[LOG_SPEED]) if piece[LOG_SPEED] else span
+        return piece[START] + (math.log1p(growth * span) / growth if growth != 0.0 else span)
+
+    @inner
+    def passing(
+        self, tree: Tree, e: int, time: float, clock: float, lineages: int
+    ) -> tuple[float, int, int]:
+        """So many lineages that end in event e end at another time instead.
+
+        Returns the log factor from the events and intervals between, the event above the interval
+        that is reached, and the number of events passed.
+        """
+        if self.simultaneous:
+            return self._pass(tree, e, time, clock, lineages, time > tree.events[e].time, True)
+        if time > tree.events[e].time:  # each is compiled for its constants
+            return self._pass(tree, e, time, clock, lineages, True, False)
+        return self._pass(tree, e, time, clock, lineages, False, False)
+
+    @inline
+    def _pass(
+        self, tree: Tree, e: int, time: float, clock: float, lineages: int, rising: bool, xi: bool
+    ) -> tuple[float, int, int]:
+        events, totals, table, logs = tree.events, self.totals, self.table[0], self.log_factorials
+        change, last, stride = lineages if rising else -lineages, events[e].clock, self.stride[0]
+        above = unsigned(events[e].above if rising else e)
+        hazard, factor, product, passed = 0.0, 0.0, 1.0, 0
+        while True:
+            b = events[above].lineages
+            extra = totals[unsigned(b + change)] - totals[unsigned(b)]
+            met = above if rising else events[above].below
+            event = events[met]
+            if event.time >= time if rising else event.time <= time:
+                break
+            hazard, last = hazard + extra * abs(event.clock - last), event.clock
+            b, k, other = event.lineages, event.merged, event.lineages + change
+            if xi:
+                factor += self.log_rate(tree, met, other, 0, 0) - self.log_rate(tree, met, b, 0, 0)
+            elif k:
+                ways = logs[unsigned(b)] - logs[unsigned(b - k)]
+                factor += ways - (logs[unsigned(other)] - logs[unsigned(other - k)])
+                rate = table[unsigned(b * stride + k)] + FLOOR
+                product *= (table[unsigned(other * stride + k)] + FLOOR) / rate
+                if not 1e-80 < product < 1e80:
+                    factor, product = factor + math.log(product), 1.0
+            above, passed = event.above if rising else met, passed + 1
+        return (
+            factor + math.log(product) - hazard - extra * abs(clock - last),
+            signed(above),
+            passed,
+        )
+
+    @inner
+    def regrafting(
+        self, tree: Tree, v: int, old: Place, new: Place, clock: float
+    ) -> tuple[float, int, int]:
+        """The log factor if a detached v takes a new place; and the rest, as from `passing`."""
+        events, less = tree.events, signed(tree.nodes[v].parent)
+        more, b = new.node if new.how == AT_NODE else -1, events[old.event].lineages
+        factor, rising = -self.log_rate(tree, old.event, b, 0, 0), new.time > old.time
+        if new.event == old.event:
+            return factor + self.log_rate(tree, old.event, b, less, more), 0, 0
+        between, above, passed = self.passing(tree, old.event, new.time, clock, 1)
+        if old.how == ALONE:
+            factor -= self.log_speed(old.time)
+        else:
+            factor += self.log_rate(tree, old.event, b if rising else b - 1, less, 0)
+        b = events[above].lineages + rising
+        if new.how == ALONE:
+            if new.time in (events[above].time, events[events[above].below].time):
+                return -math.inf, above, passed  # two events must not share a time
+            factor += self.log_speed(new.time) + self._log_pair(b)
+        else:
+            b = events[new.event].lineages
+            factor += self.log_rate(tree, new.event, b + rising, 0, more)
+            factor -= self.log_rate(tree, new.event, b, 0, 0)
+        return factor + between, above, passed
+
+    @inline
+    def _log_pair(self, b: int) -> float:
+        if not self.simultaneous:
+            return math.log(self.any_k(b, 2)) - self.log_choices(b, 2)
+        self.sizes[0] = 2
+        return self._log_groups(b, 1, 2) - self.log_choices(b, 2)

@@ -1,0 +1,165 @@
+"""A sample as the chain takes it, and the table that each component of a model gives it."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Sequence
+
+import numpy as np
+
+from coalframe.coalescents.base import Coalescent
+from coalframe.coalescents.rates import Rates
+from coalframe.core.arrays import Floats
+from coalframe.core.errors import CoalframeError
+from coalframe.core.nesting import Path, replaced, slots
+from coalframe.data.sample import Sample
+from coalframe.demography.base import Demography
+from coalframe.genealogies.chain.state.prior import BOXES
+from coalframe.histories.problem import Problem
+from coalframe.histories.sites import contested, invariant_groups
+from coalframe.model.model import Model
+from coalframe.mutation.base import MutationModel
+from coalframe.mutation.loci import Loci
+
+MAX_LINEAGES = 10_000  # its table of rates grows as n²: 400 MB for each shape and thread
+_MAX_CELLS = 5e8  # nodes × varying sites, under finite sites
+_CONFLICT = 6  # times as often as the others, a site that conflicts is redrawn
+
+
+def obstacle(problem: Problem) -> str | None:
+    """Why the chain cannot take a problem, if it cannot."""
+    if problem.n > MAX_LINEAGES:
+        return f"takes at most {MAX_LINEAGES:,} sequences, and the sample has {problem.n:,}"
+    if not problem.loci.once and 2 * problem.n * len(problem.segregating) > _MAX_CELLS:
+        return f"takes at most {_MAX_CELLS / 2:,.0f} sequences × varying sites under finite sites"
+    return None
+
+
+class Target:
+    """All that the chains over one sample share, whatever their parameters.
+
+    The tables have room for the problem's model and for the ``others``, whose mutation models must
+    differ from it in their parameters alone. Alleles are numbered as in the problem.
+    """
+
+    def __init__(self, problem: Problem, others: Sequence[Model] = ()) -> None:
+        if reason := obstacle(problem):
+            raise CoalframeError(f"the chain over genealogies {reason}")
+        loci, sites, models = problem.loci, problem.segregating, (problem.model, *others)
+        self.n, self.once, self.sites = problem.n, bool(loci.once), sites
+        self.rooted = bool(loci.once and loci.log_roots[0, 1] == -np.inf)
+        self.data, self.kinds = np.ascontiguousarray(problem.haplotypes[:, sites]), loci.kind[sites]
+        self.ages, cohorts = problem.cohorts
+        self.dates, self.leaves = (np.repeat(i, cohorts[cohorts > 0]) for i in np.nonzero(cohorts))
+        self.groups = invariant_groups(problem)
+        self.factors, self.table_shape = len(loci.factors), loci.changes.shape
+
+        shapes = [Rates(model.coalescent, self.n).shapes for model in models]
+        self.shapes = len(set().union(*shapes))
+        self.simultaneous = any(own != ((1.0,),) for own in shapes)
+        self.pieces = max(_room(model.demography) for model in models)
+
+        self.scale = _scale(problem.model.mutation, problem.sample)
+        self._mutation, self._sample, self._kind = problem.model.mutation, None, loci.kind
+        self._sites = self._fewest_sites(loci, problem.sample)
+        self.fixed_alleles = self._sites is not None
+        self.span, self.change, self.focus = 1, 1.0, np.zeros(0, np.int64)
+        if not self.once:
+            self._describe_changes(problem)
+
+    def _describe_changes(self, problem: Problem) -> None:
+        loci, data = problem.loci, self.data
+        steps = np.maximum(loci.steps, loci.steps.transpose(0, 2, 1))
+        for extreme in (data.min(axis=0), data.max(axis=0)):
+            self.span = int(steps[self.kinds, extreme, data].max(initial=self.span))
+        fastest = loci.changes.max(axis=(1, 2))[self.kinds if len(self.kinds) else slice(None)]
+        self.change = float(fastest.mean() * np.mean(loci.factors**2) / self.theta(self._mutation))
+        self.focus = np.repeat(np.arange(data.shape[1]), np.where(contested(problem), _CONFLICT, 1))
+
+    def theta(self, mutation: MutationModel) -> float:
+        """The parameter that only scales the rates; 1 if there is none."""
+        values = (slot.value for slot in slots(mutation).values() if slot.path == self.scale)
+        return next(values, 1.0)
+
+    def _fewest_sites(self, loci: Loci, sample: Sample) -> int | None:
+        """A number of sites for which ``loci(…)`` gives the sample's rates, or None for ``encode``.
+
+        Tables are made by the thousand, and a model's work may grow with the sites.
+        """
+        for sites in (1, 3, len(loci)):
+            with contextlib.suppress(CoalframeError):
+                own = self._mutation.loci(sites)
+                scaled = own.changes * (1 if self.once else sites / len(loci))
+                alike = scaled.shape == loci.changes.shape and np.allclose(
+                    scaled, loci.changes, 1e-12, 0
+                )
+                if alike and np.array_equal(own.log_roots, loci.log_roots):
+                    self._kind, self._share = own.kind, 1 if self.once else sites / len(loci)
+                    return sites
+        self._sample, self._share = sample, 1.0
+        return None
+
+    def mutation_table(self, mutation: MutationModel) -> Floats:
+        """The rates of change over θ, the root's weights, and the factors."""
+        theta = self.theta(self._mutation)
+        mutation = replaced(mutation, {self.scale: theta}) if self.scale else mutation
+        loci = (
+            mutation.encode(self._sample).loci if self._sample else mutation.loci(self._sites or 0)
+        )
+        same = loci.changes.shape == self.table_shape and len(loci.factors) == self.factors
+        if not (same and np.array_equal(loci.kind, self._kind)):
+            raise CoalframeError(
+                f"{mutation} and {self._mutation} differ in their alleles or their kinds of site, "
+                "so one chain cannot visit both; narrow the bounds"
+            )
+        changes = loci.changes.ravel() * (self._share / theta)
+        return np.concatenate([changes, np.exp(loci.log_roots).ravel(), loci.factors])
+
+    def coalescent_table(self, coalescent: Coalescent) -> Floats:
+        """Each shape's boxes, and its rates among all the lineages."""
+        rates, n = Rates(coalescent, self.n), max(self.n, 2)
+        if len(rates.shapes) > self.shapes or (rates.simultaneous and not self.simultaneous):
+            raise CoalframeError(f"{coalescent} has more kinds of merger than the chain began with")
+        table = np.zeros((self.shapes, BOXES + n + 2))
+        for target, boxes, row in zip(table, rates.shapes, rates.rows(n)[0], strict=False):
+            target[: len(boxes)], target[BOXES:] = boxes, row
+        return table.ravel()
+
+    def demography_table(self, demography: Demography) -> Floats:
+        pieces, table = demography.pieces(), np.full((self.pieces, 4), np.inf)
+        if len(pieces.starts) > self.pieces:
+            raise CoalframeError(f"{demography} has more pieces than the chain began with")
+        table[: len(pieces.starts)].T[:] = (
+            pieces.starts,
+            pieces.log_speeds,
+            pieces.growths,
+            pieces.clocks,
+        )
+        return table.ravel()
+
+
+def _room(demography: Demography) -> int:
+    """A smooth demography has more pieces at some values than at others."""
+    count = len(demography.pieces().starts)
+    return max(count, 256) if type(demography).pieces is Demography.pieces else count
+
+
+def _scale(mutation: MutationModel, sample: Sample) -> Path | None:
+    """The way to θ, if halving it halves every rate and changes nothing else."""
+    slot = slots(mutation).get("theta")
+    if slot is None or slot.value / 2 not in slot.declared:
+        return None
+    sites = min(sample.sites, 12)
+    for count in (sites, sample.sites):
+        with contextlib.suppress(CoalframeError):
+            own, half = (
+                replaced(mutation, {slot.path: slot.value * f}).loci(count) for f in (1, 0.5)
+            )
+            same = own.changes.shape == half.changes.shape and np.allclose(
+                own.changes, 2 * half.changes, 1e-12, 0
+            )
+            rest = np.allclose(own.log_roots, half.log_roots) and np.allclose(
+                own.factors, half.factors
+            )
+            return slot.path if same and rest else None
+    return None

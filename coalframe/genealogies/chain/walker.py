@@ -1,0 +1,191 @@
+"""One chain: where it starts, how it goes on, and how the warm-up shares its effort out."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from coalframe.coalescents.rates import Rates
+from coalframe.core.arrays import Floats, Ints
+from coalframe.core.errors import CoalframeError
+from coalframe.core.run import Cancelled
+from coalframe.genealogies.chain import kernel, start
+from coalframe.genealogies.chain.families import Family
+from coalframe.genealogies.chain.state import chain as ch
+from coalframe.genealogies.chain.state import sites as st
+from coalframe.genealogies.chain.state.parameters import (
+    COALESCENT,
+    DEMOGRAPHY,
+    MUTATION,
+    THETA,
+    TIMESCALE,
+)
+from coalframe.genealogies.chain.workspace import Workspace
+from coalframe.genealogies.genealogy import Genealogy
+
+# Each move's effort as a share of that of the grafts, and the most of it in a sweep for each leaf.
+# Set by the least effective size a second, over the data of `benchmarks.chain`.
+SHARES = {
+    ch.CENTRED: (0.3, 0.2),
+    ch.NONCENTRED: (0.3, 0.2),
+    ch.LEAP: (0.6, 2.0),
+    ch.SITE: (0.3, 1.0),
+    ch.CONSTANT: (0.05, 0.1),
+    ch.MATRIX: (0.15, 0.1),
+    ch.COLLAPSED: (0.1, 0.1),
+}
+_GRAFTS, _SLIDES, _STRETCHES = 2.0, 0.7, 6.0  # for each leaf, for each leaf, and in all
+_JOINING, _NEAR, _DURING = 0.6, 0.4, 0.35
+_NO_POINTS = np.zeros((0, 0))
+
+
+class Walker(NamedTuple):
+    """All that a chain needs to go on."""
+
+    genealogy: Genealogy
+    values: Floats
+    rates: Floats
+    steps: Floats
+    adapted: Floats
+    bare: bool  # its tree has no mutations yet
+
+    @classmethod
+    def of(cls, content: Mapping[str, Any]) -> Walker:
+        """From the plain values of `plain`."""
+        values, moves = np.array(content["values"]), content["moves"]
+        rates, steps, adapted = (np.array([moves[name][i] for name in ch.MOVES]) for i in range(3))
+        return cls(Genealogy.of(content["genealogy"]), values, rates, steps, adapted, False)
+
+    def plain(self) -> dict[str, Any]:
+        moves = zip(
+            ch.MOVES, *(a.tolist() for a in (self.rates, self.steps, self.adapted)), strict=True
+        )
+        content = {"genealogy": self.genealogy.plain(), "values": self.values.tolist()}
+        return content | {"moves": {name: rest for name, *rest in moves}}
+
+
+class Stretch(NamedTuple):
+    """What a run of a chain leaves."""
+
+    walker: Walker
+    records: Floats  # [draw]: see `kernel.STATISTICS`
+    densities: Floats  # [draw, point]
+    tally: Ints
+    genealogies: list[Genealogy]  # at evenly spaced draws, the last included
+
+    @property
+    def effort(self) -> float:
+        """In nominal seconds."""
+        return float(self.tally[:, ch.EFFORT].sum()) / 1e9
+
+
+def begin(family: Family, rng: np.random.Generator, values: Floats | None = None) -> Walker:
+    """A chain at these values, or else at random ones from the middle of their ranges."""
+    target, free = family.target, family.highs > family.lows
+    if values is None:
+        values = family.lows + (family.highs - family.lows) * rng.uniform(0.15, 0.85, len(free))
+    values, tree = values.copy(), start.random_tree(target, rng)
+    rates = Rates(family.component(COALESCENT, values), target.n)
+    pieces = family.component(DEMOGRAPHY, values).pieces()
+    theta = start.fitting_scale(tree.times[target.n :], rates.totals, pieces)
+    tree = tree._replace(times=tree.times / theta)
+    guesses = {THETA: theta, TIMESCALE: max(target.ages[-1], 1e-9) / (0.3 * tree.times[-1] + 1e-9)}
+    for i, guess in guesses.items():
+        margin = 1e-3 * (family.highs[i] - family.lows[i])
+        spread = math.log(guess) + 0.3 * rng.standard_normal()
+        if free[i]:
+            values[i] = np.clip(spread, family.lows[i] + margin, family.highs[i] - margin)
+    if len(target.ages) > 1:
+        tree = start.with_dates(tree, target.ages[target.dates] / math.exp(values[TIMESCALE]))
+    return Walker(tree, values, *_first_tuning(family), bare=not target.once)
+
+
+def _first_tuning(family: Family) -> tuple[Floats, Floats, Floats]:
+    target, widths = family.target, family.highs - family.lows
+    index, steps = np.arange(len(widths)), np.zeros((len(ch.MOVES), len(widths), len(widths)))
+    masks = {
+        ch.CENTRED: family.blocks != MUTATION,
+        ch.NONCENTRED: family.blocks != MUTATION,
+        ch.MATRIX: family.blocks == MUTATION,
+        ch.COLLAPSED: index == THETA,
+    }
+    for move, mask in masks.items():
+        steps[move] = np.diag(mask * np.minimum(widths / 10, 0.3))
+    rates = np.zeros(len(ch.MOVES))
+    rates[[ch.GRAFT, ch.SLIDE, ch.STRETCH]] = _GRAFTS, _SLIDES * target.n, _STRETCHES
+    rates[ch.REROOT] = 0 if target.rooted else 2
+    rates[[ch.CENTRED, ch.NONCENTRED]] = 3 * steps[ch.CENTRED].any()
+    if not target.once:
+        rates[[ch.LEAP, ch.SITE]] = target.n, 1 + len(target.kinds) / 10
+        rates[[ch.CONSTANT, ch.COLLAPSED]] = 0.3 * (len(target.groups[2]) > 0), 0.1
+        rates[ch.MATRIX] = steps[ch.MATRIX].any() or target.factors > 1
+    return rates, steps, np.zeros(len(ch.MOVES))
+
+
+def retuned(stretch: Stretch, n: int) -> Walker:
+    """The walker with each move's number set by what it has just cost."""
+    rates, tally = stretch.walker.rates.copy(), stretch.tally
+    each = tally[:-1, ch.EFFORT] / np.maximum(tally[:-1, ch.TRIED], 1)
+    whole = (
+        5000
+        + tally[[ch.GRAFT, ch.SLIDE], ch.EFFORT].sum() / tally[ch.SLIDE, ch.TRIED] * rates[ch.SLIDE]
+    )
+    if rates[ch.LEAP]:  # sites that mutate more than once need their share of the moves too
+        mutations = stretch.records[:, kernel.STATISTICS.index("mutations")].mean()
+        whole *= 1 + 4 * max(mutations - len(stretch.walker.genealogy.columns), 0) / (n + 20)
+    for move, (share, most) in SHARES.items():
+        if rates[move] and each[move]:
+            rates[move] = min(share * whole / each[move], most * (n + 20))
+    return stretch.walker._replace(rates=rates)
+
+
+def advance(
+    family: Family,
+    walker: Walker,
+    draws: int,
+    thinning: int,
+    seed: int,
+    stop: Ints,
+    *,
+    adapting: bool = False,
+    points: Floats = _NO_POINTS,
+    trees: int = 1,
+) -> Stretch:
+    """Go on for so many draws. If an array runs out of room, it is all done again with more."""
+    room = dict.fromkeys((st.MORE_MUTATIONS, st.MORE_COLUMNS, st.MORE_TERMS), 1)
+    records = np.zeros((draws, len(kernel.STATISTICS) + len(walker.values)))
+    densities, pieces = np.zeros((draws, len(points))), np.linspace(0, draws, trees + 1).astype(int)
+    while True:
+        adapted = walker.adapted.copy() if adapting else np.full(len(ch.MOVES), -1.0)
+        tuning = ch.Tuning(walker.rates, walker.steps.copy(), adapted, *_offers(family, walker))
+        stream = np.random.default_rng(seed).integers(2**64, size=1, dtype=np.uint64)
+        space = Workspace(family, walker.genealogy, walker.values, tuning, room, stream, stop)
+        chain, state, found = space.chain, kernel.BARE if walker.bare else kernel.LOADED, []
+        for piece in map(slice, pieces[:-1], pieces[1:]):
+            kernel.run_chain(chain, state, thinning, records[piece], points, densities[piece])
+            if stop[0] or space.error:
+                raise space.error or Cancelled
+            if chain.sites.tally[st.FULL]:
+                room[chain.sites.tally[st.FULL]] *= 4
+                break
+            state, found = kernel.GO_ON, [*found, space.genealogy()]
+        else:
+            break
+    if not family.target.once and chain.recurrence.lost[0]:
+        raise CoalframeError("the sample has probability 0 under this mutation model")
+    adapted = adapted if adapting else walker.adapted
+    after = Walker(found[-1], chain.parameters.values, walker.rates, tuning.steps, adapted, False)
+    return Stretch(after, records, densities, chain.tally, found)
+
+
+def _offers(family: Family, walker: Walker) -> tuple[float, float, float]:
+    """Under Kingman's coalescent, no node is offered."""
+    fixed = not (family.lattice and (family.blocks == COALESCENT).any())
+    pairs = fixed and family.component(COALESCENT, walker.values).rate(3, 3) == 0
+    binary = len(walker.genealogy.parents) == 2 * family.target.n - 1
+    if pairs and binary:
+        return 0.0, 0.0, 0.0
+    return _JOINING, _NEAR, _DURING * family.target.simultaneous

@@ -1,0 +1,261 @@
+"""Fills the kernel's arrays from a genealogy, and reads a genealogy back from them."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy.special import gammaln
+
+from coalframe.compiling.callback import Callback, address_of
+from coalframe.core.arrays import Array, Floats, Ints
+from coalframe.core.errors import CoalframeError
+from coalframe.genealogies.chain.families import Family
+from coalframe.genealogies.chain.moves.recurrence import NoRecurrence, Recurrence
+from coalframe.genealogies.chain.state import sites as st
+from coalframe.genealogies.chain.state.chain import MOVES, Chain, Timeline, Tuning
+from coalframe.genealogies.chain.state.parameters import Parameters
+from coalframe.genealogies.chain.state.paths import Paths
+from coalframe.genealogies.chain.state.prior import BOXES, Prior
+from coalframe.genealogies.chain.state.tree import EVENT, NODE, Tree
+from coalframe.genealogies.chain.target import Target
+from coalframe.genealogies.genealogy import Genealogy
+
+_CACHED = 2**22  # numbers, in the tables of one block that a kernel keeps
+_CALLBACK = (120_000, 300_000, 60_000)  # nominal nanoseconds for a table of each block
+_MAX_BYTES = 2**30
+_PADDING = 16  # keeps small arrays that threads write from sharing a cache line
+
+
+class Workspace:
+    """A chain in a kernel's arrays. ``room`` holds factors on those that can run out."""
+
+    def __init__(
+        self,
+        family: Family,
+        genealogy: Genealogy,
+        values: Floats,
+        tuning: Tuning,
+        room: dict[int, int],
+        seed: Array,
+        stop: Ints,
+    ) -> None:
+        target, self._family, self.error = family.target, family, None
+        self._callback = Callback(self._tabulate)
+        n, tree = target.n, _tree(target, genealogy)
+        sites = _sites(target, genealogy, tree, room)
+        terms = 64 * room[st.MORE_TERMS] + 2 * target.span
+        self.chain = Chain(
+            tree,
+            _prior(target),
+            sites,
+            _parameters(family, values, address_of(self._callback)),
+            tuning,
+            _timeline(target, len(tree.events)),
+            NoRecurrence() if target.once else _recurrence(target, len(sites.columns), terms),
+            theta=np.zeros(_PADDING),
+            installed=np.full(4, -1),
+            nodes=np.zeros((3, 2 * n + 2), np.uint32),
+            weights=np.zeros(4 * n + len(values)),
+            tally=np.zeros((len(MOVES) + 1, 3), np.int64),
+            stream=np.r_[seed, np.zeros(_PADDING, np.uint64)],
+            stop=stop,
+        )
+
+    def _tabulate(self, block: int, start: int) -> None:
+        """An error cannot pass through the kernel, so it is kept, and the kernel stops."""
+        parameters = self.chain.parameters
+        try:
+            table = self._family.table(block, parameters.request)
+            parameters.tables[start : start + len(table)] = table
+        except BaseException as error:
+            self.error = self.error or error
+            self.chain.sites.tally[st.FULL] = -1
+
+    def genealogy(self) -> Genealogy:
+        (n, nodes, *_), sites = self.chain.tree, self.chain.sites
+        inner = n + 1 + np.flatnonzero(nodes["degree"][n + 1 :])
+        order = np.r_[1 : n + 1, inner[np.argsort(nodes["time"][inner], kind="stable")]]
+        number = np.full(len(nodes), -1)
+        number[order] = np.arange(len(order))
+        following, found = sites.mutations["next"][: sites.tally[st.FRESH]].tolist(), []
+        for node, index in enumerate(nodes["first"][order].tolist()):
+            while index:
+                found.append((node, index))
+                index = following[index]
+        owners, indices = np.array(found, dtype=np.int64).reshape(-1, 2).T
+        own, columns = sites.mutations[indices], sites.columns[: sites.tally[st.COLUMNS]]
+        used = np.flatnonzero(columns["group"] != st.UNUSED)
+        root = sites.alleles[0 if sites.once else nodes["child"][0]]
+        return Genealogy(
+            number[nodes["parent"][order]],
+            nodes["time"][order],
+            np.c_[owners, np.searchsorted(used, own["column"]), own["before"], own["after"]],
+            own["place"].copy(),
+            np.c_[columns["group"][used], columns["factor"][used], root[used]].astype(np.int64),
+            sites.idle.copy(),
+        )
+
+
+def _zeros(shape: tuple[int, ...], dtype: Any) -> Array:
+    if math.prod(shape) * np.dtype(dtype).itemsize > _MAX_BYTES:
+        raise CoalframeError(
+            "the genealogy holds too many mutations to keep in memory; lower the upper bound of theta"
+        )
+    return np.zeros(shape, dtype)
+
+
+def _chained(owners: Ints, first: int, size: int) -> tuple[Ints, Ints, Ints]:
+    """Lists of the items numbered from ``first``: each owner's head, and each item's neighbours."""
+    order = np.argsort(owners, kind="stable")
+    heads, following, previous = np.zeros(size, int), *np.zeros((2, len(owners)), int)
+    same = owners[order[1:]] == owners[order[:-1]]
+    following[order[:-1]], previous[order[1:]] = (
+        (order[1:] + first) * same,
+        (order[:-1] + first) * same,
+    )
+    heads[owners[previous == 0]] = np.flatnonzero(previous == 0) + first
+    return heads, following, previous
+
+
+def _tree(target: Target, genealogy: Genealogy) -> Tree:
+    n, size, dates = target.n, len(genealogy.parents), len(target.ages)
+    nodes, events = np.zeros(2 * n + 1, NODE), np.zeros(n + dates + 2, EVENT)
+    used, parents = nodes[1 : size + 1], genealogy.parents + 1
+    times, merger = np.unique(genealogy.times[n:], return_inverse=True)
+    nodes["time"][0], used["time"], used["parent"] = np.inf, genealogy.times, parents
+    nodes["child"], used["next"], used["previous"] = _chained(parents, 1, len(nodes))
+    nodes["degree"][1:] = np.bincount(parents, minlength=len(nodes))[1:]
+    used["event"], used["haplotype"][:n] = np.r_[target.dates, dates + merger] + 1, target.leaves
+    events["node"], used["mate"][n:], _ = _chained(
+        used["event"][n:].astype(int), n + 1, len(events)
+    )
+    nodes["mate"][size + 1 :] = np.arange(size + 2, len(nodes) + 1)
+
+    count = dates + len(times)
+    events["time"][used["event"]], events["time"][0] = used["time"], np.inf
+    events["groups"] = np.bincount(used["event"], minlength=len(events))
+    events["merged"] = np.bincount(used["event"], used["degree"], len(events))
+    ring = np.r_[0, 1 + np.argsort(events["time"][1 : count + 1], kind="stable")]
+    events["above"] = np.arange(1, len(events) + 1)
+    events["above"][ring], events["below"][ring] = np.roll(ring, -1), np.roll(ring, 1)
+    events["lineages"][np.roll(ring, -1)] = (events["groups"] - events["merged"])[ring].cumsum()
+    return Tree(n, nodes, events, np.r_[size + 1, count + 1, np.zeros(_PADDING, np.int64)])
+
+
+def _prior(target: Target) -> Prior:
+    n = max(target.n, 2)
+    return Prior(
+        target.simultaneous,
+        table=np.zeros((target.shapes, (n + 2) ** 2)),  # only the part in use is ever touched
+        stride=np.zeros(_PADDING, np.int64),
+        totals=np.zeros(n + 2),
+        boxes=np.zeros((target.shapes, BOXES)),
+        pieces=np.zeros((target.pieces, 4)),
+        log_factorials=gammaln(np.arange(n + 2) + 1),
+        counts=np.arange(n + 2.0),
+        row=np.zeros(n + 2),
+        sizes=np.zeros(n + _PADDING, np.int64),
+        sums=np.zeros((2**BOXES, BOXES + 1)),
+    )
+
+
+def _sites(target: Target, genealogy: Genealogy, tree: Tree, room: dict[int, int]) -> st.Sites:
+    count, (used, _), varying = len(genealogy.places), genealogy.columns.shape, len(target.kinds)
+    mutations = _zeros(((2 * (count + varying) + 256) * room[st.MORE_MUTATIONS],), st.MUTATION)
+    order = np.argsort(-genealogy.places, kind="stable")
+    own, (owners, *fields) = mutations[1 : count + 1], genealogy.mutations[order].T
+    own["place"], (own["column"], own["before"], own["after"]) = genealogy.places[order], fields
+    tree.nodes["first"], own["next"], _ = _chained(owners + 1, 1, len(tree.nodes))
+
+    groups = np.zeros(len(target.groups[2]), st.GROUP)
+    groups["kind"], groups["allele"], groups["size"] = target.groups
+    columns = np.zeros(used + 32 * room[st.MORE_COLUMNS], st.COLUMN)
+    group, columns["factor"][:used], root = genealogy.columns.T
+    columns["group"], columns["group"][:used] = st.UNUSED, group
+    columns["kind"][:used] = np.r_[target.kinds, target.groups[0][group[varying:]]]
+    alleles = _zeros((1 if target.once else len(tree.nodes), len(columns)), np.uint8)
+    alleles[0 if target.once else tree.nodes["child"][0], :used] = root
+    kinds, size, _ = target.table_shape
+    return st.Sites(
+        target.once,
+        alleles,
+        mutations,
+        columns,
+        groups,
+        idle=genealogy.idle.reshape(len(groups), target.factors).copy(),
+        tally=np.r_[0, count + 1, used, np.zeros(_PADDING, np.int64)],
+        changes=np.zeros(target.table_shape),
+        leaving=np.zeros((kinds, size)),
+        roots=np.zeros((kinds, size)),
+        factors=np.zeros(target.factors),
+    )
+
+
+def _parameters(family: Family, values: Floats, callback: int) -> Parameters:
+    target, (kinds, size, _) = family.target, family.target.table_shape
+    rates, changes = target.shapes * (BOXES + max(target.n, 2) + 2), kinds * size * (size + 1)
+    rates += target.shapes * max(target.n, 2).bit_length() * (target.n + 2)
+    widths = np.array([rates, changes + target.factors, 4 * target.pieces])
+    slots = np.where(np.isin(range(3), family.blocks), np.clip(_CACHED // widths, 1, 1024), 1)
+    ends = np.cumsum(widths * slots)
+    return Parameters(
+        np.array(values, dtype=float),
+        np.zeros(len(values)),
+        family.lows,
+        family.highs,
+        family.blocks,
+        family.log_priors,
+        family.lattice,
+        request=np.zeros(len(values)),
+        callback=callback,
+        tables=np.zeros(ends[-1]),
+        layout=np.ascontiguousarray(np.c_[ends - widths * slots, widths, slots]),
+        costs=np.where(np.bincount(family.blocks + 1, minlength=4)[1:] > 1, _CALLBACK, 0),
+        tags=np.full((3, slots.max()), -1),
+    )
+
+
+def _timeline(target: Target, events: int) -> Timeline:
+    return Timeline(
+        ages=np.r_[0.0, target.ages],
+        times=np.zeros((2, events)),
+        gaps=np.zeros((2, events)),
+        slopes=np.zeros(events),
+        order=np.zeros(events, np.uint32),
+        mergers=np.zeros((events, 2), np.uint32),
+        edges=np.zeros((2 * target.n, 3), np.uint32),
+        sizes=np.zeros(_PADDING, np.int64),
+    )
+
+
+def _recurrence(target: Target, columns: int, terms: int) -> Recurrence:
+    (kinds, size, _), nodes = target.table_shape, 2 * target.n + 1
+    paths = Paths(
+        target.span,
+        speeds=np.zeros(kinds),
+        widths=np.zeros(kinds, np.int64),
+        targets=np.zeros(target.table_shape, np.uint32),
+        jumps=np.zeros(target.table_shape),
+        powers=_zeros((terms, size), float),
+        poisson=np.zeros(terms),
+        changed=np.zeros(terms),
+        spare=np.zeros(size),
+    )
+    return Recurrence(
+        paths,
+        target.data,
+        np.eye(size),
+        target.focus,
+        target.change,
+        lost=np.zeros(1, np.int64),
+        effort=np.zeros(_PADDING, np.int64),
+        partials=np.zeros((nodes, size)),
+        messages=np.zeros((nodes, size)),
+        vectors=np.zeros((2, size)),
+        shares=np.zeros(target.factors),
+        lengths=np.zeros(nodes),
+        marked=np.zeros(columns, np.uint32),
+        candidates=np.zeros(2 * nodes, np.int64),
+    )

@@ -1,0 +1,177 @@
+"""Runs several chains in rounds: a warm-up that tunes them, then draws until there are enough.
+
+Every decision rests on the draws and on counted effort, so one seed gives one result. A round is
+a task for each chain, which is what an executor runs and a checkpoint keeps.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from coalframe.core.arrays import Floats, Ints
+from coalframe.core.errors import CoalframeError
+from coalframe.core.run import Progress
+from coalframe.genealogies.chain import walker as walking
+from coalframe.genealogies.chain.families import Continuum
+from coalframe.genealogies.chain.kernel import STATISTICS
+from coalframe.inference.posterior.diagnostics import Mixing, mixing
+from coalframe.inference.running.runner import Runner
+
+CHAINS = 4
+# Those of Vehtari et al. (2021), for what is reported. With them, `verification.chain short` finds
+# no wrong run that passes.
+MAX_R_HAT, LEAST_SIZE = 1.01, 100
+# For the genealogy's own figures, which only show that the chains are in one place.
+_HIDDEN = ("length", "mergers", "mutations", "log_density")
+_HIDDEN_R_HAT = 1.1
+# The warm-up ends with a round in which the chains agree, and each has forgotten its start.
+_WARM_R_HAT, _WARM_SIZE, _FIRST_SWEEPS, _FEWEST_SWEEPS = 1.1, 40, 4, 250
+_WARM_SHARE = 0.4  # of the budget, at most
+_LONGEST = 15.0  # nominal seconds for a chain in a round, so that checkpoints keep up
+_MOST_DRAWS = 40_000  # of a chain; past that, every second one is dropped
+_FEWEST_DRAWS = 8
+
+
+@attrs.frozen
+class _Leg:
+    """The task of taking one chain through one round."""
+
+    family: Continuum
+    walker: Mapping[str, Any] | None
+    draws: int
+    thinning: int
+    adapting: bool
+
+    def __call__(
+        self, seed: int, workers: int, progress: Progress | None, stop: Ints | None = None
+    ) -> dict[str, Any]:
+        family, stop = self.family, np.zeros(1, np.int64) if stop is None else stop
+        if self.walker is None:
+            walker = walking.begin(family, np.random.default_rng([seed, 1]))
+        else:
+            walker = walking.Walker.of(self.walker)
+        size = self.draws, self.thinning
+        stretch = walking.advance(family, walker, *size, seed, stop, adapting=self.adapting)
+        walker = walking.retuned(stretch, family.target.n) if self.adapting else stretch.walker
+        records = np.nan_to_num(stretch.records, neginf=-1e300).tolist()
+        return {"walker": walker.plain(), "records": records, "effort": stretch.effort}
+
+
+class Chains:
+    """A chain for each of the ``families``, which differ in their priors at most.
+
+    ``budget`` is in nominal core-seconds, and ``name`` sets the tasks apart from others of a run.
+    """
+
+    def __init__(
+        self, families: Sequence[Continuum], runner: Runner, budget: float, name: str
+    ) -> None:
+        self.families, self._runner, self._name = families, runner, name
+        self.budget, self.spent, self._rounds = budget, 0.0, 0
+        self.walkers: list[Any] = [None] * len(families)
+        self.records = np.zeros((len(families), 0, len(STATISTICS) + len(families[0].lows)))
+        self.thinning, self.warm = 1, False
+        self.memory = self._sweep = 1.0  # the sweeps and the effort that one draw takes to be new
+        self._mixing: dict[str, Mixing] | None = None
+
+    def _round(self, draws: int, thinning: int, adapting: bool, label: str) -> Floats:
+        self._rounds += 1
+        tasks = {
+            f"{self._name}: round {self._rounds}, chain {i}": _Leg(
+                family, walker, draws, thinning, adapting
+            )
+            for i, (family, walker) in enumerate(zip(self.families, self.walkers, strict=True))
+        }
+        legs = self._runner.run(tasks, f"{self._name}: {label}", side_by_side=True)
+        effort = sum(leg["effort"] for leg in legs)
+        self.spent, self._sweep = self.spent + effort, effort / (draws * thinning)
+        self.walkers = [leg["walker"] for leg in legs]
+        return np.array([leg["records"] for leg in legs])
+
+    def warm_up(self) -> None:
+        """Tune the moves, in rounds that double. None of these draws is kept."""
+        sweeps = _FIRST_SWEEPS
+        while True:
+            thinning = -(-sweeps // 200)
+            records = self._round(sweeps // thinning, thinning, True, "warming up")
+            affordable = (_WARM_SHARE * self.budget - self.spent) / self._sweep
+            if sweeps >= _FEWEST_SWEEPS or affordable < sweeps:
+                found = self._measure(records)
+                size = min(own.bulk for name, own in found.items() if name not in _HIDDEN)
+                self.memory = len(records) * sweeps / size
+                self.warm = not self._impossible(records) and all(
+                    own.r_hat <= _WARM_R_HAT and own.bulk >= _WARM_SIZE for own in found.values()
+                )
+                if self.warm or affordable < sweeps:
+                    break
+            sweeps = int(min(sweeps * (4 if sweeps < _FEWEST_SWEEPS else 2), affordable))
+        if self._impossible(records) > 0.99 and sweeps >= _FEWEST_SWEEPS:
+            raise CoalframeError(
+                f"no genealogy was found that gives the sample under {self.families[0].model}: its "
+                "probability is 0, or too small to work with"
+            )
+        self.thinning = max(int(self.memory / 4), 1)
+
+    def draw(self, size: float) -> None:
+        """Go on until every reported quantity has this effective size, and the chains agree."""
+        while True:
+            kept = self.records.shape[1]
+            wanted = 1.15 * max(size, LEAST_SIZE) * self.memory / self.thinning / len(self.walkers)
+            if kept:
+                if self.least_size >= size and not self.faults():
+                    return
+                wanted = kept * min(max(1.1 * size / self.least_size - 1, 0.3), 2)
+            each = self._sweep * self.thinning
+            affordable = (self.budget - self.spent) / each
+            if kept and affordable < max(0.05 * kept, 1):
+                return
+            draws = min(wanted, affordable, _LONGEST * len(self.walkers) / each, _MOST_DRAWS / 2)
+            label = f"effective size {self.least_size:,.0f} of {size:,.0f}" if kept else "drawing"
+            more = self._round(math.ceil(max(draws, _FEWEST_DRAWS)), self.thinning, False, label)
+            self.records, self._mixing = np.concatenate([self.records, more], axis=1), None
+            if self.records.shape[1] > max(_MOST_DRAWS, 2 * size):
+                self.records, self.thinning = self.records[:, 1::2], 2 * self.thinning
+
+    def series(self, records: Floats | None = None) -> dict[str, Floats]:
+        """Each free parameter, on its scale, and each figure of the genealogy: [chain, draw]."""
+        columns = np.moveaxis(self.records if records is None else records, 2, 0)
+        family = self.families[0]
+        found = {name: columns[len(STATISTICS) + family.index[name]] for name in family.ranges}
+        return found | {name: columns[STATISTICS.index(name)] for name in ("root_age", *_HIDDEN)}
+
+    def _measure(self, records: Floats) -> dict[str, Mixing]:
+        return {name: mixing(draws) for name, draws in self.series(records).items()}
+
+    def _impossible(self, records: Floats) -> float:
+        return float((records[:, :, STATISTICS.index("impossible")] > 0).mean())
+
+    @property
+    def mixing(self) -> dict[str, Mixing]:
+        if self._mixing is None:
+            self._mixing = self._measure(self.records)
+        return self._mixing
+
+    @property
+    def least_size(self) -> float:
+        return min(min(own[1:]) for name, own in self.mixing.items() if name not in _HIDDEN)
+
+    def faults(self) -> list[str]:
+        """Why the draws cannot be trusted, if they cannot."""
+        faults = []
+        excess = {
+            name: (own.r_hat - 1) / ((_HIDDEN_R_HAT if name in _HIDDEN else MAX_R_HAT) - 1)
+            for name, own in self.mixing.items()
+        }
+        if excess[worst := max(excess, key=excess.__getitem__)] > 1:
+            what = f"the genealogy's {worst.replace('_', ' ')}" if worst in _HIDDEN else worst
+            faults.append(f"the chains disagree on {what} (R-hat {self.mixing[worst].r_hat:.3f})")
+        if self.least_size < LEAST_SIZE:
+            faults.append(f"the least effective size is {self.least_size:.0f}")
+        if self._impossible(self.records):
+            faults.append("some draws have a merger that the coalescent does not allow")
+        return faults

@@ -1,0 +1,75 @@
+"""The prior of each free parameter, as the chain takes it and in words."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from coalframe.core.errors import CoalframeError
+from coalframe.genealogies.chain.families import SLICES, Range
+from coalframe.inference.space import Axis, Space
+
+_NEGLECTED = 1e-9  # of a prior's mass, at each end
+
+
+def flat_ranges(space: Space) -> dict[str, Range]:
+    """Uniform on the scale that a fit searches."""
+    return {
+        name: Range(a.low, a.high, a.shift if a.log else None) for name, a in space.axes.items()
+    }
+
+
+def with_priors(
+    space: Space, priors: Mapping[str, Any] | None
+) -> tuple[dict[str, Range], dict[str, str]]:
+    """The ranges, and a description of each. A given prior is cut off at the bounds."""
+    if not isinstance(priors, Mapping | None):
+        raise CoalframeError(f"priors must map parameter names to distributions; got {priors!r}")
+    ranges = flat_ranges(space)
+    words = {name: _flat_words(name, axis) for name, axis in space.axes.items()}
+    for name, prior in (priors or {}).items():
+        if name not in ranges:
+            raise CoalframeError(
+                f"there is a prior for {name!r}, but the free parameters are: "
+                f"{', '.join(ranges) or 'none'}"
+            )
+        own = ranges[name] = _sliced(name, prior, ranges[name])
+        words[name] = f"{_name(prior)}, from {own.low:.6g} to {own.high:.6g}"
+    return ranges, words
+
+
+def _flat_words(name: str, axis: Axis) -> str:
+    scale = f"log({axis.shift:g} + {name})" if axis.shift else f"log {name}"
+    return f"uniform{f' in {scale},' * axis.log} from {axis.low:g} to {axis.high:g}"
+
+
+def _name(prior: Any) -> str:
+    if not hasattr(getattr(prior, "dist", None), "name"):
+        return type(prior).__name__
+    given = [*map(str, prior.args), *(f"{key}={value}" for key, value in prior.kwds.items())]
+    return f"{prior.dist.name}({', '.join(given)})"
+
+
+def _sliced(name: str, prior: Any, flat: Range) -> Range:
+    """Each slice gets its exact mass, so a density may jump or have a pole."""
+    quantile = getattr(prior, "ppf", None) or getattr(prior, "icdf", None)
+    try:
+        if quantile is None or not hasattr(prior, "pdf"):
+            raise TypeError
+        low, high = (float(prior.cdf(end)) for end in (flat.low, flat.high))
+    except (TypeError, ValueError, AttributeError):
+        raise CoalframeError(
+            f"the prior of {name} must be a continuous distribution with its parameters, such as "
+            f"scipy.stats.uniform(1, 1); got {prior!r}"
+        ) from None
+    if not high - low > 1e-6:
+        raise CoalframeError(
+            f"the prior of {name} has next to no mass from {flat.low:g} to {flat.high:g}; "
+            "change it, or the bounds"
+        )
+    ends = quantile(low + (high - low) * np.array([_NEGLECTED, 1 - _NEGLECTED]))
+    own = Range(*np.clip(ends, flat.low, flat.high).tolist(), flat.shift)
+    edges = own.value(np.linspace(own.scaled(own.low), own.scaled(own.high), SLICES + 1))
+    return own._replace(log_prior=np.log(np.maximum(np.diff(prior.cdf(edges)), 1e-300)))

@@ -1,0 +1,169 @@
+"""The posterior of the free parameters and of the genealogy."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+
+from coalframe.core.arrays import Floats
+from coalframe.core.component import check_integer
+from coalframe.core.errors import CoalframeError
+from coalframe.core.files import PathLike
+from coalframe.core.results import checksum
+from coalframe.core.run import Progress
+from coalframe.data.sample import Sample
+from coalframe.estimators.chain.estimator import MarkovChain
+from coalframe.genealogies.chain.families import Range
+from coalframe.histories.problem import Problem
+from coalframe.inference import composite
+from coalframe.inference.posterior.chains import CHAINS, Chains
+from coalframe.inference.posterior.diagnostics import effective_size as size_for_mean
+from coalframe.inference.posterior.diagnostics import mixing
+from coalframe.inference.posterior.priors import with_priors
+from coalframe.inference.posterior.result import Posterior
+from coalframe.inference.posterior.widening import family_for, outgrown
+from coalframe.inference.running.runner import Runner
+from coalframe.inference.space import as_bounds, as_names, check_level, outer_names, search_space
+from coalframe.model.model import Model
+
+_MOST_CHAINS = 256
+_MORE_WORK = "Allow more work with budget=... (core-seconds)."
+
+
+def posterior(
+    sample: Sample,
+    model: Model,
+    free: Iterable[str] | None = None,
+    *,
+    bounds: Mapping[str, Sequence[float]] | None = None,
+    priors: Mapping[str, Any] | None = None,
+    effective_size: int = 400,
+    budget: float = 600.0,
+    chains: int = CHAINS,
+    level: float = 0.95,
+    seed: int | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    checkpoint: PathLike | None = None,
+    progress: Progress | None = None,
+) -> Posterior:
+    """Draw the ``free`` parameters and the genealogy from their posterior, by Markov chains.
+
+    ``free`` and ``bounds`` are as in `fit`; with ``free=[]``, only the genealogy moves. A prior is
+    uniform between the bounds, on the scale that a fit searches, unless ``priors`` gives a
+    distribution of `scipy.stats`, which is then cut off at the bounds.
+
+    The chains run until they agree and every quantity has this ``effective_size``, or until they
+    have used the ``budget``: core-seconds, counted in operations. The other keywords are those of
+    `fit`, and one ``seed`` gives the same draws with any ``workers`` or ``executor``.
+    """
+    if isinstance(sample, list | tuple):
+        if len(sample) != 1:
+            raise CoalframeError("posterior takes one sample; for several loci, use fit")
+        (sample,) = sample
+    problem, level = Problem(sample, model), check_level(level)
+    estimator = MarkovChain(effective_size=effective_size, budget=budget)
+    if check_integer(chains, "chains", CHAINS) > _MOST_CHAINS:
+        raise CoalframeError(f"chains must be at most {_MOST_CHAINS}; got {chains}")
+    names = outer_names(model) if free is None else as_names(free)
+    ranges, words = with_priors(search_space(model, names, as_bounds(bounds, names)), priors)
+    runner = Runner(seed, workers, executor, progress)
+    tables = checksum([own.log_prior.round(8).tolist() for own in ranges.values()])
+    inputs = composite.identity("posterior", (sample,), [model], MarkovChain())
+    runner.keep(
+        checkpoint,
+        inputs
+        | {
+            "priors": [words, tables],
+            "chains": chains,
+            "budget": budget,
+            "effective_size": effective_size,
+        },
+    )
+
+    run = run_chains(problem, ranges, estimator, runner, "posterior", chains)
+    provenance = composite.provenance((sample,), model, estimator, runner.seed, names)
+    notes = (*composite.notes([problem]), *_warnings(run, estimator, model))
+    return _summary(run, level, priors=words, warnings=notes, provenance=provenance)
+
+
+def run_chains(
+    problem: Problem,
+    ranges: Mapping[str, Range],
+    estimator: MarkovChain,
+    runner: Runner,
+    name: str,
+    count: int = CHAINS,
+) -> Chains:
+    """Warm chains with their draws. They start again if they outgrow the alleles allowed for."""
+    family, spent = family_for(problem, ranges), 0.0
+    while True:
+        run = Chains([family] * count, runner, max(estimator.budget - spent, 1e-3), name)
+        run.warm_up()
+        run.draw(estimator.effective_size)
+        if (wider := outgrown(problem, family, run.series())) is None:
+            return run
+        family, spent, name = wider, spent + run.spent, f"{name}, wider"
+
+
+def _summary(run: Chains, level: float, **rest: Any) -> Posterior:
+    family, series = run.families[0], run.series()
+    draws = {name: own.value(series[name]) for name, own in family.ranges.items()}
+    draws["root_age"] = series["root_age"].copy()
+    found = {name: mixing(values) for name, values in draws.items()}
+    tails = [(1 - level) / 2, (1 + level) / 2]
+    return Posterior(
+        draws=draws,
+        means={name: float(values.mean()) for name, values in draws.items()},
+        intervals={name: tuple(np.quantile(v, tails).tolist()) for name, v in draws.items()},
+        level=level,
+        monte_carlo_errors={
+            name: float(v.std(ddof=1) / math.sqrt(size_for_mean(v))) for name, v in draws.items()
+        },
+        effective_sizes={name: own.bulk for name, own in found.items()},
+        tail_sizes={name: own.tail for name, own in found.items()},
+        r_hats={name: own.r_hat for name, own in found.items()},
+        reliable=not run.faults(),
+        effort=run.spent,
+        **rest,
+    )
+
+
+def _warnings(run: Chains, estimator: MarkovChain, model: Model) -> Iterator[str]:
+    if faults := run.faults():
+        yield f"Not converged: {', and '.join(faults)}. Do not use these draws. {_MORE_WORK}"
+        return
+    if run.least_size < estimator.effective_size:
+        yield (
+            f"The least effective size is {run.least_size:,.0f}, short of the target of "
+            f"{estimator.effective_size:,}, after {estimator.budget:g} core-seconds. {_MORE_WORK}"
+        )
+    for name, own in run.families[0].ranges.items():
+        draws, declared = run.series()[name].ravel(), model.ranges[name]
+        shares = _prior_shares(own, draws)
+        distance = np.abs(np.sort(shares) - np.linspace(0, 1, len(shares))).max()
+        if distance < 0.05 + 1.5 / math.sqrt(run.mixing[name].bulk):
+            yield f"The draws of {name} only repeat its prior: the data say little about it."
+            continue
+        tenths = np.diff(
+            np.r_[
+                own.scaled(own.low), np.quantile(draws, np.arange(1, 10) / 10), own.scaled(own.high)
+            ]
+        )
+        for end, width in ((own.low, tenths[0]), (own.high, tenths[-1])):
+            if width < 2 * tenths.min():
+                natural = min(abs(end - declared.low), abs(end - declared.high)) < 1e-6
+                effect = (
+                    "which the data allow" if natural else "so the results depend on that bound"
+                )
+                yield f"The draws of {name} pile up at its bound, {end:.6g}, {effect}."
+
+
+def _prior_shares(own: Range, draws: Floats) -> Floats:
+    masses = np.r_[0, np.exp(own.log_prior - own.log_prior.max()).cumsum()]
+    edges = np.linspace(own.scaled(own.low), own.scaled(own.high), len(masses))
+    return np.interp(draws, edges, masses / masses[-1])
