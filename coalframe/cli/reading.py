@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from coalframe.data import summary
-from coalframe.data.reader import DIPLOID, FORMATS, MISSING, read
+from coalframe.data.reader import CONFLICTS, DIPLOID, FORMATS, MISSING, read
 
 _OPTIONS: dict[str, dict[str, Any]] = {
     "format": {
@@ -32,7 +32,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "type": click.Choice(MISSING),
         "default": MISSING[0],
         "show_default": True,
-        "help": "What a gap, an N or an ambiguity code drops.",
+        "help": "What a gap, an N or an ambiguity code drops; keep drops nothing.",
     },
     "length": {
         "type": int,
@@ -47,6 +47,12 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "diploid": {
         "type": click.Choice(DIPLOID),
         "help": "For diploid VCF calls: split phased genotypes in two, or collapse homozygotes.",
+    },
+    "conflicts": {
+        "type": click.Choice(CONFLICTS),
+        "default": CONFLICTS[0],
+        "show_default": True,
+        "help": "drop removes the fewest sites it can so that the sample fits infinite sites.",
     },
 }
 

@@ -1,22 +1,24 @@
-"""From parsed records to a `Sample`: missing data, and the invariant sites of SNP data."""
+"""From parsed records to a `Sample`, in the same steps for every format."""
 
 from __future__ import annotations
 
 from collections import Counter
-from typing import Any
 
 import numpy as np
 
-from coalframe.core.arrays import Array
 from coalframe.core.errors import CoalframeError
 from coalframe.data.parsing import limits
-from coalframe.data.parsing.alleles import tabulate
+from coalframe.data.parsing.alleles import is_plain
 from coalframe.data.parsing.choose import choose
-from coalframe.data.parsing.messages import listing, several
-from coalframe.data.parsing.records import Haplotype, Options, Parsed, Record
+from coalframe.data.parsing.messages import several
+from coalframe.data.parsing.records import Haplotype, Options, Parsed
 from coalframe.data.sample import Sample
+from coalframe.data.sites import missing
+from coalframe.data.sites.alignment import Alignment
+from coalframe.data.sites.conflicts import conflicts
 
-_MISSING = "a gap, an ambiguous base or missing data"
+# The sites that a note names in full; a fit needs all of them to be repeated elsewhere.
+_NAMED_CONFLICTS = 1000
 
 
 def assemble(parsed: Parsed, options: Options) -> Sample:
@@ -28,104 +30,69 @@ def assemble(parsed: Parsed, options: Options) -> Sample:
     limits.check(sum(record.copies for record in records), limits.LINEAGES, "sampled lineages")
     limits.check(len(records[0].haplotype), limits.SITES, "sites")
 
-    # The table has a row for each distinct haplotype, then one for the ancestor.
-    firsts: dict[Haplotype, Record] = {}
-    copies: Counter[Haplotype] = Counter()
-    for record in records:
-        firsts.setdefault(record.haplotype, record)
-        copies[record.haplotype] += record.copies
-    rows = [*firsts.values(), *([ancestor] if ancestor else [])]
-    table, unknown = tabulate(rows, verbatim=parsed.verbatim)
+    alignment = Alignment.of(parsed, records, ancestor)
+    columns = alignment.width + parsed.omitted
+    kept = parsed.keeps_missing and options.missing == "columns"
+    missing.treat(alignment, "keep" if kept else options.missing, notes)
+    if options.conflicts == "drop":
+        _drop_conflicts(alignment, notes, whole=options.length in (None, columns))
+    padding = _padding(alignment, columns, options.length, notes)
 
-    if options.missing == "sequences":
-        incomplete: Any = unknown[: len(firsts)].any(axis=1)
-        unknown[: len(firsts)] = False
-        dropped = {haplotype for haplotype, bad in zip(firsts, incomplete, strict=True) if bad}
-        _note_sequences(records, dropped, notes)
-        for haplotype in dropped:
-            del copies[haplotype]
-    lost: Any = unknown.any(axis=0)
-    del unknown
-    _note_columns(lost, parsed.positions, options, notes)
+    def finish(haplotype: Haplotype) -> Haplotype:
+        return haplotype + padding if isinstance(haplotype, str) else haplotype
 
-    spaced = isinstance(records[0].haplotype, tuple)
-    keep = ~lost if lost.any() else slice(None)
-    padding = _padding(table, parsed, options.length, len(copies), spaced, notes)
-    if options.length is not None and (gone := int(lost.sum()) + parsed.omitted):
-        notes.append(
-            f"With {several(gone, 'position')} dropped, the sample has {options.length - gone:,} "
-            f"of the {options.length:,} sites."
-        )
-
-    def finish(row: Array) -> Haplotype:
-        if spaced:
-            return tuple(row[keep])
-        return ("".join(row[keep]) if parsed.verbatim else row[keep].tobytes().decode()) + padding
-
+    finished = [finish(row) for row in alignment.rows]
     counts: Counter[Haplotype] = Counter()
-    for haplotype, row in zip(firsts, table, strict=False):
-        if haplotype in copies:
-            counts[finish(row)] += copies[haplotype]
-    return Sample(counts, ancestor=finish(table[-1]) if ancestor else None, notes=notes)
+    for record, row in alignment.members:
+        counts[finished[row]] += record.copies
+    root = None if alignment.ancestor is None else finish(alignment.ancestor)
+    return Sample(counts, ancestor=root, notes=notes)
 
 
-def _note_sequences(records: list[Record], dropped: set[Haplotype], notes: list[str]) -> None:
-    gone = [record for record in records if record.haplotype in dropped]
-    if len(gone) == len(records):
-        raise CoalframeError(
-            f"every sequence has {_MISSING}; set the missing option to 'columns' "
-            "to drop columns instead"
-        )
-    if gone:
-        size, total = (sum(record.copies for record in group) for group in (gone, records))
-        which = listing(dict.fromkeys(record.name or record.line for record in gone))
-        notes.append(
-            f"Dropped {size:,} of {several(total, 'sequence')} for {_MISSING} "
-            f"({'' if gone[0].name else 'line '}{which})."
-        )
-
-
-def _note_columns(
-    lost: Array, positions: list[int] | None, options: Options, notes: list[str]
-) -> None:
-    columns = np.flatnonzero(lost)
-    if not len(columns):
+def _drop_conflicts(alignment: Alignment, notes: list[str], *, whole: bool) -> None:
+    if not alignment.width:
         return
-    by_column = options.missing == "columns"
-    cause = _MISSING if by_column else f"{_MISSING} in the ancestor"
-    if len(columns) == len(lost):
-        advice = "; exclude the worst sequences, or set the missing option to 'sequences'"
-        raise CoalframeError(f"every column has {cause}{advice * by_column}")
-    where = listing(positions[column] if positions else column + 1 for column in columns)
+    found = conflicts(alignment.rows, alignment.ancestor)
+    dropped = np.zeros(alignment.width, dtype=bool)
+    tree = "one tree with the ancestor at its root" if found.rooted else "one tree"
+    causes = []
+    for sites, cause in (
+        (found.multiallelic, "with more than two alleles"),
+        (found.incompatible, f"so that the rest fit {tree}"),
+    ):
+        if len(sites):
+            dropped[sites] = True
+            causes.append(f"{len(sites):,} {cause} ({alignment.places(sites, _NAMED_CONFLICTS)})")
+    if not causes:
+        return
+    if dropped.all() and whole:
+        raise CoalframeError("every site has more than two alleles, so none fits infinite sites")
+    verdict = "No fewer would do" if found.fewest else "That is near the fewest, but may not be it"
     notes.append(
-        f"Dropped {len(columns):,} of {len(lost):,} columns for {cause} "
-        f"({'position' if positions else 'column'}{'s' * (len(columns) > 1)} {where})."
+        f"Dropped {several(dropped.sum(), 'site')} to fit infinite sites: "
+        f"{', and '.join(causes)}. {verdict}."
     )
+    alignment.drop_columns(dropped)
 
 
-def _padding(
-    table: Array,
-    parsed: Parsed,
-    length: int | None,
-    haplotypes: int,
-    spaced: bool,
-    notes: list[str],
-) -> str:
-    """The invariant sites that follow the columns of the source."""
-    columns = table.shape[1] + parsed.omitted
+def _padding(alignment: Alignment, columns: int, length: int | None, notes: list[str]) -> str:
+    """The invariant sites that follow the ``columns`` of the source."""
     if length is None:
-        if table.shape[1]:
+        if alignment.width:
             return ""
         notes.append("No site varies, so the sample was given one invariant site.")
         return "0"
-    if spaced or parsed.verbatim:
+    if not is_plain(alignment.rows):
         raise CoalframeError("the length option applies to DNA and 0/1 data only")
-    if length < columns + (not table.shape[1] and columns > 0):
+    if length < columns + (not alignment.width and columns > 0):
         raise CoalframeError(f"the length, {length:,}, is too short for the {columns:,} columns")
-    limits.check(length * haplotypes, limits.ALLELES, "alleles (haplotypes × length)")
-    extra = length - columns
-    dna = table.size > 0 and table.max() >= ord("A")
-    if extra:
-        kind = "equal shares of A, C, G and T" if dna else "allele 0"
+    limits.check(length * len(alignment.rows), limits.ALLELES, "alleles (haplotypes × length)")
+    if extra := length - columns:
+        kind = "equal shares of A, C, G and T" if alignment.dna else "allele 0"
         notes.append(f"Added {several(extra, 'invariant site')} ({kind}) after the columns read.")
-    return ("ACGT" * (extra // 4 + 1))[:extra] if dna else "0" * extra
+    if gone := columns - alignment.width:
+        notes.append(
+            f"With {several(gone, 'position')} dropped, the sample has {length - gone:,} "
+            f"of the {length:,} sites."
+        )
+    return ("ACGT" * (extra // 4 + 1))[:extra] if alignment.dna else "0" * extra

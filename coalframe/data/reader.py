@@ -47,7 +47,8 @@ _BINARY: dict[str, Callable[[bytes], Parsed]] = {"npy": arrays.parse, "trees": t
 _ALIASES = {"csv": "table", "tsv": "table"}
 
 FORMATS = (*_TEXT, *_ALIASES, *_BINARY)
-MISSING = ("columns", "sequences")
+MISSING = ("columns", "sequences", "keep")
+CONFLICTS = ("keep", "drop")
 DIPLOID = ("split", "collapse")
 
 
@@ -58,10 +59,11 @@ def read(
     ancestor: str | None = None,
     exclude: str | Iterable[str] = (),
     population: str | Iterable[str] | None = None,
-    missing: Literal["columns", "sequences"] = "columns",
+    missing: Literal["columns", "sequences", "keep"] = "columns",
     length: int | None = None,
     replicate: int | None = None,
     diploid: Literal["split", "collapse"] | None = None,
+    conflicts: Literal["keep", "drop"] = "keep",
 ) -> Sample:
     """Read a sample from a path, a NumPy array (a row a sequence) or a tskit tree sequence.
 
@@ -77,7 +79,8 @@ def read(
     ``population``
         The population, or populations, to keep. By default all are pooled.
     ``missing``
-        Whether a gap, an N or an ambiguity code drops its column or its sequence.
+        Whether a gap, an N or an ambiguity code drops its column or its sequence. With ``"keep"``
+        it drops nothing: ambiguity codes stay, and the others become ``?``.
     ``length``
         The true length of an alignment that holds SNPs only. Invariant sites make up the
         difference, and dropped columns are not replaced.
@@ -86,6 +89,8 @@ def read(
     ``diploid``
         For a VCF with diploid calls: ``"split"`` makes two sequences of each phased individual;
         ``"collapse"`` is for haploids called as diploid, and takes heterozygotes as missing.
+    ``conflicts``
+        ``"drop"`` removes the fewest sites it can so that the sample fits infinite sites.
     """
     options = Options(
         format=_choice("format", format, (*FORMATS, None)),
@@ -96,6 +101,7 @@ def read(
         length=_positive("length", length, limits.SITES),
         replicate=_positive("replicate", replicate, limits.LINES),
         diploid=_choice("diploid", diploid, (*DIPLOID, None)),
+        conflicts=_choice("conflicts", conflicts, CONFLICTS),
     )
     if not isinstance(source, str | os.PathLike):
         return assemble(_from_object(source, options), options)

@@ -14,7 +14,7 @@ import attrs
 
 from coalframe.core.errors import CoalframeError
 
-_WHOLE_NUMBER = re.compile(r"0|-?[1-9][0-9]*")
+_ONE_ALLELE = re.compile(r"0|-?[1-9][0-9]*|\?")
 
 
 class _Counts(dict[str, int]):
@@ -36,7 +36,8 @@ class Sample:
 
     A haplotype is a string with one character a site. Where alleles are longer than that, as
     with microsatellites, separate them by spaces (``"12 9 14"``) or give a tuple. Whole numbers
-    of differing lengths (``"8"``, ``"11"``) are the alleles of a single site.
+    of differing lengths (``"8"``, ``"11"``) are the alleles of a single site. ``?`` is a missing
+    allele, and in DNA an IUPAC code such as ``R`` is one of the bases that it names.
 
     ``ancestor`` is the haplotype at the root, if known; only infinite sites uses it. ``notes``
     say what was dropped or assumed in reading, and are repeated in results.
@@ -124,7 +125,7 @@ def _needs_spaces(texts: list[str]) -> bool:
     if any(" " in text for text in texts):
         return True
     ragged = len({len(text) for text in texts}) > 1 or any(text[0] == "-" for text in texts)
-    return ragged and all(len(text) <= 4 and _WHOLE_NUMBER.fullmatch(text) for text in texts)
+    return ragged and all(len(text) <= 4 and _ONE_ALLELE.fullmatch(text) for text in texts)
 
 
 def _short(text: str) -> str:

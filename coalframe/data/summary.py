@@ -9,14 +9,12 @@ from typing import Any
 import attrs
 import numpy as np
 
-from coalframe.core.arrays import Array
 from coalframe.core.errors import CoalframeError
+from coalframe.data.parsing.messages import several
 from coalframe.data.sample import Sample
+from coalframe.data.sites.variation import Patterns, patterns, variation
 
 _LISTED_PAIRS = 10
-_BLOCK = 512
-# Distinct site patterns squared, times haplotypes: several seconds of matrix products.
-_MOST_WORK = 5e11
 
 
 @attrs.frozen
@@ -34,6 +32,11 @@ class Description:
 
     ``incompatible_pairs`` counts the pairs of sites that show all four combinations of alleles,
     among the sample and the ancestor if that is known. It is None if there are too many to test.
+
+    ``missing_alleles`` counts the missing and ambiguous alleles of all sequences. A site segregates
+    only if it does however they are filled in, and a pair conflicts only in what is known. The
+    ``incomplete_sites`` segregate with two alleles but have an unknown number of carriers. They are
+    not in the spectrum, and Watterson's estimate weighs each by the sequences known there.
     """
 
     n: int
@@ -48,6 +51,8 @@ class Description:
     incompatible_pairs: int | None
     first_incompatible_pairs: tuple[tuple[int, int], ...]
     notes: tuple[str, ...]
+    missing_alleles: int = 0
+    incomplete_sites: int = 0
 
     def to_dict(self) -> dict[str, Any]:
         """The attributes, in the types of JSON."""
@@ -68,6 +73,7 @@ class Description:
             ("Sites", f"{self.sites:,}"),
             ("Segregating sites", segregating),
             ("Haplotypes", f"{self.haplotypes:,}"),
+            *([("Missing alleles", self._missing())] if self.missing_alleles else []),
             ("Frequency spectrum", f"{classes} ({kind}; carriers:sites)" if classes else "empty"),
             ("Watterson's theta", self._theta()),
             ("Incompatible pairs", self._pairs()),
@@ -76,6 +82,13 @@ class Description:
         return "\n".join(
             textwrap.fill(text, 100, initial_indent=f"{label:20}", subsequent_indent=" " * 20)
             for label, text in rows
+        )
+
+    def _missing(self) -> str:
+        share = self.missing_alleles / (self.n * self.sites)
+        return (
+            f"{self.missing_alleles:,} ({100 * share:.2g}%); "
+            f"the spectrum leaves out {several(self.incomplete_sites, 'site')} for them"
         )
 
     def _theta(self) -> str:
@@ -99,60 +112,38 @@ def describe(sample: Sample) -> Description:
     if not isinstance(sample, Sample):
         raise CoalframeError(f"describe takes a Sample, not a {type(sample).__name__}")
     n, notes = sample.n, list(sample.notes)
-    sites, table, ancestor = _segregating(sample)
-    derived = table != (table[0] if ancestor is None else ancestor)
-    mutant = table[derived.argmax(axis=0), np.arange(len(sites))]
-    simple = ~(derived & (table != mutant)).any(axis=0)
-    derived = derived[:, simple]
-
-    carriers = np.zeros(derived.shape[1], dtype=np.int64)
-    for row, count in zip(derived, sample.counts.values(), strict=True):
-        carriers[row] += count
-    if ancestor is None:
+    rows = [sample.alleles(haplotype) for haplotype in sample.counts]
+    found = variation(rows, None if sample.ancestor is None else sample.alleles(sample.ancestor))
+    carriers, known = np.zeros((2, len(found.sites)), dtype=np.int64)
+    missing = 0
+    for i, count in enumerate(sample.counts.values()):
+        carriers[found.derived[i]] += count
+        known[found.derived[i] | found.ancestral[i]] += count
+        missing += count * sum(map(rows[i].count, found.unknown))
+    carriers = carriers[~found.multiallelic & (known == n)]
+    if not found.rooted:
         carriers = np.minimum(carriers, n - carriers)
-    pairs, first = _incompatible(derived, sites[simple] + 1)
+    pairs, first = _incompatible(patterns(found))
     if pairs is None:
         notes.append("There are too many segregating sites to test every pair of them.")
-    theta = len(sites) / _harmonic(n - 1) if n > 1 else None
+    sizes = Counter(np.maximum(known, 2).tolist())
+    theta = float(sum(sizes[size] / _harmonic(size - 1) for size in sizes)) if n > 1 else None
     return Description(
         n=n,
         sites=sample.sites,
-        segregating_sites=len(sites),
-        multiallelic_sites=int((~simple).sum()),
+        segregating_sites=len(found.sites),
+        multiallelic_sites=int(found.multiallelic.sum()),
         haplotypes=len(sample.counts),
-        folded=ancestor is None,
+        folded=not found.rooted,
         spectrum=dict(sorted(Counter(carriers.tolist()).items())),
         watterson_theta=None if theta is None else theta / 2,
         watterson_theta_conventional=theta,
         incompatible_pairs=pairs,
         first_incompatible_pairs=first,
         notes=tuple(notes),
+        missing_alleles=missing,
+        incomplete_sites=int((~found.multiallelic).sum()) - len(carriers),
     )
-
-
-def _segregating(sample: Sample) -> tuple[Array, Array, Array | None]:
-    """The sites that vary, and there the alleles of each haplotype and of the ancestor."""
-    numbers = {"0": ord("0"), "1": ord("1")}
-
-    def encode(haplotype: str) -> Array:
-        alleles = sample.alleles(haplotype)
-        if not isinstance(alleles, str):
-            return np.array([numbers.setdefault(allele, 256 + len(numbers)) for allele in alleles])
-        if alleles.isascii():
-            return np.frombuffer(alleles.encode(), dtype=np.uint8)
-        return np.array([ord(allele) for allele in alleles])
-
-    # Two passes, so that a whole genome is never held as a table.
-    first = encode(next(iter(sample.counts)))
-    varying = np.zeros(sample.sites, dtype=bool)
-    for haplotype in sample.counts:
-        varying |= encode(haplotype) != first
-    sites = np.flatnonzero(varying)
-    table = np.array([encode(haplotype)[sites] for haplotype in sample.counts])
-    if sample.ancestor is not None:
-        return sites, table, encode(sample.ancestor)[sites]
-    binary = all(((part == ord("0")) | (part == ord("1"))).all() for part in (first, table))
-    return sites, table, np.full(len(sites), ord("0")) if binary else None
 
 
 def _harmonic(terms: int) -> float:
@@ -161,37 +152,20 @@ def _harmonic(terms: int) -> float:
     return float(np.log(terms) + np.euler_gamma + 1 / (2 * terms) - 1 / (12 * terms**2))
 
 
-def _incompatible(derived: Array, sites: Array) -> tuple[int | None, tuple[tuple[int, int], ...]]:
-    """Count the pairs of sites whose carriers are neither nested nor disjoint, and list the first.
-
-    The alleles are coded against the ancestor or a haplotype, which has the fourth combination.
-    """
-    shared = derived.sum(axis=0) > 1
-    derived, sites = derived[:, shared], sites[shared]
-    if not len(sites):
+def _incompatible(found: Patterns) -> tuple[int | None, tuple[tuple[int, int], ...]]:
+    """Count the pairs of sites that show all four combinations of alleles, and list the first."""
+    if not len(found.sites):
         return 0, ()
-    packed = np.ascontiguousarray(np.packbits(derived, axis=0).T)
-    keys = packed.view(f"V{packed.shape[1]}").ravel()
-    _, index, pattern, weights = np.unique(
-        keys, return_index=True, return_inverse=True, return_counts=True
-    )
-    if len(index) ** 2 * max(len(derived), 500) > _MOST_WORK:
+    if not found.testable:
         return None, ()
-    carriers = derived[:, index].T.astype(np.float32)
-    sizes = carriers.sum(axis=1)
-
-    def clashes(rows: slice) -> Array:
-        both = carriers[rows] @ carriers.T
-        return (both > 0) & (both < sizes) & (both < sizes[rows, None])
-
-    partners = np.concatenate(
-        [clashes(slice(start, start + _BLOCK)) @ weights for start in range(0, len(index), _BLOCK)]
-    )
-    first: list[tuple[int, int]] = []
-    # A site with no later partner is in a pair that is listed already, so this loop is short.
-    for i in np.flatnonzero(partners[pattern]):
-        later = clashes(slice(pattern[i], pattern[i] + 1))[0][pattern[i + 1 :]]
-        first += [(int(sites[i]), int(j)) for j in sites[i + 1 :][later][:_LISTED_PAIRS]]
-        if len(first) >= _LISTED_PAIRS:
-            break
-    return int(partners @ weights) // 2, tuple(first[:_LISTED_PAIRS])
+    partners = np.concatenate([block @ found.weights for block in found.clashes()])
+    sites, pattern = found.sites + 1, found.pattern
+    # A site with no later partner is in a pair that is listed already, so few sites are needed.
+    leading = np.flatnonzero(partners[pattern])[: 2 * _LISTED_PAIRS]
+    rows = [row for block in found.clashes(pattern[leading]) for row in block]
+    first = [
+        (int(sites[i]), int(j))
+        for i, row in zip(leading, rows, strict=True)
+        for j in sites[i + 1 :][row[pattern[i + 1 :]]][:_LISTED_PAIRS]
+    ]
+    return int(partners @ found.weights) // 2, tuple(first[:_LISTED_PAIRS])

@@ -15,7 +15,10 @@ from coalframe.data.sample import Sample
 from coalframe.mutation.base import Encoded, MutationModel, theta_parameter
 from coalframe.mutation.loci import Loci, Locus
 
-_ADVICE = "Drop those sites, or use a finite-sites model such as jc69."
+_ADVICE = (
+    'Read them with conflicts="drop" (--conflicts drop) to remove the fewest sites that will do, '
+    "or use a finite-sites model such as jc69 or hky."
+)
 
 
 @attrs.frozen

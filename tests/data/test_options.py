@@ -147,7 +147,7 @@ def test_limits(parse, monkeypatch, limit, content, options):
 
 def test_reading_fasta_imports_no_optional_library(save):
     script = (
-        "import sys, coalframe.io; coalframe.io.read(sys.argv[1]);"
-        "sys.exit(bool({'Bio', 'tskit'} & set(sys.modules)))"
+        "import sys, coalframe; coalframe.read(sys.argv[1]);"
+        "sys.exit(bool({'Bio', 'tskit', 'openpyxl'} & set(sys.modules)))"
     )
     subprocess.run([sys.executable, "-c", script, save(GAPPY)], check=True)

@@ -33,6 +33,7 @@ def parse(text: str, options: Options) -> Parsed:
             raise at(number, f"a second record is marked {ANCESTOR}")
     if not parsed.records:
         raise CoalframeError("the FASTA file has no sampled sequence")
+    parsed.keeps_missing = parsed.verbatim
     return resolve_dots(parsed) if not parsed.verbatim and _mostly_dots(parsed.records) else parsed
 
 

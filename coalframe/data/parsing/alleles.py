@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import re
 
-import numpy as np
-
-from coalframe.core.arrays import Array
 from coalframe.data.parsing.messages import quote
-from coalframe.data.parsing.records import UNKNOWN, Record, check_length
+from coalframe.data.parsing.records import UNKNOWN, Haplotype, Record, check_length
 
 _GAPS = "-?.~"
-_AMBIGUOUS = "NRYKMSWBDHVX"
-_DNA = "ACGTU" + _AMBIGUOUS
+# The bases that each IUPAC code allows.
+AMBIGUOUS = {
+    "R": "AG", "Y": "CT", "K": "GT", "M": "AC", "S": "CG", "W": "AT",
+    "B": "CGT", "D": "AGT", "H": "ACT", "V": "ACG", "N": "ACGT",
+}  # fmt: skip
+_CODES = "".join(AMBIGUOUS).replace("N", "")
+_DNA = "ACGTUNX" + _CODES
 SEQUENCE = re.compile(f"[{_DNA}{_DNA.lower()}{re.escape(_GAPS)}]+")
 DIGITS = re.compile(r"[0-9Nn?.~-]+")
 # A repeat number. A partial repeat is written as in 13.2.
@@ -29,7 +31,7 @@ def _translation(alleles: str, into: str, unknown: str) -> bytes:
 
 
 _NO_GAPS = str.maketrans("", "", _GAPS + "Nn")
-_AS_DNA = _translation("ACGTU", "ACGTT", _AMBIGUOUS + _GAPS)
+_AS_DNA = _translation("ACGTU" + _CODES, "ACGTT" + _CODES, "NX" + _GAPS)
 _AS_DIGITS = _translation("0123456789", "0123456789", "N" + _GAPS)
 
 
@@ -42,33 +44,37 @@ def is_dna(sequences: list[str]) -> bool:
     return True
 
 
-def tabulate(records: list[Record], *, verbatim: bool) -> tuple[Array, Array]:
-    """The alleles, a row for each record, and the mask of those that are missing.
+def is_plain(haplotypes: list[Haplotype]) -> bool:
+    """Whether all are DNA, or all are digits, in the symbols that `normalise` gives."""
+    return any(
+        all(
+            isinstance(haplotype, str) and re.fullmatch(kind, haplotype) for haplotype in haplotypes
+        )
+        for kind in (f"[ACGT{_CODES}?]*", "[0-9?]*")
+    )
 
-    Bases and digits come as bytes; anything else as strings in an array of objects.
-    """
+
+def normalise(records: list[Record], *, verbatim: bool) -> list[Haplotype]:
+    """The haplotypes in upper case, with T for U, and `UNKNOWN` for every mark of missing data."""
     for record in records:
         check_length(record, records[0])
         if type(record.haplotype) is not type(records[0].haplotype):
             raise record.problem("differs from the first in how its alleles are separated")
-    shape = len(records), len(records[0].haplotype)
     if verbatim:
-        table = np.array([tuple(record.haplotype) for record in records], dtype=object)
-        return table, np.zeros(shape, dtype=bool)
+        return [record.haplotype for record in records]
     if isinstance(records[0].haplotype, tuple):
-        table = np.array([_repeats(record) for record in records], dtype=object)
-        return table, table == UNKNOWN
+        return [tuple(_repeats(record)) for record in records]
 
     sequences = [str(record.haplotype) for record in records]
     dna = is_dna(sequences)
-    content = bytearray()
+    rows: list[Haplotype] = []
     for record, sequence in zip(records, sequences, strict=True):
         row = sequence.encode("latin-1", "ignore").translate(_AS_DNA if dna else _AS_DIGITS)
         if len(row) != len(sequence) or 0 in row:
             raise _foreign(record, sequence, dna)
-        content += row
-    table = np.frombuffer(content, dtype=np.uint8).reshape(shape)
-    return table, table == ord(UNKNOWN)
+        text = row.decode()
+        rows.append(sequence if text == sequence else text)
+    return rows
 
 
 def _foreign(record: Record, sequence: str, dna: bool) -> Exception:

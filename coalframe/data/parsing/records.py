@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import attrs
 
+from coalframe.core.arrays import Array
 from coalframe.data.parsing import limits
 from coalframe.data.parsing.messages import at, quote, several
 
@@ -30,6 +32,7 @@ class Options:
     length: int | None = None
     replicate: int | None = None
     diploid: str | None = None
+    conflicts: str = "keep"
 
 
 class Record(NamedTuple):
@@ -67,11 +70,13 @@ class Parsed:
     # Named sets of records, which may overlap, that can be chosen like populations.
     groups: dict[str, set[str]] = attrs.Factory(dict)
     # Each column's position, where that is not its number.
-    positions: list[int] | None = None
+    positions: Sequence[int] | Array | None = None
     # How many positions the parser has already left out.
     omitted: int = 0
-    # Whether every symbol is an allele as it stands, with no case folding and nothing missing.
+    # Whether every symbol but `UNKNOWN` is an allele as it stands, with no case folding.
     verbatim: bool = False
+    # Whether `write` made the file, so that its missing alleles are there on purpose.
+    keeps_missing: bool = False
 
 
 def without_exponent(text: str) -> str:

@@ -56,7 +56,9 @@ def test_both_ways_of_sharing_histories_agree_with_exact(sampler):
     else:
         own = np.array([exact(TINY, MODEL, **place) for place in places])
         chosen = reweighting.Bridge(engines, targets, own)
-    for target, mean in zip(targets, Rounds(run, 1, 60, "flow").play(chosen, 512, 32).means(), strict=True):
+    for target, mean in zip(
+        targets, Rounds(run, 1, 60, "flow").play(chosen, 512, 32).means(), strict=True
+    ):
         assert abs(mean.log_mean - exact(TINY, target.model)) < 4 * mean.standard_error < 0.2
 
 

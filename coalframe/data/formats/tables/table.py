@@ -160,7 +160,7 @@ def _verbatim(text: str) -> Parsed:
     def haplotype(parts: list[str]) -> Haplotype:
         return tuple(parts) if spaced else "".join(parts)
 
-    parsed = Parsed([], verbatim=True)
+    parsed = Parsed([], verbatim=True, keeps_missing=True)
     for line, parts, copies in entries:
         add(parsed.records, Record(haplotype(parts), "", line, copies))
     if stated:
