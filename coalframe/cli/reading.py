@@ -10,6 +10,7 @@ from typing import Any
 import click
 
 from coalframe.data import summary
+from coalframe.data.dates.assign import ORDERS, UNDATED
 from coalframe.data.reader import CONFLICTS, DIPLOID, FORMATS, MISSING, read
 
 _OPTIONS: dict[str, dict[str, Any]] = {
@@ -54,6 +55,20 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "show_default": True,
         "help": "drop removes the fewest sites it can so that the sample fits infinite sites.",
     },
+    "dates": {
+        "metavar": "names|column|TABLE",
+        "help": "Sampling dates: in the names, in a column of FILE, or in a table by name.",
+    },
+    "date_order": {
+        "type": click.Choice(ORDERS),
+        "help": "How to read 03/04/2016, if no other date settles it.",
+    },
+    "undated": {
+        "type": click.Choice(UNDATED),
+        "default": UNDATED[0],
+        "show_default": True,
+        "help": "What to do with a sequence that has no date.",
+    },
 }
 
 
@@ -66,7 +81,7 @@ def reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
         return command(*args, reading=reading, **kwargs)
 
     for name, settings in reversed(_OPTIONS.items()):
-        click.option(f"--{name}", f"reading_{name}", **settings)(gather)
+        click.option(f"--{name.replace('_', '-')}", f"reading_{name}", **settings)(gather)
     return gather
 
 

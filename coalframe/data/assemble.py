@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 
 import numpy as np
 
 from coalframe.core.errors import CoalframeError
+from coalframe.data.dates.assign import with_dates
 from coalframe.data.parsing import limits
 from coalframe.data.parsing.alleles import is_plain
 from coalframe.data.parsing.choose import choose
@@ -27,13 +28,13 @@ def assemble(parsed: Parsed, options: Options) -> Sample:
         raise CoalframeError("there are no sequences")
     notes = list(parsed.notes)
     records, ancestor = choose(parsed, options, notes)
+    records = with_dates(parsed, records, options, notes)
     limits.check(sum(record.copies for record in records), limits.LINEAGES, "sampled lineages")
     limits.check(len(records[0].haplotype), limits.SITES, "sites")
 
     alignment = Alignment.of(parsed, records, ancestor)
     columns = alignment.width + parsed.omitted
-    kept = parsed.keeps_missing and options.missing == "columns"
-    missing.treat(alignment, "keep" if kept else options.missing, notes)
+    missing.treat(alignment, options.missing, notes, written=parsed.keeps_missing)
     if options.conflicts == "drop":
         _drop_conflicts(alignment, notes, whole=options.length in (None, columns))
     padding = _padding(alignment, columns, options.length, notes)
@@ -42,11 +43,13 @@ def assemble(parsed: Parsed, options: Options) -> Sample:
         return haplotype + padding if isinstance(haplotype, str) else haplotype
 
     finished = [finish(row) for row in alignment.rows]
-    counts: Counter[Haplotype] = Counter()
-    for record, row in alignment.members:
-        counts[finished[row]] += record.copies
     root = None if alignment.ancestor is None else finish(alignment.ancestor)
-    return Sample(counts, ancestor=root, notes=notes)
+    groups: dict[float | None, Counter[Haplotype]] = defaultdict(Counter)
+    for record, row in alignment.members:
+        groups[record.year][finished[row]] += record.copies
+    if None in groups:
+        return Sample(groups[None], ancestor=root, notes=notes)
+    return Sample.dated(groups, ancestor=root, notes=notes)
 
 
 def _drop_conflicts(alignment: Alignment, notes: list[str], *, whole: bool) -> None:

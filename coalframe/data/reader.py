@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from numbers import Integral
 from pathlib import Path
 from typing import Any, Literal
@@ -12,6 +12,7 @@ import numpy as np
 
 from coalframe.core.errors import CoalframeError
 from coalframe.data.assemble import assemble
+from coalframe.data.dates.assign import ORDERS, UNDATED
 from coalframe.data.formats import (
     aligners,
     arlequin,
@@ -64,6 +65,9 @@ def read(
     replicate: int | None = None,
     diploid: Literal["split", "collapse"] | None = None,
     conflicts: Literal["keep", "drop"] = "keep",
+    dates: str | os.PathLike[str] | Mapping[str, Any] | None = None,
+    date_order: Literal["day-first", "month-first"] | None = None,
+    undated: Literal["refuse", "drop"] = "refuse",
 ) -> Sample:
     """Read a sample from a path, a NumPy array (a row a sequence) or a tskit tree sequence.
 
@@ -91,6 +95,14 @@ def read(
         ``"collapse"`` is for haploids called as diploid, and takes heterozygotes as missing.
     ``conflicts``
         ``"drop"`` removes the fewest sites it can so that the sample fits infinite sites.
+    ``dates``
+        When each sequence was sampled: ``"names"`` if its name says so, ``"column"`` for a table
+        with a column of dates, the path of a table of names and dates, or a mapping from name to
+        date.
+    ``date_order``
+        How to read 03/04/2016, if no other date settles it.
+    ``undated``
+        Whether a sequence without a date is an error, or is left out.
     """
     options = Options(
         format=_choice("format", format, (*FORMATS, None)),
@@ -102,6 +114,9 @@ def read(
         replicate=_positive("replicate", replicate, limits.LINES),
         diploid=_choice("diploid", diploid, (*DIPLOID, None)),
         conflicts=_choice("conflicts", conflicts, CONFLICTS),
+        dates=_dates(dates),
+        date_order=_choice("date_order", date_order, (*ORDERS, None)),
+        undated=_choice("undated", undated, UNDATED),
     )
     if not isinstance(source, str | os.PathLike):
         return assemble(_from_object(source, options), options)
@@ -165,6 +180,19 @@ def _names(option: str, value: Any) -> tuple[str, ...]:
     if isinstance(value, bytes) or not all(isinstance(item, str | Integral) for item in items):
         raise CoalframeError(f"{option} takes names; got {value!r}")
     return tuple(map(str, items))
+
+
+def _dates(value: Any) -> str | Path | dict[str, str] | None:
+    if value is None or (isinstance(value, str) and value in ("names", "column")):
+        return value
+    if isinstance(value, str | os.PathLike):
+        return Path(os.fsdecode(value))
+    if not hasattr(value, "items"):
+        raise CoalframeError(
+            "dates takes 'names', 'column', the path of a table or a mapping from name to date, "
+            f"not a {type(value).__name__}"
+        )
+    return {str(name): "" if date is None else str(date) for name, date in value.items()}
 
 
 def _positive(option: str, value: Any, most: int) -> int | None:

@@ -5,9 +5,9 @@ from __future__ import annotations
 import hashlib
 import json
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any, NoReturn
 
 import attrs
@@ -15,19 +15,21 @@ import attrs
 from coalframe.core.errors import CoalframeError
 
 _ONE_ALLELE = re.compile(r"0|-?[1-9][0-9]*|\?")
+# Years past this are no dates, and their differences would lose their precision.
+_FARTHEST = 1e12
 
 
-class _Counts(dict[str, int]):
+class _Frozen(dict[Any, Any]):
     """A dict that cannot change, so that a sample stays what its digest says."""
 
     def _refuse(self, *args: Any, **kwargs: Any) -> NoReturn:
-        raise TypeError("the counts of a Sample cannot change; make a new Sample")
+        raise TypeError("the counts and dates of a Sample cannot change; make a new Sample")
 
     __setitem__ = __delitem__ = __ior__ = _refuse
     clear = pop = popitem = setdefault = update = _refuse
 
-    def __reduce__(self) -> tuple[type, tuple[dict[str, int]]]:
-        return _Counts, (dict(self),)
+    def __reduce__(self) -> tuple[type, tuple[dict[Any, Any]]]:
+        return _Frozen, (dict(self),)
 
 
 @attrs.frozen(init=False, repr=False)
@@ -41,6 +43,9 @@ class Sample:
 
     ``ancestor`` is the haplotype at the root, if known; only infinite sites uses it. ``notes``
     say what was dropped or assumed in reading, and are repeated in results.
+
+    ``dates`` is None, unless the sample was made by `dated` or read with dates. It then maps each
+    decimal year, the latest first, to the counts of that date; ``counts`` are the totals.
     """
 
     counts: Mapping[str, int] = attrs.field(hash=False)
@@ -48,11 +53,14 @@ class Sample:
     sites: int = attrs.field(eq=False)
     notes: tuple[str, ...] = attrs.field(eq=False)
     _spaced: bool = attrs.field(eq=False)
+    dates: Mapping[float, Mapping[str, int]] | None = attrs.field(hash=False)
 
     def __init__(
         self, counts: Mapping[Any, int], *, ancestor: Any = None, notes: Iterable[str] = ()
     ) -> None:
         merged = _merge(counts)
+        if not merged:
+            raise CoalframeError("the sample is empty: it needs a haplotype with a positive count")
         root = None if ancestor is None else _text(ancestor)
         texts = [*merged, *([] if root is None else [root])]
         spaced = any(not isinstance(key, str) for key in counts) or _needs_spaces(texts)
@@ -63,7 +71,40 @@ class Sample:
                 f"haplotypes differ in length: {_short(first)} has {a} sites "
                 f"and {_short(second)} has {b}"
             )
-        self.__attrs_init__(merged, root, next(iter(lengths)), tuple(notes), spaced)
+        self.__attrs_init__(merged, root, next(iter(lengths)), tuple(notes), spaced, None)
+
+    @classmethod
+    def dated(
+        cls,
+        dates: Mapping[Any, Mapping[Any, int]],
+        *,
+        ancestor: Any = None,
+        notes: Iterable[str] = (),
+    ) -> Sample:
+        """A sample from several times, such as ``{2010: {"00": 2, "10": 1}, 2008.5: {"11": 1}}``.
+
+        Each key is a date in decimal years, and each value the counts of that date.
+        """
+        if not hasattr(dates, "items"):
+            raise CoalframeError(
+                f"Sample.dated takes a mapping from date to counts, not a {type(dates).__name__}"
+            )
+        groups: dict[float, Counter[str]] = defaultdict(Counter)
+        spaced = False
+        for date, counts in dates.items():
+            if isinstance(date, bool) or not isinstance(date, Real) or not abs(date) < _FARTHEST:  # type: ignore[operator]
+                raise CoalframeError(f"a date must be a decimal year, such as 2008.5; got {date!r}")
+            # Adding zero turns -0.0 into 0.0, which has another digest.
+            groups[float(date) + 0.0].update(_merge(counts))
+            spaced |= any(not isinstance(key, str) for key in counts)
+        latest_first = sorted(filter(groups.get, groups), reverse=True)
+        totals: Counter[str] = Counter()
+        for date in latest_first:
+            totals.update(groups[date])
+        sample = cls(_keyed(totals, spaced), ancestor=ancestor, notes=notes)
+        by_date = _Frozen({date: _Frozen(groups[date]) for date in latest_first})
+        object.__setattr__(sample, "dates", by_date)
+        return sample
 
     @property
     def n(self) -> int:
@@ -72,26 +113,42 @@ class Sample:
 
     @property
     def digest(self) -> str:
-        """A SHA-256 of the haplotypes, counts and ancestor, whatever their order."""
-        content = json.dumps([sorted(self.counts.items()), self.ancestor])
-        return hashlib.sha256(content.encode()).hexdigest()
+        """A SHA-256 of the haplotypes, counts, dates and ancestor, whatever their order."""
+        content: list[Any] = [sorted(self.counts.items()), self.ancestor]
+        if self.dates is not None:
+            content.append([(date, sorted(part.items())) for date, part in self.dates.items()])
+        return hashlib.sha256(json.dumps(content).encode()).hexdigest()
 
     def alleles(self, haplotype: str) -> str | list[str]:
         """The alleles of one of this sample's haplotypes, as a sequence with one item a site."""
         return haplotype.split() if self._spaced else haplotype
 
     def joined(self, other: Sample) -> Sample:
-        """The lineages of both samples together."""
-        counts = Counter(self.counts) + Counter(other.counts)
-        spaced = self._spaced or other._spaced
-        keyed = {tuple(key.split()) if spaced else key: count for key, count in counts.items()}
-        return Sample(keyed, ancestor=self.ancestor, notes=self.notes + other.notes)
+        """The lineages of both samples together. Either both have dates, or neither."""
+        spaced, notes = self._spaced or other._spaced, self.notes + other.notes
+        if self.dates is None and other.dates is None:
+            counts = Counter(self.counts) + Counter(other.counts)
+            return Sample(_keyed(counts, spaced), ancestor=self.ancestor, notes=notes)
+        if self.dates is None or other.dates is None:
+            raise CoalframeError(
+                "a dated sample cannot be joined with haplotypes that have no date"
+            )
+        groups = {
+            date: _keyed(Counter(self.dates.get(date)) + Counter(other.dates.get(date)), spaced)
+            for date in {*self.dates, *other.dates}
+        }
+        return Sample.dated(groups, ancestor=self.ancestor, notes=notes)
 
     def __repr__(self) -> str:
-        return f"Sample(n={self.n}, sites={self.sites}, haplotypes={len(self.counts)})"
+        dates = "" if self.dates is None else f", dates={len(self.dates)}"
+        return f"Sample(n={self.n}, sites={self.sites}, haplotypes={len(self.counts)}{dates})"
 
 
-def _merge(counts: Mapping[Any, int]) -> _Counts:
+def _keyed(counts: Mapping[str, int], spaced: bool) -> dict[Any, int]:
+    return {tuple(key.split()) if spaced else key: count for key, count in counts.items()}
+
+
+def _merge(counts: Mapping[Any, int]) -> _Frozen:
     if not hasattr(counts, "items"):
         raise CoalframeError(
             f"a Sample takes a mapping from haplotype to count, not a {type(counts).__name__}"
@@ -106,9 +163,7 @@ def _merge(counts: Mapping[Any, int]) -> _Counts:
             )
         if count:
             merged[text] = merged.get(text, 0) + int(count)
-    if not merged:
-        raise CoalframeError("the sample is empty: it needs a haplotype with a positive count")
-    return _Counts(merged)
+    return _Frozen(merged)
 
 
 def _text(haplotype: Any) -> str:

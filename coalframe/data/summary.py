@@ -37,6 +37,8 @@ class Description:
     only if it does however they are filled in, and a pair conflicts only in what is known. The
     ``incomplete_sites`` segregate with two alleles but have an unknown number of carriers. They are
     not in the spectrum, and Watterson's estimate weighs each by the sequences known there.
+
+    ``dates`` maps each decimal year of a dated sample, the latest first, to its sample size.
     """
 
     n: int
@@ -53,6 +55,7 @@ class Description:
     notes: tuple[str, ...]
     missing_alleles: int = 0
     incomplete_sites: int = 0
+    dates: dict[float, int] | None = attrs.field(default=None, hash=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The attributes, in the types of JSON."""
@@ -60,6 +63,7 @@ class Description:
             "spectrum": {str(carriers): sites for carriers, sites in self.spectrum.items()},
             "first_incompatible_pairs": [list(pair) for pair in self.first_incompatible_pairs],
             "notes": list(self.notes),
+            "dates": {repr(date): n for date, n in self.dates.items()} if self.dates else None,
         }
 
     def __str__(self) -> str:
@@ -70,6 +74,7 @@ class Description:
         classes = " ".join(f"{carriers}:{sites}" for carriers, sites in self.spectrum.items())
         rows = [
             ("Sample size", f"{self.n:,}"),
+            *([("Dates", _span(self.dates))] if self.dates else []),
             ("Sites", f"{self.sites:,}"),
             ("Segregating sites", segregating),
             ("Haplotypes", f"{self.haplotypes:,}"),
@@ -105,6 +110,13 @@ class Description:
         listed = "; ".join(f"{a} and {b}" for a, b in self.first_incompatible_pairs)
         more = "; ..." * (self.incompatible_pairs > len(self.first_incompatible_pairs))
         return f"{self.incompatible_pairs:,} (sites {listed}{more})"
+
+
+def _span(dates: dict[float, int]) -> str:
+    first, last = min(dates), max(dates)
+    if first == last:
+        return f"all {first:.7g}"
+    return f"{len(dates):,} distinct, from {first:.7g} to {last:.7g} ({last - first:.4g} years)"
 
 
 def describe(sample: Sample) -> Description:
@@ -143,6 +155,9 @@ def describe(sample: Sample) -> Description:
         notes=tuple(notes),
         missing_alleles=missing,
         incomplete_sites=int((~found.multiallelic).sum()) - len(carriers),
+        dates=None
+        if sample.dates is None
+        else {d: sum(c.values()) for d, c in sample.dates.items()},
     )
 
 

@@ -91,20 +91,32 @@ def _table(sample: Sample, separator: str, spaced: bool, verbatim: bool) -> Iter
         yield f"{table.VERBATIM}\n"
     if sample.ancestor is not None:
         yield f"{table.ANCESTOR} {sample.ancestor}\n"
+    if sample.dates is not None:
+        yield f"{table.DATED}\n"
     # Under 'haplotype', the allele 12 of a single locus would be two sites.
-    yield f"{'allele' if spaced and sample.sites == 1 else 'haplotype'}{separator}count\n"
-    for haplotype, count in sample.counts.items():
+    headings = ["allele" if spaced and sample.sites == 1 else "haplotype", "count"]
+    yield separator.join(headings + ["date"] * (sample.dates is not None)) + "\n"
+    for haplotype, count, date in _entries(sample):
         cell = '"' + haplotype.replace('"', '""') + '"' if verbatim else haplotype
-        yield f"{cell}{separator}{count}\n"
+        yield separator.join([cell, str(count), *([date] if date else [])]) + "\n"
 
 
 def _fasta(sample: Sample, spaced: bool, verbatim: bool) -> Iterator[str]:
     tags = f" {fasta.SPACED}" * spaced + f" {fasta.VERBATIM}" * verbatim
     if sample.ancestor is not None:
         yield f">ancestor {fasta.ANCESTOR}{tags}\n{sample.ancestor}\n"
-    for index, (haplotype, count) in enumerate(sample.counts.items(), 1):
+    for index, (haplotype, count, date) in enumerate(_entries(sample), 1):
+        when = f" [{fasta.DATE}={date}]" if date else ""
         for copy in range(1, count + 1):
-            yield f">h{index}_{copy}{tags}\n{haplotype}\n"
+            yield f">h{index}_{copy}{tags}{when}\n{haplotype}\n"
+
+
+def _entries(sample: Sample) -> Iterator[tuple[str, int, str]]:
+    """Each haplotype with its count and the text of its date, which is empty if it has none."""
+    groups = [(repr(date), counts) for date, counts in (sample.dates or {}).items()]
+    for date, counts in groups or [("", sample.counts)]:
+        for haplotype, count in counts.items():
+            yield haplotype, count, date
 
 
 def _save(path: Path, content: Iterable[str]) -> None:

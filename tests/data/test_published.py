@@ -46,6 +46,36 @@ def test_arlequin_agrees_with_fasta():
     assert published("c.lunulatus.arp", population="Okinawa").n == 8
 
 
+@pytest.mark.parametrize(
+    ("name", "ancestor", "dates", "n", "first", "last"),
+    [
+        ("zika.fasta", None, "names", 86, 2013.815, 2016.499),
+        ("h3n2_na_200.fasta", None, "names", 198, 1968.5, 2013.078),
+        ("RSV2.nex", None, "RSV2.dates.tsv", 129, 1956, 2002),
+        ("Lee2015.fasta", "node219", "tb.dates.tsv", 147, 1991, 2013),
+        ("Eldholm2015.fasta", "node350", "tb.dates.tsv", 236, 1996, 2009),
+        ("Folkvardsen2017.fasta", "node1060", "tb.dates.tsv", 702, 1992, 2014),
+    ],
+)
+def test_dates(name, ancestor, dates, n, first, last):
+    table = Path(os.environ["COALFRAME_DATA"], "corpus", dates)
+    sample = published(
+        f"corpus/{name}", ancestor=ancestor, dates=table if "." in dates else dates, undated="drop"
+    )
+    assert sum(describe(sample).dates.values()) == n
+    assert (min(sample.dates), max(sample.dates)) == pytest.approx((first, last), abs=1e-3)
+
+
+@pytest.mark.parametrize(("name", "pairs"), [("Stucki2016", 7424), ("Shitikov2017", 149)])
+def test_conflicts(name, pairs):
+    path = Path(os.environ["COALFRAME_DATA"], "corpus", f"{name}.fasta")
+    ancestor = path.read_text().split()[0][1:]
+    assert describe(read(path, ancestor=ancestor)).incompatible_pairs == pairs
+    sample = read(path, ancestor=ancestor, conflicts="drop")
+    assert describe(sample).incompatible_pairs == 0
+    assert sample.notes[-1].endswith("No fewer would do.")
+
+
 def test_mitochondrial_vcf():
     sample = published("ALL.chrMT.phase1.vcf.gz")
     assert sample.n == 1074

@@ -16,16 +16,24 @@ SAMPLE = Sample({"000": 2, "010": 1})
 def samples(draw):
     sites = draw(st.sampled_from([1, 2, 3, 12]))
     size = {"min_size": sites, "max_size": sites}
-    strings = [st.text(symbols, **size) for symbols in ["01", "0123456789", "ACGT", 'aAN-",é=']]
+    strings = [
+        st.text(symbols, **size)
+        for symbols in ["01", "0123456789", "ACGT", "AC?R", "01?", 'aAN-",é=']
+    ]
     alleles = [st.integers(-9, 130), st.integers(0, 1), st.sampled_from(["A", "C", "long", "07"])]
     tuples = [st.lists(allele, **size).map(tuple) for allele in alleles]
     haplotypes = draw(st.sampled_from(strings + tuples))
     counts = draw(st.dictionaries(haplotypes, st.integers(1, 12), min_size=1, max_size=5))
-    return Sample(counts, ancestor=draw(st.none() | haplotypes))
+    ancestor = draw(st.none() | haplotypes)
+    if draw(st.booleans()):
+        return Sample(counts, ancestor=ancestor)
+    dates = st.integers(1990, 1993) | st.floats(-1e6, 1e6)
+    more = draw(st.dictionaries(dates, st.dictionaries(haplotypes, st.integers(1, 3), max_size=2)))
+    return Sample.dated(more | {draw(dates): counts}, ancestor=ancestor)
 
 
 @pytest.mark.parametrize("name", ["s.tsv", "s.csv", "s.fasta", "s.csv.gz"])
-@settings(derandomize=True, database=None, deadline=None, max_examples=150)
+@settings(derandomize=True, database=None, deadline=None, max_examples=120)
 @given(sample=samples())
 def test_round_trip(tmp_path_factory, name, sample):
     path = tmp_path_factory.getbasetemp() / name

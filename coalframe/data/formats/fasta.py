@@ -8,11 +8,13 @@ from coalframe.core.errors import CoalframeError
 from coalframe.data.parsing.messages import at, quote
 from coalframe.data.parsing.records import Haplotype, Options, Parsed, Record, add, resolve_dots
 from coalframe.data.parsing.text import lines, squeeze, words
+from coalframe.data.parsing.titles import tag
 
 # Tags on a title line, by which `write` keeps what FASTA cannot say.
 ANCESTOR = "[role=ancestor]"
 SPACED = "[alleles=spaced]"
 VERBATIM = "[symbols=verbatim]"
+DATE = "decimal_year"
 
 
 def parse(text: str, options: Options) -> Parsed:
@@ -23,7 +25,8 @@ def parse(text: str, options: Options) -> Parsed:
         name = title.split(None, 1)[0] if title else ""
         if not haplotype:
             raise at(number, f"record {quote(title)} has no sequence")
-        record = Record(haplotype, name, number, alias=title)
+        record = Record(haplotype, name, number, alias=title, date=tag(title, DATE))
+        parsed.dated |= f"[{DATE}=" in title
         parsed.verbatim |= VERBATIM in title
         if ANCESTOR not in title:
             add(parsed.records, record)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 import attrs
@@ -33,6 +34,10 @@ class Options:
     replicate: int | None = None
     diploid: str | None = None
     conflicts: str = "keep"
+    # 'names', 'column', the path of a table, or the text of each name's date.
+    dates: str | Path | Mapping[str, str] | None = None
+    date_order: str | None = None
+    undated: str = "refuse"
 
 
 class Record(NamedTuple):
@@ -44,6 +49,9 @@ class Record(NamedTuple):
     copies: int = 1
     population: str | None = None
     alias: str = ""
+    # The date as the source writes it, and the decimal year once that is settled.
+    date: str = ""
+    year: float | None = None
 
     def problem(self, cause: str) -> Exception:
         """An error that points at this record."""
@@ -77,6 +85,8 @@ class Parsed:
     verbatim: bool = False
     # Whether `write` made the file, so that its missing alleles are there on purpose.
     keeps_missing: bool = False
+    # Whether the file is marked as a dated sample, so that the records' dates apply unasked.
+    dated: bool = False
 
 
 def without_exponent(text: str) -> str:

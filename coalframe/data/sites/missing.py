@@ -17,13 +17,17 @@ _MISSING = "a gap, an ambiguous base or missing data"
 _BLAMED = 3
 
 
-def treat(alignment: Alignment, how: str, notes: list[str]) -> None:
-    """Apply the option ``missing``. A column in which the ancestor is unknown is always dropped."""
+def treat(alignment: Alignment, how: str, notes: list[str], *, written: bool) -> None:
+    """Apply the option ``missing``. A column in which the ancestor is unknown is always dropped.
+
+    A file that was ``written`` from a sample loses no column, so that it gives that sample back.
+    """
+    how = "keep" if written and how == "columns" else how
     incomplete = {i for i, row in enumerate(alignment.rows) if not alignment.is_complete(row)}
     if how == "sequences":
         _drop_sequences(alignment, incomplete, notes)
     rootless = np.zeros(alignment.width, dtype=bool)
-    if alignment.ancestor is not None:
+    if alignment.ancestor is not None and not written:
         rootless = alignment.unknown(alignment.ancestor)
     lost = rootless.copy()
     for row in incomplete if how == "columns" else ():

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import re
 from collections import Counter
+from pathlib import Path
 from typing import NamedTuple
 
 from coalframe.core.errors import CoalframeError
 from coalframe.data.parsing import limits
 from coalframe.data.parsing.messages import at, quote
-from coalframe.data.parsing.text import lines, words
+from coalframe.data.parsing.text import decode, lines, words
+from coalframe.data.parsing.text import load as load_bytes
 
 _SEPARATORS = "\t;,|"
 _QUOTED = re.compile(r'"((?:[^"]++|"")*+)"')
@@ -33,6 +35,11 @@ class Sheet(NamedTuple):
     rows: list[Row]
     comments: list[tuple[int, str]]
     separator: str | None
+
+
+def load(path: Path) -> Sheet:
+    """The cells of a file."""
+    return split(decode(load_bytes(path)))
 
 
 def split(text: str) -> Sheet:

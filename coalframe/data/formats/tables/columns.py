@@ -27,12 +27,12 @@ class Layout:
     one_locus: bool = False
 
 
-def layout(table: Table, notes: list[str]) -> Layout:
+def layout(table: Table, dates: list[int], notes: list[str]) -> Layout:
     width = len(table.rows[0].cells)
     kinds = [_kind(table.column(i)) for i in range(width)]
     headings = table.header.cells if table.header else []
     if any(map(role, headings)) or (headings and all(map(_LOCUS.search, headings))):
-        return _by_heading(table, headings, kinds, notes)
+        return _by_heading(table, headings, kinds, dates, notes)
     found = _by_content(table, kinds, notes)
     if table.header:
         count = "" if found.count is None else f", with counts under {quote(headings[found.count])}"
@@ -62,7 +62,9 @@ def _kind(column: list[str]) -> str:
     return "number" if 2 * sum(map(is_numeric, some)) >= len(some) else "text"
 
 
-def _by_heading(table: Table, headings: list[str], kinds: list[str], notes: list[str]) -> Layout:
+def _by_heading(
+    table: Table, headings: list[str], kinds: list[str], dates: list[int], notes: list[str]
+) -> Layout:
     line = table.header.line if table.header else 0
     roles = [role(heading) for heading in headings]
     if not headings[0] and len(headings) > 1 and kinds[0] in ("text", "number"):
@@ -109,7 +111,7 @@ def _by_heading(table: Table, headings: list[str], kinds: list[str], notes: list
     if carrier is None and len(result.sites) > 1 and kinds[result.sites[0]] != "base":
         loci = listing(headings[i] for i in result.sites)
         notes.append(f"Read {len(result.sites):,} columns as loci: {loci}.")
-    used = {*result.sites, result.count, result.name, result.population}
+    used = {*result.sites, result.count, result.name, result.population, *dates}
     if unused := [h for i, h in enumerate(headings) if i not in used and roles[i] != "index"]:
         notes.append(f"Ignored {several(len(unused), 'column')} of the table: {listing(unused)}.")
     return result

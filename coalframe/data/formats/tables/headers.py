@@ -19,6 +19,12 @@ _WORDS = {
     "name": "name id label sample sampleid samplename taxon isolate strain specimen accession "
     "ind individualid haplotypeid haplotypename hapid index",
     "population": "population pop locality location region group deme",
+    "date": "date collectiondate samplingdate sampledate isolationdate datecollected collected "
+    "dateofcollection dateofisolation dateofsampling samplecollectiondate eventdate tipdate "
+    "numdate decimaldate decimalyear datum fecha",
+    "year": "year collectionyear samplingyear isolationyear yearofisolation yearcollected jahr",
+    "month": "month",
+    "day": "day",
 }
 _ROLES = {word: role for role, words in _WORDS.items() for word in words.split()}
 # 'Individual' heads names, and 'individuals' counts.
@@ -41,8 +47,28 @@ def role(word: str) -> str | None:
     """What a column with this heading holds, if the heading is a known one."""
     if "%" in word or "percent" in word.lower():
         return "percentage"
-    key = re.sub(r"[\W_]", "", word[:60].partition("(")[0].lower())
+    key = _key(word)
     return _ROLES.get(key) or _ROLES.get(key.removesuffix("s"))
+
+
+def _key(word: str) -> str:
+    return re.sub(r"[\W_]", "", word[:60].partition("(")[0].lower())
+
+
+def date_columns(headings: list[str], line: int) -> list[int]:
+    """The column of sampling dates; or those of the year, the month and perhaps the day."""
+    found = [i for i, heading in enumerate(headings) if role(heading) == "date"]
+    if len(found) > 1:
+        found = [i for i in found if _key(headings[i]) == "date"] or found
+    if len(found) > 1:
+        both = listing(headings[i] for i in found)
+        raise at(line, f"any of {both} could hold the dates; head one of them 'date'")
+    for part in () if found else ("year", "month", "day"):
+        columns = [i for i, heading in enumerate(headings) if role(heading) == part]
+        if len(columns) != 1:
+            break
+        found += columns
+    return found
 
 
 def is_numeric(cell: str) -> bool:

@@ -24,8 +24,10 @@ from coalframe.data.parsing.text import lines, words
 # Comment lines by which `write` keeps what the rows cannot say.
 ANCESTOR = "# ancestor:"
 VERBATIM = "# symbols: verbatim"
+DATED = "# dates: decimal years"
 
 _ANCESTOR = re.compile(r"\s*ancestor\s*:", re.IGNORECASE)
+_DATED = re.compile(r"\s*dates\s*:\s*decimal years", re.IGNORECASE)
 _SCIENTIFIC = re.compile(r"[0-9]+(?:[.,][0-9]+)?[Ee][-+]?[0-9]+|[0-9]{3,}[.,]0+")
 _SPREADSHEET = "format the column as text in the spreadsheet, and enter the haplotypes again"
 
@@ -37,7 +39,11 @@ def parse(text: str, options: Options) -> Parsed:
     sheet = cells.split(text)
     table = headers.find(sheet, notes)
     _refuse_totals(table)
-    layout = columns.layout(table, notes)
+    dated = any(_DATED.match(comment) for _, comment in sheet.comments)
+    when = []
+    if table.header and (dated or options.dates == "column"):
+        when = headers.date_columns(table.header.cells, table.header.line)
+    layout = columns.layout(table, when, notes)
     if len(layout.sites) == 1:
         haplotypes = _one_column(table, layout, notes)
     else:
@@ -46,12 +52,13 @@ def parse(text: str, options: Options) -> Parsed:
     if layout.count is None and table.header and len(set(haplotypes)) == len(haplotypes) > 1:
         notes.append("The table has no counts and no haplotype repeats; each was counted once.")
 
-    parsed = Parsed([], notes)
+    parsed = Parsed([], notes, dated=dated)
     for (line, row, _), haplotype in zip(table.rows, haplotypes, strict=True):
         name = "" if layout.name is None else row[layout.name]
         copies = 1 if layout.count is None else whole_number(row[layout.count], line, "the count")
         population = None if layout.population is None else row[layout.population]
-        parsed.records.append(Record(haplotype, name, line, copies, population))
+        date = "-".join(row[i] for i in when).rstrip("-")
+        parsed.records.append(Record(haplotype, name, line, copies, population, date=date))
     for line, comment in sheet.comments:
         if stated := _ANCESTOR.match(comment):
             if parsed.ancestor:
@@ -144,25 +151,29 @@ def _verbatim(text: str) -> Parsed:
     """A table exactly as `write` gives it for alleles that are neither DNA nor numbers."""
     rows = list(lines(text))[1:]
     stated = rows.pop(0) if rows and rows[0][1].startswith(ANCESTOR) else None
-    header = re.fullmatch(r"(haplotype|allele)([\t,])count", rows[0][1].strip()) if rows else None
+    dated = bool(rows and rows[0][1].startswith(DATED) and rows.pop(0))
+    pattern = r"(haplotype|allele)([\t,])count" + r"\2date" * dated
+    header = re.fullmatch(pattern, rows[0][1].strip()) if rows else None
     if header is None:
         raise at(1, f"{VERBATIM!r} must be followed by the header 'haplotype,count'")
     entries = []
     for line, content in rows[1:]:
+        content, _, date = content.rpartition(header[2]) if dated else (content, "", "")
         cell, _, count = content.rpartition(header[2])
         if len(cell) > 1 and cell[0] == cell[-1] == '"':
             cell = cell[1:-1].replace('""', '"')
         if not cell.strip():
             raise at(line, "expected a haplotype and its count")
-        entries.append((line, words(cell), whole_number(count.strip(), line, "the count")))
-    spaced = header[1] == "allele" or any(len(parts) > 1 for _, parts, _ in entries)
+        copies = whole_number(count.strip(), line, "the count")
+        entries.append((line, words(cell), copies, date.strip()))
+    spaced = header[1] == "allele" or any(len(parts) > 1 for _, parts, _, _ in entries)
 
     def haplotype(parts: list[str]) -> Haplotype:
         return tuple(parts) if spaced else "".join(parts)
 
-    parsed = Parsed([], verbatim=True, keeps_missing=True)
-    for line, parts, copies in entries:
-        add(parsed.records, Record(haplotype(parts), "", line, copies))
+    parsed = Parsed([], verbatim=True, keeps_missing=True, dated=dated)
+    for line, parts, copies, date in entries:
+        add(parsed.records, Record(haplotype(parts), "", line, copies, date=date))
     if stated:
         parsed.ancestor = Record(
             haplotype(words(stated[1][len(ANCESTOR) :])), "ancestor", stated[0]
