@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 import attrs
 
+from coalframe.core.arrays import Array
 from coalframe.data.parsing import limits
 from coalframe.data.parsing.messages import at, quote, several
 
@@ -30,6 +33,11 @@ class Options:
     length: int | None = None
     replicate: int | None = None
     diploid: str | None = None
+    conflicts: str = "keep"
+    # 'names', 'column', the path of a table, or the text of each name's date.
+    dates: str | Path | Mapping[str, str] | None = None
+    date_order: str | None = None
+    undated: str = "refuse"
 
 
 class Record(NamedTuple):
@@ -41,6 +49,9 @@ class Record(NamedTuple):
     copies: int = 1
     population: str | None = None
     alias: str = ""
+    # The date as the source writes it, and the decimal year once that is settled.
+    date: str = ""
+    year: float | None = None
 
     def problem(self, cause: str) -> Exception:
         """An error that points at this record."""
@@ -67,11 +78,15 @@ class Parsed:
     # Named sets of records, which may overlap, that can be chosen like populations.
     groups: dict[str, set[str]] = attrs.Factory(dict)
     # Each column's position, where that is not its number.
-    positions: list[int] | None = None
+    positions: Sequence[int] | Array | None = None
     # How many positions the parser has already left out.
     omitted: int = 0
-    # Whether every symbol is an allele as it stands, with no case folding and nothing missing.
+    # Whether every symbol but `UNKNOWN` is an allele as it stands, with no case folding.
     verbatim: bool = False
+    # Whether `write` made the file, so that its missing alleles are there on purpose.
+    keeps_missing: bool = False
+    # Whether the file is marked as a dated sample, so that the records' dates apply unasked.
+    dated: bool = False
 
 
 def without_exponent(text: str) -> str:
