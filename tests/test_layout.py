@@ -21,7 +21,7 @@ LAYERS = [
     {"proposals", "resamplers", "csds"},
     {"histories"},
     {"model"},
-    {"coalescents", "mutation"},
+    {"coalescents", "mutation", "demography"},
     {"data"},
     {"compiling"},
     {"core"},

@@ -68,7 +68,9 @@ def likelihood_label(approximate: bool, provenance: Provenance | None) -> str:
     return "approximate " * approximate + "composite " * composite + "log-likelihood"
 
 
-def likelihood_row(label: str, value: float, error: float) -> tuple[str, str]:
+def likelihood_row(label: str, value: float | None, error: float | None) -> tuple[str, str]:
+    if value is None or error is None:
+        return label, "out of reach"
     return label, with_error(value, error) + (" (standard error)" if error else "")
 
 
@@ -98,6 +100,10 @@ def model_rows(provenance: Provenance, *, with_theta: bool = True) -> Rows:
     theta = _theta(provenance.mutation)
     if with_theta and isinstance(theta, int | float):
         rows.append(theta_row(theta))
+    if provenance.demography != "constant":
+        rows.append(("demography", provenance.demography))
+    if provenance.timescale:
+        rows.append(("timescale", f"{provenance.timescale:.6g} years in a coalescent unit"))
     return rows
 
 

@@ -22,3 +22,5 @@ class Provenance:
     seed: int
     version: str
     samples: int = 1
+    demography: str = "constant"
+    timescale: float | None = None

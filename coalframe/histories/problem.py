@@ -144,7 +144,7 @@ class Problem:
     @functools.cached_property
     def cohorts(self) -> tuple[Array, Array]:
         """The years from each date to the latest, rising; and the counts [date, haplotype]."""
-        dates = getattr(self.sample, "dates", None) or {0.0: self.sample.counts}
+        dates = self.sample.dates or {0.0: self.sample.counts}
         number = {row.tobytes(): i for i, row in enumerate(self.haplotypes)}
         rows = zip(self.sample.counts, np.asarray(self.encoded.haplotypes, np.uint8), strict=True)
         index = {name: number[row.tobytes()] for name, row in rows}

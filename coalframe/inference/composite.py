@@ -63,6 +63,8 @@ def provenance(
         first,
         coalescent=_spec_without(model, "coalescent", varied),
         mutation=_spec_without(model, "mutation", varied),
+        demography=_spec_without(model, "demography", varied),
+        timescale=None if "timescale" in varied else model.timescale,
     )
     if len(samples) == 1:
         return first

@@ -69,7 +69,8 @@ def complete(estimate: Estimate, problem: Problem, estimator: Estimator, seed: i
 
 def provenance_of(sample: Sample, model: Model, estimator: Estimator, seed: int) -> Provenance:
     specs = model.coalescent.spec, model.mutation.spec, estimator.spec
-    return Provenance(sample.digest, sample.n, sample.sites, *specs, seed, __version__)
+    time = model.demography.spec, model.timescale
+    return Provenance(sample.digest, sample.n, sample.sites, *specs, seed, __version__, 1, *time)
 
 
 def conditional(

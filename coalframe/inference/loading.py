@@ -18,6 +18,7 @@ from coalframe.estimators.base import Estimate
 from coalframe.inference.compare.result import Comparison, RatioTest
 from coalframe.inference.fit.result import Fit
 from coalframe.inference.fit.search import Point
+from coalframe.inference.posterior.result import Posterior
 from coalframe.inference.space import Axis
 from coalframe.inference.surface.result import Surface
 
@@ -25,7 +26,7 @@ T = TypeVar("T")
 _MAX_BYTES = 2**29
 
 
-def load(path: PathLike) -> Estimate | Surface | Fit | Comparison:
+def load(path: PathLike) -> Estimate | Surface | Fit | Comparison | Posterior:
     """Open what a result's ``save`` wrote. It needs neither the data nor any plugin."""
     source = as_path(path)
     with explained("read", source), source.open("rb") as stream:
@@ -44,10 +45,12 @@ def load(path: PathLike) -> Estimate | Surface | Fit | Comparison:
             f"{source} has format version {version}, from a newer release; coalframe "
             f"{__version__} reads up to version {FORMAT_VERSION}. Upgrade coalframe."
         )
+    if not isinstance(version, int) or version < 1:
+        raise CoalframeError(f"{source} is damaged: its format version is {version!r}")
     if document.get("checksum") != checksum(document.get("result")):
         raise CoalframeError(f"{source} is damaged or was edited: its checksum does not match")
     try:
-        return _READERS[version, document["kind"]](document["result"])
+        return _READERS[document["kind"]](document["result"])
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise CoalframeError(f"{source} is damaged: {type(error).__name__}: {error}") from None
 
@@ -84,10 +87,11 @@ _fit = _reader(
     evaluations=lambda points: tuple(map(_reader(Point), points)),
     provenance=_provenance,
 )
-_READERS: dict[tuple[Any, str], Callable[[Any], Any]] = {
-    (1, Estimate.kind): _reader(Estimate, log_weights=_floats(-np.inf), provenance=_provenance),
-    (1, Fit.kind): _fit,
-    (1, Surface.kind): _reader(
+# Version 2 only added keys, and their defaults are what version 1 meant.
+_READERS: dict[str, Callable[[Any], Any]] = {
+    Estimate.kind: _reader(Estimate, log_weights=_floats(-np.inf), provenance=_provenance),
+    Fit.kind: _fit,
+    Surface.kind: _reader(
         Surface,
         grid=_each_value(np.array),
         log_likelihood=_floats(-np.inf),
@@ -97,7 +101,14 @@ _READERS: dict[tuple[Any, str], Callable[[Any], Any]] = {
         warnings=tuple,
         provenance=_provenance,
     ),
-    (1, Comparison.kind): _reader(
+    Posterior.kind: _reader(
+        Posterior,
+        draws=_each_value(np.array),
+        intervals=_each_value(tuple),
+        warnings=tuple,
+        provenance=_provenance,
+    ),
+    Comparison.kind: _reader(
         Comparison,
         fits=_each_value(_fit),
         tests=_each_value(_reader(RatioTest, replicates=tuple)),

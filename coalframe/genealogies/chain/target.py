@@ -39,7 +39,8 @@ class Target:
     """All that the chains over one sample share, whatever their parameters.
 
     The tables have room for the problem's model and for the ``others``, whose mutation models must
-    differ from it in their parameters alone. Alleles are numbered as in the problem.
+    differ from it in their parameters alone, and for blends of them. Alleles are
+    numbered as in the problem.
     """
 
     def __init__(self, problem: Problem, others: Sequence[Model] = ()) -> None:
@@ -57,7 +58,9 @@ class Target:
         shapes = [Rates(model.coalescent, self.n).shapes for model in models]
         self.shapes = len(set().union(*shapes))
         self.simultaneous = any(own != ((1.0,),) for own in shapes)
-        self.pieces = max(_room(model.demography) for model in models)
+        rooms = [_room(model.demography) for model in models]
+        alike = len({model.demography.name for model in models}) == 1
+        self.pieces = max(rooms) if alike else sum(rooms)
 
         self.scale = _scale(problem.model.mutation, problem.sample)
         self._mutation, self._sample, self._kind = problem.model.mutation, None, loci.kind

@@ -23,6 +23,7 @@ from coalframe.genealogies.chain.state.parameters import (
     THETA,
     TIMESCALE,
 )
+from coalframe.genealogies.chain.target import Target
 from coalframe.genealogies.chain.workspace import Workspace
 from coalframe.genealogies.genealogy import Genealogy
 
@@ -125,20 +126,22 @@ def _first_tuning(family: Family) -> tuple[Floats, Floats, Floats]:
     return rates, steps, np.zeros(len(ch.MOVES))
 
 
-def retuned(stretch: Stretch, n: int) -> Walker:
+def retuned(stretch: Stretch, target: Target) -> Walker:
     """The walker with each move's number set by what it has just cost."""
-    rates, tally = stretch.walker.rates.copy(), stretch.tally
+    rates, tally, n, varying = stretch.walker.rates.copy(), stretch.tally, target.n, len(target.kinds)
     each = tally[:-1, ch.EFFORT] / np.maximum(tally[:-1, ch.TRIED], 1)
     whole = (
         5000
         + tally[[ch.GRAFT, ch.SLIDE], ch.EFFORT].sum() / tally[ch.SLIDE, ch.TRIED] * rates[ch.SLIDE]
     )
-    if rates[ch.LEAP]:  # sites that mutate more than once need their share of the moves too
-        mutations = stretch.records[:, kernel.STATISTICS.index("mutations")].mean()
-        whole *= 1 + 4 * max(mutations - len(stretch.walker.genealogy.columns), 0) / (n + 20)
+    # The moves of finite sites get more, the more mutations there are beyond one a site.
+    again = stretch.records[:, kernel.STATISTICS.index("mutations")].mean() - varying
+    recurring = 0.25 + 8 * max(again, 0) / (n + 20)
     for move, (share, most) in SHARES.items():
         if rates[move] and each[move]:
-            rates[move] = min(share * whole / each[move], most * (n + 20))
+            scale = recurring if move >= ch.LEAP else max(recurring / 3, 1)
+            scale = max(recurring, 1) if move == ch.MATRIX else scale
+            rates[move] = min(share * scale * whole / each[move], most * (n + 20))
     return stretch.walker._replace(rates=rates)
 
 

@@ -36,7 +36,7 @@ def compare(
     sample: Sample | Sequence[Sample],
     coalescents: Sequence[Coalescent | type[Coalescent] | str],
     mutation: MutationModel | type[MutationModel] | str,
-    estimator: Estimator | str = "flow",
+    estimator: Estimator | str | None = None,
     *,
     bootstrap: int = 0,
     free: Iterable[str] = (),

@@ -25,10 +25,17 @@ class End(NamedTuple):
 class Peaks:
     """Reads a surrogate within a box around the points that are less than ``depth`` below its top.
 
-    Outside the box it is not trusted. The box grows as points on its faces turn out to be high.
+    Outside the box it is not trusted. Unless one is given, the box grows as points on its faces
+    turn out to be high.
     """
 
-    def __init__(self, surrogate: Surrogate, space: Space, depth: float) -> None:
+    def __init__(
+        self,
+        surrogate: Surrogate,
+        space: Space,
+        depth: float,
+        box: tuple[Floats, Floats] | None = None,
+    ) -> None:
         self.surrogate = surrogate
         heights = surrogate.height(surrogate.points)
         order = np.argsort(-heights.round(6), kind="stable")
@@ -36,6 +43,7 @@ class Peaks:
         margin = np.clip(0.5 * np.ptp(self._high, axis=0), 0.7, 1.5)
         self.low = np.maximum(self._high.min(axis=0) - margin, space.low)
         self.high = np.minimum(self._high.max(axis=0) + margin, space.high)
+        self.low, self.high = box or (self.low, self.high)
         tops, values = self._climb(self._high[:12], np.zeros(len(self.low), dtype=bool))
         self.summit, self.height = tops[values.round(7).argmax()], float(values.max())
 

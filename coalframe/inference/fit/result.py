@@ -30,8 +30,10 @@ class Fit(Result):
 
     ``monte_carlo_errors`` say how far another seed would move each estimate, and
     ``interval_errors`` each end of its interval. ``log_likelihood`` and its ``standard_error``
-    come from a fresh run at the estimates. ``boundary`` names the parameters whose maximum is at
-    an end of the range in ``searched``. ``evaluations`` are the points that the search visited.
+    come from a fresh run at the estimates; they and ``aic`` are None if the estimator is ``chain``
+    and that run is out of reach. ``boundary`` names the parameters whose maximum is at
+    an end of the range in ``searched``. ``evaluations`` are the points that the search visited,
+    or for ``chain`` some of its draws, with their smoothed values.
     """
 
     kind: ClassVar[str] = "fit"
@@ -41,9 +43,9 @@ class Fit(Result):
     level: float
     monte_carlo_errors: Mapping[str, float]
     interval_errors: Mapping[str, tuple[float, float]]
-    log_likelihood: float
-    standard_error: float
-    aic: float
+    log_likelihood: float | None
+    standard_error: float | None
+    aic: float | None
     reliable: bool
     approximate: bool
     composite: bool
@@ -57,7 +59,8 @@ class Fit(Result):
     @property
     def model(self) -> Model:
         """The fitted model. After `load`, it is built again from its specs."""
-        return self._model or Model(self.provenance.coalescent, self.provenance.mutation)
+        own = self.provenance
+        return self._model or Model(own.coalescent, own.mutation, own.demography, own.timescale)
 
     def parameter_rows(self) -> text.Rows:
         """A row for each free parameter, and one for 2θ."""
@@ -93,7 +96,7 @@ class Fit(Result):
         rows = self.parameter_rows()
         facts = [
             text.likelihood_row(label, self.log_likelihood, self.standard_error),
-            ("AIC", f"{self.aic:.2f}"),
+            *([] if self.aic is None else [("AIC", f"{self.aic:.2f}")]),
             text.reliable_row(self.reliable),
             *text.model_rows(self.provenance, with_theta=len(rows) == len(self.parameters)),
             *text.run_rows(self.provenance),

@@ -34,7 +34,7 @@ class Surrogate:
     def __init__(self, points: Floats, values: Floats, errors: Floats, depth: float) -> None:
         best = int(np.argmax(values - errors))
         self.points, self.top = points, float(values[best])
-        heights = values - self.top
+        self._knots, heights = points, values - self.top
         noise = np.sqrt(errors**2 + (_NUGGET * np.maximum(-heights - depth, 0)) ** 2 + 1e-8)
         weights = 1 / (1 + (np.minimum(heights, 0) / depth) ** 2) + 1e-12
         self._centre = points[best]
@@ -75,7 +75,10 @@ class Surrogate:
         return np.column_stack([np.ones(len(x)), x, x[:, self._pairs[0]] * x[:, self._pairs[1]]])
 
     def height(self, points: Floats) -> Floats:
-        kernel = _matern(points * self._rate, self.points * self._rate)
+        return self._height(points)
+
+    def _height(self, points: Floats) -> Floats:
+        kernel = _matern(points * self._rate, self._knots * self._rate)
         return self._quadratic(points) @ self._coefficients + kernel @ self._weights
 
     def shape(self, points: Floats) -> Shape:
@@ -85,7 +88,7 @@ class Surrogate:
         curvature = (curvature + curvature.T) / np.outer(self._unit, self._unit)
         gradient = coefficients[1 : 1 + size] / self._unit + (points - self._centre) @ curvature
 
-        gaps = (points[:, None] - self.points) * self._rate
+        gaps = (points[:, None] - self._knots) * self._rate
         distances = np.sqrt((gaps**2).sum(axis=2))
         decay = np.exp(-distances) * self._weights / 3
         pull = decay * (1 + distances)
@@ -93,7 +96,7 @@ class Surrogate:
         bend = np.einsum("pk,pka,pkb->pab", decay, gaps, gaps)
         bend -= pull.sum(axis=1)[:, None, None] * np.eye(size)
         hessian = curvature + bend * np.outer(self._rate, self._rate)
-        return Shape(self.height(points), gradient, hessian)
+        return Shape(self._height(points), gradient, hessian)
 
     def covariance(self, points: Floats) -> Floats:
         """How uncertain the heights at these points are, together."""
@@ -109,10 +112,14 @@ class Surrogate:
         own = both.diagonal()
         return np.sqrt(np.maximum(own[:count] + own[count:] - 2 * both.diagonal(count), 0))
 
+    def _spreads(self) -> Floats:
+        return self._unit
+
     def slope_errors(self, point: Floats) -> Floats:
         """A square root of the covariance of the gradient."""
-        steps = np.diag(0.05 * self._unit)
-        differences = np.c_[np.eye(len(point)), -np.eye(len(point))] / (0.1 * self._unit[:, None])
+        unit = self._spreads()
+        steps = np.diag(0.05 * unit)
+        differences = np.c_[np.eye(len(point)), -np.eye(len(point))] / (0.1 * unit[:, None])
         joint = self.covariance(np.r_[point + steps, point - steps])
         sizes, vectors = np.linalg.eigh(differences @ joint @ differences.T)
         return (vectors * np.sqrt(np.maximum(sizes, 0))) @ vectors.T

@@ -30,7 +30,8 @@ MAX_R_HAT, LEAST_SIZE = 1.01, 100
 _HIDDEN = ("length", "mergers", "mutations", "log_density")
 _HIDDEN_R_HAT = 1.1
 # The warm-up ends with a round in which the chains agree, and each has forgotten its start.
-_WARM_R_HAT, _WARM_SIZE, _FIRST_SWEEPS, _FEWEST_SWEEPS = 1.1, 40, 4, 250
+_WARM_R_HAT, _WARM_SIZE, _FIRST_SWEEPS, _FEWEST_SWEEPS = 1.1, 10, 4, 250
+_HIDDEN_WARM_R_HAT = 1.3
 _WARM_SHARE = 0.4  # of the budget, at most
 _LONGEST = 15.0  # nominal seconds for a chain in a round, so that checkpoints keep up
 _MOST_DRAWS = 40_000  # of a chain; past that, every second one is dropped
@@ -57,7 +58,7 @@ class _Leg:
             walker = walking.Walker.of(self.walker)
         size = self.draws, self.thinning
         stretch = walking.advance(family, walker, *size, seed, stop, adapting=self.adapting)
-        walker = walking.retuned(stretch, family.target.n) if self.adapting else stretch.walker
+        walker = walking.retuned(stretch, family.target) if self.adapting else stretch.walker
         records = np.nan_to_num(stretch.records, neginf=-1e300).tolist()
         return {"walker": walker.plain(), "records": records, "effort": stretch.effort}
 
@@ -75,7 +76,7 @@ class Chains:
         self.budget, self.spent, self._rounds = budget, 0.0, 0
         self.walkers: list[Any] = [None] * len(families)
         self.records = np.zeros((len(families), 0, len(STATISTICS) + len(families[0].lows)))
-        self.thinning, self.warm = 1, False
+        self.thinning, self._sweeps = 1, 0
         self.memory = self._sweep = 1.0  # the sweeps and the effort that one draw takes to be new
         self._mixing: dict[str, Mixing] | None = None
 
@@ -93,29 +94,45 @@ class Chains:
         self.walkers = [leg["walker"] for leg in legs]
         return np.array([leg["records"] for leg in legs])
 
+    def _tune(self) -> None:
+        """One round of the warm-up, as long as its share of the budget allows."""
+        grown = self._sweeps * (4 if self._sweeps < _FEWEST_SWEEPS else 2)
+        self._sweeps = int(max(min(grown, self._affordable()), _FIRST_SWEEPS))
+        thinning = -(-self._sweeps // 200)
+        self.records = self._round(self._sweeps // thinning, thinning, True, "warming up")
+        self._mixing = None
+
+    def _affordable(self) -> float:
+        return (_WARM_SHARE * self.budget - self.spent) / self._sweep
+
+    def start(self) -> None:
+        """The first rounds of the warm-up, which bring the chains near the posterior."""
+        self._tune()
+        while self._sweeps < _FEWEST_SWEEPS and self._affordable() > self._sweeps:
+            self._tune()
+
     def warm_up(self) -> None:
-        """Tune the moves, in rounds that double. None of these draws is kept."""
-        sweeps = _FIRST_SWEEPS
-        while True:
-            thinning = -(-sweeps // 200)
-            records = self._round(sweeps // thinning, thinning, True, "warming up")
-            affordable = (_WARM_SHARE * self.budget - self.spent) / self._sweep
-            if sweeps >= _FEWEST_SWEEPS or affordable < sweeps:
-                found = self._measure(records)
-                size = min(own.bulk for name, own in found.items() if name not in _HIDDEN)
-                self.memory = len(records) * sweeps / size
-                self.warm = not self._impossible(records) and all(
-                    own.r_hat <= _WARM_R_HAT and own.bulk >= _WARM_SIZE for own in found.values()
-                )
-                if self.warm or affordable < sweeps:
-                    break
-            sweeps = int(min(sweeps * (4 if sweeps < _FEWEST_SWEEPS else 2), affordable))
-        if self._impossible(records) > 0.99 and sweeps >= _FEWEST_SWEEPS:
+        """Go on tuning, in rounds that double. None of these draws is kept."""
+        while not self._warm() and self._affordable() > self._sweeps:
+            self._tune()
+        if self._impossible() > 0.99 and self._sweeps >= _FEWEST_SWEEPS:
             raise CoalframeError(
                 f"no genealogy was found that gives the sample under {self.families[0].model}: its "
                 "probability is 0, or too small to work with"
             )
-        self.thinning = max(int(self.memory / 4), 1)
+        size = min(own.bulk for name, own in self.mixing.items() if name not in _HIDDEN[1:])
+        self.memory = len(self.walkers) * self._sweeps / size
+        self.thinning, self.records = max(int(self.memory / 4), 1), self.records[:, :0]
+
+    def _warm(self) -> bool:
+        if impossible := self._impossible():
+            return impossible > 0.99 and self._sweeps > 16 * _FEWEST_SWEEPS  # there is no way out
+        return all(
+            own.r_hat <= _HIDDEN_WARM_R_HAT
+            if name in _HIDDEN
+            else own.r_hat <= _WARM_R_HAT and own.bulk >= _WARM_SIZE * len(self.walkers)
+            for name, own in self.mixing.items()
+        )
 
     def draw(self, size: float) -> None:
         """Go on until every reported quantity has this effective size, and the chains agree."""
@@ -137,23 +154,20 @@ class Chains:
             if self.records.shape[1] > max(_MOST_DRAWS, 2 * size):
                 self.records, self.thinning = self.records[:, 1::2], 2 * self.thinning
 
-    def series(self, records: Floats | None = None) -> dict[str, Floats]:
+    def series(self) -> dict[str, Floats]:
         """Each free parameter, on its scale, and each figure of the genealogy: [chain, draw]."""
-        columns = np.moveaxis(self.records if records is None else records, 2, 0)
+        columns = np.moveaxis(self.records, 2, 0)
         family = self.families[0]
         found = {name: columns[len(STATISTICS) + family.index[name]] for name in family.ranges}
         return found | {name: columns[STATISTICS.index(name)] for name in ("root_age", *_HIDDEN)}
 
-    def _measure(self, records: Floats) -> dict[str, Mixing]:
-        return {name: mixing(draws) for name, draws in self.series(records).items()}
-
-    def _impossible(self, records: Floats) -> float:
-        return float((records[:, :, STATISTICS.index("impossible")] > 0).mean())
+    def _impossible(self) -> float:
+        return float((self.records[:, :, STATISTICS.index("impossible")] > 0).mean())
 
     @property
     def mixing(self) -> dict[str, Mixing]:
         if self._mixing is None:
-            self._mixing = self._measure(self.records)
+            self._mixing = {name: mixing(draws) for name, draws in self.series().items()}
         return self._mixing
 
     @property
@@ -172,6 +186,6 @@ class Chains:
             faults.append(f"the chains disagree on {what} (R-hat {self.mixing[worst].r_hat:.3f})")
         if self.least_size < LEAST_SIZE:
             faults.append(f"the least effective size is {self.least_size:.0f}")
-        if self._impossible(self.records):
+        if self._impossible():
             faults.append("some draws have a merger that the coalescent does not allow")
         return faults

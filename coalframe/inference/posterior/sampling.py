@@ -25,7 +25,7 @@ from coalframe.inference.posterior.diagnostics import effective_size as size_for
 from coalframe.inference.posterior.diagnostics import mixing
 from coalframe.inference.posterior.priors import with_priors
 from coalframe.inference.posterior.result import Posterior
-from coalframe.inference.posterior.widening import family_for, outgrown
+from coalframe.inference.posterior.widening import run_chains
 from coalframe.inference.running.runner import Runner
 from coalframe.inference.space import as_bounds, as_names, check_level, outer_names, search_space
 from coalframe.model.model import Model
@@ -85,29 +85,10 @@ def posterior(
         },
     )
 
-    run = run_chains(problem, ranges, estimator, runner, "posterior", chains)
+    run = run_chains(problem, ranges, effective_size, budget, runner, "posterior", chains)
     provenance = composite.provenance((sample,), model, estimator, runner.seed, names)
     notes = (*composite.notes([problem]), *_warnings(run, estimator, model))
     return _summary(run, level, priors=words, warnings=notes, provenance=provenance)
-
-
-def run_chains(
-    problem: Problem,
-    ranges: Mapping[str, Range],
-    estimator: MarkovChain,
-    runner: Runner,
-    name: str,
-    count: int = CHAINS,
-) -> Chains:
-    """Warm chains with their draws. They start again if they outgrow the alleles allowed for."""
-    family, spent = family_for(problem, ranges), 0.0
-    while True:
-        run = Chains([family] * count, runner, max(estimator.budget - spent, 1e-3), name)
-        run.warm_up()
-        run.draw(estimator.effective_size)
-        if (wider := outgrown(problem, family, run.series())) is None:
-            return run
-        family, spent, name = wider, spent + run.spent, f"{name}, wider"
 
 
 def _summary(run: Chains, level: float, **rest: Any) -> Posterior:

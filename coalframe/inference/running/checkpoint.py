@@ -29,11 +29,11 @@ class Checkpoint:
         self.seed = choose_seed(seed)
         self.finished: dict[str, Any] = {}
         check_writable(self._path)
-        inputs = plain(inputs) | {"version": __version__}
+        inputs = plain(inputs)
         if content := _content(self._path):
             self._resume(content, inputs, seed)
         else:
-            header = {"format": _FORMAT, "format_version": FORMAT_VERSION}
+            header = {"format": _FORMAT, "format_version": FORMAT_VERSION, "version": __version__}
             write_whole(self._path, _line(header | {"seed": self.seed, "inputs": inputs}))
 
     def add(self, key: str, result: Any) -> None:
@@ -77,6 +77,14 @@ class Checkpoint:
         raise CoalframeError(
             f"{self._path} exists and is not a checkpoint, so it is left alone; name another file"
         )
+
+
+def estimator_of(path: PathLike | None) -> Any:
+    """The spec of the estimator with which a checkpoint began, if there is such a checkpoint."""
+    match None if path is None else _parsed(_content(as_path(path)).partition(b"\n")[0]):
+        case {"inputs": {"estimator": spec}}:
+            return spec
+    return None
 
 
 def _content(path: Path) -> bytes:

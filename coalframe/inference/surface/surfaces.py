@@ -37,7 +37,7 @@ def surface(
     sample: Sample | Sequence[Sample],
     model: Model,
     grid: Mapping[str, Any],
-    estimator: Estimator | str = "flow",
+    estimator: Estimator | str | None = None,
     *,
     method: str = "auto",
     drivers: Sequence[Mapping[str, float]] | None = None,

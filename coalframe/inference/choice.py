@@ -1,0 +1,73 @@
+"""Which estimator `fit`, `surface` and `compare` use, and the likelihood that a chain lacks."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Sequence
+
+from coalframe.core.errors import CoalframeError
+from coalframe.core.files import PathLike
+from coalframe.core.registry import resolve
+from coalframe.estimators.base import Estimate, Estimator
+from coalframe.genealogies.chain.target import obstacle
+from coalframe.histories.problem import Problem
+from coalframe.inference import composite
+from coalframe.inference.running.checkpoint import estimator_of
+from coalframe.inference.running.runner import Runner
+
+_log = logging.getLogger("coalframe.inference")
+
+# Haplotypes plus segregating sites, up to which `flow` is the quicker: it fits the paper's
+# Experiment 2, with 9, in 8 s, and `lunulatus.fasta`, with 20, in 174 s.
+_SIMPLE = 12
+_CROWDED = 1500  # sequences for each unit of that sum, from which the chain's work is the greater
+# The same sum, past which `flow` converged on none of the data of `benchmarks.chain` in its time.
+_HOPELESS = 120
+
+
+def choose_estimator(
+    given: Estimator | str | None, problems: Sequence[Problem], checkpoint: PathLike | None
+) -> Estimator:
+    """The one given; or that of the run being resumed; or the cheaper of `flow` and `chain`."""
+    if given is None:
+        name, reason = _cheaper(problems)
+        if (kept := estimator_of(checkpoint)) in ("flow", "chain"):
+            name, reason = kept, "the checkpoint began with it"
+        _log.info("using %s, as %s", name, reason)
+    chosen = resolve(Estimator, name if given is None else given)
+    if chosen.gives_ratios and len(problems) > 1:
+        raise CoalframeError(f"{chosen} takes one sample; for several loci, use flow")
+    return chosen
+
+
+def _cheaper(problems: Sequence[Problem]) -> tuple[str, str]:
+    problem = problems[0]
+    if len(problems) > 1:
+        return "flow", "there are several loci"
+    if reason := obstacle(problem):
+        return "flow", f"the chain {reason}"
+    if problem.loci.random_rates:
+        return "chain", "the sites' rates are random"
+    if _diversity(problem) <= _SIMPLE + problem.n / _CROWDED:
+        return "flow", "the sample is simple"
+    return "chain", "the sample is diverse"
+
+
+def _diversity(problem: Problem) -> int:
+    return len(problem.counts) + len(problem.segregating)
+
+
+def absolute(problem: Problem, estimator: Estimator, runner: Runner, name: str) -> Estimate | None:
+    """The likelihood itself, beside a chain's ratios; None if it is beyond its small budget."""
+    budget = getattr(estimator, "absolute_budget", 0)
+    if not budget or _diversity(problem) > _HOPELESS * max(budget / 4, 1):
+        return None
+    task = composite.Evaluation(problem.sample, problem.model, estimator)
+    (found,) = runner.run({f"{name}: absolute": task}, f"{name}: the likelihood itself")
+    return None if "error" in found or not found["reliable"] else composite.total([found])
+
+
+OUT_OF_REACH = (
+    "The log-likelihood itself is out of reach within chain:absolute_budget. Estimates, intervals "
+    "and tests need only its differences, and are not affected."
+)

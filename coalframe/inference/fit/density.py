@@ -1,0 +1,211 @@
+"""A log-likelihood, up to a constant, from draws of the posterior under a known prior.
+
+The draws have the density likelihood × prior, so a smooth model of that density gives the
+likelihood with the prior taken out. The model is the quadratic plus Gaussian process of
+`Surrogate`, in coordinates where the draws are round. It is fitted by telling the draws from points
+of a known law, by logistic regression (Gutmann and Hyvärinen 2012), which needs no integral.
+
+Its errors come from batches of each chain, together with what the smoothing leaves open.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import expit
+
+from coalframe.core.arrays import Floats
+from coalframe.inference.fit.surrogate import Shape, Surrogate
+
+# Set by `verification.chain fits`, against exact likelihoods.
+_REFERENCE, _MOST_DRAWS, _BATCHES = 12_000, 8000, 10
+_CENTRES, _BANDWIDTH, _EVEN = 150, 0.6, 0.1  # of the reference law, and its share that is uniform
+_LENGTH_SCALES = (2.5, 6.0)  # of the kernel, in standard deviations of the draws
+_AMPLITUDES = np.geomspace(0.03, 300, 13)
+
+
+class Density(Surrogate):
+    """``draws[chain, draw, axis]`` have the effective ``size``, and lie between ``low`` and ``high``."""
+
+    def __init__(
+        self,
+        draws: Floats,
+        size: float,
+        log_prior: Callable[[Floats], Floats],
+        low: Floats,
+        high: Floats,
+        rng: np.random.Generator,
+    ) -> None:
+        chains, _, axes = draws.shape
+        draws = draws[:, :: -(-draws[:, :, 0].size // int(max(_MOST_DRAWS, 2 * size)))]
+        points = draws.reshape(-1, axes)
+        self._origin, covariance = points.mean(axis=0), np.atleast_2d(np.cov(points.T))
+        self._map = np.linalg.inv(np.linalg.cholesky(covariance + 1e-10 * np.eye(axes))).T
+        self._centre, self._unit, self._pairs = np.zeros(axes), np.ones(axes), np.triu_indices(axes)
+        self.points, self.top = _spread(points, self._round(points), 30 * axes), 0.0
+        self._knots = self._round(self.points)
+
+        others, log_reference = self._reference(
+            points, low, high, max(_REFERENCE, int(3 * size)), rng
+        )
+        both, share = np.r_[points, others], min(size / len(points), 1.0)
+        offsets = log_prior(both) - log_reference(both)
+        offsets -= np.median(offsets[: len(points)]) + math.log(len(others) / size)
+        weights = np.r_[np.full(len(points), share), np.ones(len(others))]
+        problem = _Regression(np.arange(len(both)) < len(points), weights, offsets)
+        design, self._whitening, solution, precision, penalty = self._choose(both, problem)
+
+        scores = problem.scores(design, solution)
+        batches = np.array_split(
+            scores[: len(points)].reshape(chains, -1, len(solution)), _BATCHES, axis=1
+        )
+        mean = scores[: len(points)].mean(axis=0)
+        sums = np.concatenate([(batch - mean).sum(axis=1) for batch in batches])
+        noise = scores[len(points) :] - scores[len(points) :].mean(axis=0)
+        spread = sums.T @ sums * len(sums) / (len(sums) - 1) + noise.T @ noise + np.diag(penalty)
+        self._errors = np.linalg.solve(precision, np.linalg.solve(precision, spread).T)
+        self._coefficients = solution[: -len(self._knots)]
+        self._weights = self._whitening @ solution[-len(self._knots) :]
+        self._coefficients[0] -= self.height(self.points).max()
+
+    def _round(self, points: Floats) -> Floats:
+        return (points - self._origin) @ self._map
+
+    def _reference(
+        self, points: Floats, low: Floats, high: Floats, count: int, rng: np.random.Generator
+    ) -> tuple[Floats, Callable[[Floats], Floats]]:
+        """Points of a law that is a little wider than the draws', and its log density."""
+        centres, axes = self._round(points[rng.choice(len(points), _CENTRES)]), points.shape[1]
+        near = centres[np.arange(int(count * (1 - _EVEN))) % _CENTRES]
+        near = (near + _BANDWIDTH * rng.standard_normal(near.shape)) @ np.linalg.inv(self._map)
+        others = np.r_[near + self._origin, rng.uniform(low, high, (count - len(near), axes))]
+        peak = np.linalg.det(self._map) / (math.tau * _BANDWIDTH**2) ** (axes / 2)
+
+        def log_density(places: Floats) -> Floats:
+            bumps = np.exp(_squares(self._round(places), centres) / (-2 * _BANDWIDTH**2))
+            return np.log((1 - _EVEN) * peak * bumps.mean(axis=1) + _EVEN / np.prod(high - low))
+
+        return others[((others >= low) & (others <= high)).all(axis=1)], log_density
+
+    def _design(self, points: Floats, whitening: Floats) -> Floats:
+        rounded = self._round(points)
+        kernel = _matern(_squares(rounded * self._rate, self._knots * self._rate))
+        return np.c_[self._quadratic(rounded), kernel @ whitening]
+
+    def _choose(self, points: Floats, problem: _Regression) -> tuple[Floats, ...]:
+        """Take the length scale and amplitude of most evidence, by Laplace's approximation."""
+        best, count = -math.inf, len(self._knots)
+        for scale in _LENGTH_SCALES:
+            self._rate = np.full(points.shape[1], math.sqrt(5) / scale)
+            kernel = _matern(_squares(self._knots * self._rate, self._knots * self._rate))
+            whitening = np.linalg.inv(np.linalg.cholesky(kernel + 1e-9 * np.eye(count))).T
+            design = self._design(points, whitening)
+            start = np.zeros(design.shape[1])
+            start[1 + points.shape[1] : -count] = -0.5 * (self._pairs[0] == self._pairs[1])
+            penalties = [
+                np.r_[np.full(len(start) - count, 1e-3), np.full(count, a**-2)] for a in _AMPLITUDES
+            ]
+            penalty = penalties[len(penalties) // 2]
+            for _ in range(
+                2
+            ):  # the approximation is only good near the amplitude that it is made at
+                start, precision, fit = problem.solve(design, penalty, start)
+                information, pull = precision - np.diag(penalty), precision @ start
+                base = (
+                    fit
+                    + start @ (penalty * start) / 2
+                    - start @ pull
+                    + start @ information @ start / 2
+                )
+                evidences = [_evidence(information, pull, other) for other in penalties]
+                penalty = penalties[int(np.argmax(evidences))]
+            if base + max(evidences) > best:
+                best, chosen = (
+                    base + max(evidences),
+                    (self._rate, design, whitening, start, penalty),
+                )
+        self._rate, design, whitening, start, penalty = chosen
+        return design, whitening, *problem.solve(design, penalty, start)[:2], penalty
+
+    def height(self, points: Floats) -> Floats:
+        return self._height(self._round(points))
+
+    def shape(self, points: Floats) -> Shape:
+        value, gradient, hessian = super().shape(self._round(points))
+        return Shape(value, gradient @ self._map.T, self._map @ hessian @ self._map.T)
+
+    def covariance(self, points: Floats) -> Floats:
+        design = self._design(points, self._whitening)
+        return design @ self._errors @ design.T
+
+    def _spreads(self) -> Floats:
+        return 1 / np.linalg.norm(self._map, axis=1)
+
+
+class _Regression:
+    """Weighted logistic regression with offsets and a ridge."""
+
+    def __init__(self, labels: Floats, weights: Floats, offsets: Floats) -> None:
+        self._signs, self._weights, self._offsets = 2.0 * labels - 1, weights, offsets
+
+    def _margins(self, design: Floats, solution: Floats) -> Floats:
+        return self._signs * (design @ solution + self._offsets)
+
+    def scores(self, design: Floats, solution: Floats) -> Floats:
+        misses = expit(-self._margins(design, solution))
+        return design * (self._weights * self._signs * misses)[:, None]
+
+    def solve(self, design: Floats, penalty: Floats, start: Floats) -> tuple[Floats, Floats, float]:
+        """The maximum by Newton's method; the negative Hessian and the value there."""
+
+        def value(solution: Floats) -> float:
+            losses = np.logaddexp(0, -self._margins(design, solution))
+            return -float(self._weights @ losses + solution @ (penalty * solution) / 2)
+
+        solution, now = start, value(start)
+        for _ in range(50):
+            misses = expit(-self._margins(design, solution))
+            slope = (self._weights * self._signs * misses) @ design - penalty * solution
+            scaled = design * np.sqrt(self._weights * misses * (1 - misses))[:, None]
+            precision = scaled.T @ scaled + np.diag(penalty)
+            step = np.linalg.solve(precision, slope)
+            gain = step @ slope
+            while (new := value(solution + step)) < now - 1e-9:
+                step = step / 2
+            solution, now = solution + step, new
+            if gain < 0.02:
+                break
+        return solution, precision, now
+
+
+def _evidence(information: Floats, pull: Floats, penalty: Floats) -> float:
+    precision = information + np.diag(penalty)
+    fit = pull @ np.linalg.solve(precision, pull)
+    return float(fit - np.linalg.slogdet(precision)[1] + np.log(penalty).sum()) / 2
+
+
+def _spread(points: Floats, rounded: Floats, count: int) -> Floats:
+    """So many of the points: the most central, and then each the farthest from those before.
+
+    Distances shrink away from the centre, so that the few outliers do not take all the knots.
+    """
+    squeezed = rounded / np.sqrt(
+        1 + (rounded**2).sum(axis=1, keepdims=True) / (4 * rounded.shape[1])
+    )
+    chosen, nearest = [int((squeezed**2).sum(axis=1).argmin())], np.full(len(points), np.inf)
+    for _ in range(count - 1):
+        nearest = np.minimum(nearest, ((squeezed - squeezed[chosen[-1]]) ** 2).sum(axis=1))
+        chosen.append(int(nearest.argmax()))
+    return points[list(dict.fromkeys(chosen))]
+
+
+def _squares(first: Floats, second: Floats) -> Floats:
+    sums = (first**2).sum(axis=1)[:, None] + (second**2).sum(axis=1)
+    return np.maximum(sums - 2 * first @ second.T, 0)
+
+
+def _matern(squares: Floats) -> Floats:
+    distances = np.sqrt(squares)
+    return (1 + distances + squares / 3) * np.exp(-distances)

@@ -1,0 +1,71 @@
+"""Reads the intervals and the Monte Carlo errors off a surrogate, and remarks on them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from coalframe.inference.fit.peaks import End, Peaks
+from coalframe.inference.space import Axis
+
+
+class Reading:
+    """The estimates ``values``. ``faults`` make them unreliable, and ``doubts`` do not."""
+
+    def __init__(self, axes: Mapping[str, Axis], values: Mapping[str, float]) -> None:
+        self.axes, self.values = axes, values
+        self.boundary = tuple(n for n, a in axes.items() if values[n] in (a.low, a.high))
+        self.intervals: dict[str, tuple[float, float]] = {}
+        self.errors: dict[str, float] = {}
+        self.interval_errors: dict[str, tuple[float, float]] = {}
+        self.faults: list[str] = []
+        self.doubts: list[str] = []
+
+    def measure(
+        self, peaks: Peaks, drop: float, rng: np.random.Generator, noisy: bool
+    ) -> list[tuple[End, End]]:
+        summits, ends = peaks.other_summits(rng), peaks.ends(drop)
+        for i, ((name, axis), (low, high)) in enumerate(zip(self.axes.items(), ends, strict=True)):
+            self.intervals[name] = axis.rounded(low.point[i]), axis.rounded(high.point[i])
+            moves = axis.value(summits[:, i]) - axis.value(peaks.summit[i])
+            self.errors[name] = _short(math.sqrt(np.mean(moves**2)) * noisy)
+            errors = [_end_error(peaks, i, axis, end) * noisy for end in (low, high)]
+            self.interval_errors[name] = _short(errors[0]), _short(errors[1])
+        return ends
+
+    def remarks(self) -> Iterator[str]:
+        yield from self.doubts
+        for name, axis in self.axes.items():
+            value, (low, high) = self.values[name], self.intervals[name]
+            open_ends = [end for end in (axis.low, axis.high) if end in (low, high)]
+            if name in self.boundary:
+                yield (
+                    f"The maximum lies on the boundary of the range searched, at {name} = "
+                    f"{value:g}, so its interval is one-sided."
+                )
+            if len(open_ends) == 2:
+                yield (
+                    f"The surface is flat in {name}: the data rule out no value from {low:g} to "
+                    f"{high:g}, the whole range searched, so its estimate means little."
+                )
+            elif open_ends and open_ends[0] != value:
+                yield (
+                    f"The interval for {name} reaches {open_ends[0]:g}, where the range searched "
+                    "ends: the data do not bound it on that side."
+                )
+            if self.errors[name] > 0.1 * (high - low):
+                yield (
+                    f"Monte Carlo noise moves the estimate of {name} by about "
+                    f"{self.errors[name]:.2g}; a more precise estimator would steady it."
+                )
+
+
+def _end_error(peaks: Peaks, index: int, axis: Axis, end: End) -> float:
+    place, error = end.point[index], peaks.end_error(index, end)
+    return float(axis.value(place + error) - axis.value(place - error)) / 2
+
+
+def _short(error: float) -> float:
+    return float(f"{error:.3g}")

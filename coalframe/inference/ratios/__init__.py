@@ -1,0 +1,1 @@
+"""Likelihood ratios between given models, from genealogies sampled under them and between."""

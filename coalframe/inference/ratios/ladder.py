@@ -1,0 +1,228 @@
+"""Builds a ladder of models that joins the wanted ones, and samples genealogies on every rung.
+
+The ladder starts with the ``corners`` of the wanted models. Two rungs that overlap too little get
+the model halfway between them, and a wanted model that no rung serves becomes one. So a ratio holds
+however far below the peak it lies, and between models that are not nested.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
+
+from coalframe.core.algebra import one_thread
+from coalframe.core.arrays import Floats
+from coalframe.core.errors import CoalframeError
+from coalframe.core.run import Progress, Run
+from coalframe.data.sample import Sample
+from coalframe.genealogies.chain import walker as walking
+from coalframe.genealogies.chain.families import Continuum, Listed
+from coalframe.genealogies.chain.kernel import STATISTICS
+from coalframe.genealogies.chain.state.parameters import THETA, TIMESCALE
+from coalframe.genealogies.chain.target import Target
+from coalframe.histories.problem import Problem
+from coalframe.inference.posterior.chains import Chains
+from coalframe.inference.ratios import mbar
+from coalframe.inference.ratios.paths import halfway
+from coalframe.inference.running.runner import Runner
+from coalframe.model.model import Model
+
+# Set by `verification.chain ratios`, against exact likelihoods.
+_REPLICAS = 2  # independent chains on each rung
+_PILOT = 40  # draws of each in a round that only places rungs
+_OVERLAP = 0.35  # of neighbours: about that of normal laws two standard deviations apart
+_SERVED = 0.5  # a model's weights must count as this share of one rung's draws
+_DISAGREEMENT = 2.0  # the error between replicas over that within them, past which they are unmixed
+_MOST_RUNGS, _MOST_ROUNDS, _MOST_CELLS = 300, 30, 6e6
+_IMPOSSIBLE = STATISTICS.index("impossible")
+
+
+@attrs.frozen
+class RatioTask:
+    """The task of the log-likelihood of each model, less that of the best, to ``target_se``."""
+
+    sample: Sample
+    models: Sequence[Model]
+    corners: Sequence[int]  # models whose hull holds the others; the chains warm up at the first
+    target_se: float
+    budget: float
+
+    @one_thread()
+    def __call__(self, seed: int, workers: int, progress: Progress | None) -> dict[str, Any]:
+        ladder = _Ladder(self, Run(seed, workers, progress))
+        ladder.build()
+        found, count = ladder.measure(), len(self.models)
+        errors = np.maximum(found.within, found.between)[:count]
+        sound = ladder.mixed(found) & (found.sizes[:count] >= _SERVED * _REPLICAS * _PILOT)
+        possible = np.isfinite(found.logs[:count]).tolist()
+        return {
+            "logs": [
+                log if ok else None for log, ok in zip(found.logs.tolist(), possible, strict=False)
+            ],
+            "errors": errors.tolist(),
+            "reliable": (sound & possible & ladder.joined).tolist(),
+        }
+
+
+class _Ladder:
+    def __init__(self, task: RatioTask, run: Run) -> None:
+        self._task, self._run, self._rounds = task, run, 0
+        self._models, self._rungs = list(task.models), list(dict.fromkeys(task.corners))
+        first = task.models[self._rungs[0]]
+        widest = max(
+            (task.models[i] for i in self._rungs), key=lambda m: m.parameters.get("theta", 0)
+        )
+        problem = Problem(task.sample, attrs.evolve(first, mutation=widest.mutation))
+        self._target = Target(problem, [task.models[i] for i in self._rungs])
+        runner = Runner(run.seed, run.workers, progress=run.progress)
+        chains = Chains(
+            [Continuum(self._target, first, {})] * _REPLICAS, runner, task.budget / 2, "ratios"
+        )
+        chains.start()
+        chains.warm_up()
+        self._left, self._thinning = task.budget - chains.spent, max(int(chains.memory / 2), 1)
+        family = Listed(self._target, self._models)
+        origin = [walking.Walker.of(walker) for walker in chains.walkers]
+        self._walkers = [[_moved(w, family, i) for w in origin] for i in self._rungs]
+        self._dropped: list[int] = []  # models under which no genealogy was found
+        self._logs, self._each, self.joined = np.zeros(0), 0.0, False
+
+    def _round(self, draws: int, thinning: int, label: str) -> tuple[Floats, Floats]:
+        """The densities [rung, replica, draw, model], and each rung's share of impossible draws."""
+        family, run, self._rounds = Listed(self._target, self._models), self._run, self._rounds + 1
+
+        def go_on(place: tuple[int, ...]) -> walking.Stretch:
+            seed = int(run.rng(self._rounds, *place).integers(2**62))
+            walker = self._walkers[place[0]][place[1]]
+            return walking.advance(
+                family, walker, draws, thinning, seed, run.stop, points=family.points
+            )
+
+        shape = len(self._rungs), _REPLICAS
+        stretches = run.map(go_on, list(np.ndindex(shape)), f"ratios: {label}")
+        for (rung, replica), stretch in zip(np.ndindex(shape), stretches, strict=True):
+            self._walkers[rung][replica] = stretch.walker
+        effort = sum(stretch.effort for stretch in stretches)
+        self._left, self._each = self._left - effort, effort / (draws * thinning)
+        densities = np.reshape([s.densities for s in stretches], (*shape, draws, -1))
+        impossible = np.reshape([s.records[:, _IMPOSSIBLE] > 0 for s in stretches], (shape[0], -1))
+        return densities, impossible.mean(axis=1)
+
+    def build(self) -> None:
+        """Add rungs until neighbours overlap and every wanted model is served."""
+        stuck = np.zeros(0)
+        for _ in range(_MOST_ROUNDS):
+            self._round(1, _PILOT * self._thinning // 2, "moving in")
+            densities, impossible = self._round(
+                _PILOT, self._thinning, f"{len(self._rungs)} models"
+            )
+            if impossible.any():  # a new rung is still shedding mergers that it does not allow
+                stuck = np.r_[stuck, np.zeros(len(impossible) - len(stuck))] + (impossible > 0)
+                keep = np.flatnonzero(stuck < 4)
+                self._dropped += np.array(self._rungs)[stuck >= 4].tolist()
+                if not len(keep):
+                    break
+                self._rungs, self._walkers = (
+                    [a[i] for i in keep] for a in (self._rungs, self._walkers)
+                )
+                stuck = stuck[keep]
+                continue
+            weak, costs = self._join(densities)
+            new = [(len(self._models) + i, a) for i, (a, _) in enumerate(weak)]
+            if not weak:
+                self.joined = True
+                found = mbar.solve(
+                    densities, np.array(self._rungs), self._logs, len(self._task.models)
+                )
+                new = self._unserved(found, costs)
+            spent = self._left < 4 * _PILOT * self._thinning * self._each * (
+                1 + len(new) / len(self._rungs)
+            )
+            if not new or spent or len(self._rungs) + len(new) > _MOST_RUNGS:
+                return
+            self.joined = False
+            self._models += [
+                halfway(*(self._models[self._rungs[i]] for i in pair)) for pair in weak
+            ]
+            family = Listed(self._target, self._models)
+            for model, source in new:
+                self._rungs.append(model)
+                self._walkers.append([_moved(w, family, model) for w in self._walkers[source]])
+        raise CoalframeError("the chains found no genealogies that join these models")
+
+    def _join(self, densities: Floats) -> tuple[list[tuple[int, int]], Floats]:
+        """The weak links of the tree that joins the rungs best; and each model's distance from each."""
+        rungs, count = np.array(self._rungs), len(self._rungs)
+        pooled = densities.reshape(count, -1, densities.shape[3])
+        gaps = pooled - pooled[np.arange(count), :, rungs][:, :, None]
+        finite = np.isfinite(gaps)
+        costs = np.ma.array(gaps, mask=~finite).std(axis=1).filled(1e3) - 3 * np.log(
+            finite.mean(axis=1) + 1e-2
+        )
+        tree = minimum_spanning_tree(costs[:, rungs] + costs[:, rungs].T + 1)
+        order, parents = breadth_first_order(tree, 0, directed=False)
+        self._logs, weak = np.zeros(count), []
+        for b in order[1:].tolist():
+            a = int(parents[b])
+            ratio, overlap = mbar.bridge(gaps[a, :, rungs[b]], -gaps[b, :, rungs[a]])
+            self._logs[b] = self._logs[a] + ratio
+            # The new rung starts from the side whose genealogies it is likelier to allow.
+            weak += [(a, b) if costs[a, rungs[b]] <= costs[b, rungs[a]] else (b, a)] * (
+                overlap < _OVERLAP
+            )
+        return weak, costs
+
+    def _unserved(self, found: mbar.Ratios, costs: Floats) -> list[tuple[int, int]]:
+        """Some wanted models that need a rung, each with the rung nearest to it: the worst of each."""
+        count = len(self._task.models)
+        poor = np.flatnonzero(found.sizes[:count] < _SERVED * _REPLICAS * _PILOT)
+        poor = poor[~np.isin(poor, self._rungs + self._dropped)]
+        worst = {
+            int(costs[:, i].argmin()): int(i) for i in poor[np.argsort(costs[:, poor].min(axis=0))]
+        }
+        return [(model, rung) for rung, model in worst.items()]
+
+    def measure(self) -> mbar.Ratios:
+        """Draw until the errors are small enough. Past a size, draws are spaced out instead."""
+        task, rungs = self._task, np.array(self._rungs)
+        most = max(int(_MOST_CELLS / (len(rungs) * _REPLICAS * len(self._models))), 2 * _PILOT)
+        kept, thinning, draws = None, self._thinning, 2 * _PILOT
+        while True:
+            more, impossible = self._round(draws, thinning, "drawing")
+            if impossible.any():
+                raise CoalframeError("the chains found no genealogies that join these models")
+            kept = more if kept is None else np.concatenate([kept, more], axis=2)
+            found = mbar.solve(kept, rungs, self._logs, len(task.models))
+            self._logs = found.logs[rungs]
+            possible = np.isfinite(found.logs[: len(task.models)])
+            worst = np.maximum(found.within, found.between)[: len(task.models)][possible].max()
+            growth = min(max(1.15 * (worst / task.target_se) ** 2 - 1, 0.3), 3)
+            growth = min(growth, self._left / (self._each * thinning * kept.shape[2]))
+            if (
+                (worst <= task.target_se and self.mixed(found).all())
+                or growth < 0.1
+                or not self.joined
+            ):
+                return found
+            while kept.shape[2] * (1 + growth) > most:
+                kept, thinning = kept[:, :, 1::2], 2 * thinning
+            draws = math.ceil(growth * kept.shape[2])
+
+    def mixed(self, found: mbar.Ratios) -> Any:
+        limit = _DISAGREEMENT * (1 + 1 / len(self._rungs))
+        return (found.between <= limit * found.within + 1e-9)[: len(self._task.models)]
+
+
+def _moved(walker: walking.Walker, family: Listed, model: int) -> walking.Walker:
+    """The walker under another model, with its tree kept in mutations, or in years."""
+    values, unit = family.points[model], TIMESCALE if len(family.target.ages) > 1 else THETA
+    times = walker.genealogy.times * math.exp(walker.values[unit] - values[unit])
+    steps = np.zeros((len(walker.steps), len(values), len(values)))
+    return walker._replace(
+        genealogy=walker.genealogy._replace(times=times), values=values, steps=steps
+    )

@@ -1,0 +1,84 @@
+"""The model halfway between two others, whether or not they are of one family."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+
+from coalframe.coalescents.base import Coalescent
+from coalframe.coalescents.combined import Mixture
+from coalframe.core.errors import CoalframeError
+from coalframe.core.nesting import replaced, slots
+from coalframe.demography.base import Demography, Piecewise
+from coalframe.demography.pieces import Pieces
+from coalframe.model.model import Model
+
+
+@attrs.frozen
+class _Blend(Piecewise):
+    """The geometric mean of two speeds."""
+
+    name: ClassVar[str] = "blend"
+    ends: tuple[Pieces, Pieces]
+
+    def pieces(self) -> Pieces:
+        starts = np.union1d(*(end.starts for end in self.ends))
+        logs = sum(end.log_speed(starts) for end in self.ends) / 2
+        growths = sum(
+            e.growths[np.searchsorted(e.starts, starts, side="right") - 1] for e in self.ends
+        )
+        return Pieces(starts, logs, growths / 2)
+
+
+def halfway(first: Model, second: Model) -> Model:
+    mutation = _within_family(first.mutation, second.mutation)
+    if mutation is None:
+        raise CoalframeError(
+            f"the chain cannot pass from {first.mutation} to {second.mutation}; name an estimator"
+        )
+    coalescent = _within_family(first.coalescent, second.coalescent)
+    demography: Demography | None = _within_family(first.demography, second.demography)
+    return Model(
+        coalescent or _mixture(first.coalescent, second.coalescent),
+        mutation,
+        demography or _Blend((first.demography.pieces(), second.demography.pieces())),
+        math.sqrt(first.timescale * second.timescale)
+        if first.timescale and second.timescale
+        else None,
+    )
+
+
+def _within_family(first: Any, second: Any) -> Any:
+    """The component with each parameter halfway on its scale, if that is all in which they differ."""
+    one, other = slots(first), slots(second)
+    if type(first) is not type(second) or one.keys() != other.keys():
+        return None
+    if replaced(first, {slot.path: slot.value for slot in other.values()}) != second:
+        return None
+    middles = {}
+    for slot, value in zip(one.values(), (slot.value for slot in other.values()), strict=True):
+        shift = slot.declared.shift
+        product = (slot.value + shift) * (value + shift)
+        logarithmic = slot.declared.log and product > 0
+        middle = math.sqrt(product) - shift if logarithmic else (slot.value + value) / 2
+        middles[slot.path] = min(max(middle, min(slot.value, value)), max(slot.value, value))
+    return replaced(first, middles)
+
+
+def _mixture(*ends: Coalescent) -> Mixture:
+    parts: list[Coalescent] = []
+    weights: Counter[int] = Counter()
+    for end in ends:
+        pairs = (
+            zip(end.components, end.weights, strict=True)
+            if isinstance(end, Mixture)
+            else [(end, 1)]
+        )
+        for part, weight in pairs:
+            parts += [part] * (part not in parts)
+            weights[parts.index(part)] += weight / len(ends)  # type: ignore[assignment]
+    return Mixture(parts, tuple(weights.values()))
