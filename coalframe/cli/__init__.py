@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from coalframe.cli.inference import compare, fit, show, surface
+from coalframe.cli.inference import compare, fit, posterior, show, surface
 from coalframe.cli.likelihood import likelihood
 from coalframe.cli.plugins import plugins
 from coalframe.cli.reading import describe
@@ -43,7 +43,7 @@ def commands() -> None:
     """
 
 
-for _command in (likelihood, surface, fit, compare, simulate, show, describe, plugins):
+for _command in (likelihood, surface, fit, compare, posterior, simulate, show, describe, plugins):
     commands.add_command(_command)
 
 

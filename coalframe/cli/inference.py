@@ -1,4 +1,4 @@
-"""The commands ``surface``, ``fit``, ``compare`` and ``show``."""
+"""The commands ``surface``, ``fit``, ``compare``, ``posterior`` and ``show``."""
 
 from __future__ import annotations
 
@@ -14,12 +14,16 @@ from coalframe.cli.running import Outputs, options, output_options, running, run
 from coalframe.core.errors import CoalframeError
 from coalframe.core.specs import parse_spec
 from coalframe.data.reader import read
+from coalframe.data.sample import Sample
 from coalframe.inference.compare import comparing
 from coalframe.inference.fit import fitting
 from coalframe.inference.loading import load
 from coalframe.inference.partial import partial_model
+from coalframe.inference.posterior import sampling
+from coalframe.inference.posterior.chains import CHAINS
 from coalframe.inference.surface import surfaces
 from coalframe.inference.surface.grid import MAX_POINTS
+from coalframe.model.model import Model
 
 _files = click.argument(
     "files", nargs=-1, required=True, metavar="FILE...", type=click.Path(readable=False)
@@ -43,7 +47,35 @@ _fit_options = options(
     ),
     click.option("--level", default=0.95, show_default=True, help="Coverage of the intervals."),
 )
-_shared = options(common.estimator_option, running_options, output_options, reading_options)
+_demography = click.option(
+    "--demography",
+    default="constant",
+    show_default=True,
+    metavar="SPEC",
+    help="Such as exponential, or exponential:growth=5.",
+)
+_timescale = click.option(
+    "--timescale",
+    type=float,
+    metavar="YEARS",
+    help="Years in a coalescent unit, for dated samples; free unless given.",
+)
+_estimator = click.option(
+    "--estimator",
+    metavar="SPEC",
+    help="Such as chain:budget=3000, flow:target_se=0.01 or exact. By default flow for a simple "
+    "sample, and chain for a diverse one.",
+)
+_shared = options(_timescale, running_options, output_options, reading_options)
+
+
+def _inputs(files: Sequence[str], given: dict[str, Any]) -> tuple[list[Sample], Model, list[str]]:
+    """The samples, the model and what it lacks, taken out of a command's keywords."""
+    sides = [given.pop(name) for name in ("coalescent", "mutation", "demography", "timescale")]
+    partial_model(*sides)  # a typo is reported before a large file is read
+    reading = given.pop("reading")
+    samples = [read(file, **reading) for file in files]
+    return samples, *partial_model(*sides[:3], sides[3], any(s.dates for s in samples))
 
 
 def _named(texts: Sequence[str], option: str, example: str) -> dict[str, str]:
@@ -85,6 +117,7 @@ def _axis(name: str, text: str) -> list[float]:
 @_files
 @_coalescent
 @_mutation
+@_demography
 @click.option(
     "--grid",
     required=True,
@@ -99,18 +132,18 @@ def _axis(name: str, text: str) -> list[float]:
     metavar="NAME=VALUE,...",
     help="A driving value, such as theta=0.1,alpha=1.5. Repeat it for a bridge.",
 )
+@_estimator
 @_shared
-def surface(files: Sequence[str], coalescent: str, mutation: str, **given: Any) -> None:
+def surface(files: Sequence[str], **given: Any) -> None:
     """Compute the log-likelihood on a grid. Several files give a composite likelihood."""
-    outputs, reading = Outputs.take(given, files), given.pop("reading")
+    outputs = Outputs.take(given, files)
     axes = _named(given.pop("grid"), "--grid", "theta=0.05:0.2:8")
     grid = {name: _axis(name, text) for name, text in axes.items()}
     drivers = [parse_spec(f"--driver:{text}")[1] for text in given.pop("driver")]
-    model, lacking = partial_model(coalescent, mutation)
+    samples, model, lacking = _inputs(files, given)
     missing = [name for name in lacking if name not in grid]
     if missing and grid.keys() <= model.ranges.keys():
         raise CoalframeError(f"{missing[0]} needs a value in its spec, or a --grid of its own")
-    samples = [read(file, **reading) for file in files]
     with running(given) as keywords:
         result = surfaces.surface(samples, model, grid, drivers=drivers or None, **keywords)
     outputs.deliver(result)
@@ -120,19 +153,19 @@ def surface(files: Sequence[str], coalescent: str, mutation: str, **given: Any) 
 @_files
 @_coalescent
 @_mutation
+@_demography
 @_fit_options
+@_estimator
 @_shared
-def fit(files: Sequence[str], coalescent: str, mutation: str, **given: Any) -> None:
+def fit(files: Sequence[str], **given: Any) -> None:
     """Fit the parameters that have no value. Several files give a composite likelihood."""
-    outputs, reading = Outputs.take(given, files), given.pop("reading")
-    bounds = _bounds(given.pop("bounds"))
-    model, free = partial_model(coalescent, mutation)
+    outputs, bounds = Outputs.take(given, files), _bounds(given.pop("bounds"))
+    samples, model, free = _inputs(files, given)
     if not free:
         raise CoalframeError(
             "every parameter has a value, so there is nothing to fit; leave one out, as in "
             "--coalescent beta, or use the command likelihood"
         )
-    samples = [read(file, **reading) for file in files]
     with running(given) as keywords:
         result = fitting.fit(samples, model, free, bounds=bounds, **keywords)
     outputs.deliver(result)
@@ -151,12 +184,21 @@ def fit(files: Sequence[str], coalescent: str, mutation: str, **given: Any) -> N
 )
 @_mutation
 @click.option(
+    "--demography",
+    multiple=True,
+    default=("constant",),
+    show_default=True,
+    metavar="SPEC",
+    help="Repeat it, with constant first, to ask: multiple mergers or growth?",
+)
+@click.option(
     "--bootstrap",
     default=0,
     metavar="COUNT",
     help="Data sets to simulate under the null for a p-value, such as 199. By default none.",
 )
 @_fit_options
+@_estimator
 @_shared
 def compare(files: Sequence[str], **given: Any) -> None:
     """Fit several coalescents, and test each against the first."""
@@ -165,6 +207,28 @@ def compare(files: Sequence[str], **given: Any) -> None:
     samples = [read(file, **reading) for file in files]
     with running(given) as keywords:
         result = comparing.compare(samples, bounds=bounds, **keywords)
+    outputs.deliver(result)
+
+
+@click.command()
+@common.file_argument
+@_coalescent
+@_mutation
+@_demography
+@_fit_options
+@click.option("--effective-size", default=400, show_default=True, help="Draw until this is met.")
+@click.option("--budget", default=600.0, show_default=True, help="Core-seconds, at most.")
+@click.option("--chains", default=CHAINS, show_default=True, help="Independent chains.")
+@_shared
+def posterior(file: str, **given: Any) -> None:
+    """Draw the parameters that have no value, and the root's age, from their posterior.
+
+    Each prior is uniform between its bounds, on the scale that a fit searches.
+    """
+    outputs, bounds = Outputs.take(given, [file]), _bounds(given.pop("bounds"))
+    (sample,), model, free = _inputs([file], given)
+    with running(given) as keywords:
+        result = sampling.posterior(sample, model, free, bounds=bounds, **keywords)
     outputs.deliver(result)
 
 

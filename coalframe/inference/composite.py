@@ -61,9 +61,9 @@ def provenance(
     first = provenance_of(samples[0], model, estimator, seed)
     first = attrs.evolve(
         first,
-        coalescent=_spec_without(model, "coalescent", varied),
-        mutation=_spec_without(model, "mutation", varied),
-        demography=_spec_without(model, "demography", varied),
+        coalescent=spec_without_values(model, "coalescent", varied),
+        mutation=spec_without_values(model, "mutation", varied),
+        demography=spec_without_values(model, "demography", varied),
         timescale=None if "timescale" in varied else model.timescale,
     )
     if len(samples) == 1:
@@ -73,7 +73,7 @@ def provenance(
     return attrs.evolve(first, digest=digest, n=n, sites=sites, samples=len(samples))
 
 
-def _spec_without(model: Model, side: str, varied: Collection[str]) -> str:
+def spec_without_values(model: Model, side: str, varied: Collection[str]) -> str:
     paths = [slot.path for name, slot in model_slots(model).items() if name in varied]
     return spec_without(getattr(model, side).spec, [p[1:] for p in paths if p[0] == side])
 

@@ -11,22 +11,35 @@ from coalframe.core.component import Component
 from coalframe.core.errors import CoalframeError
 from coalframe.core.nesting import Path, spec_filled
 from coalframe.core.registry import resolve
-from coalframe.model.model import Model, model_slots
+from coalframe.demography.base import Demography
+from coalframe.model.model import TIMESCALE, Model, model_slots
 from coalframe.mutation.base import MutationModel
 
 C = TypeVar("C", bound=Component)
 
 
-def partial_model(coalescent: Any, mutation: Any) -> tuple[Model, list[str]]:
+def partial_model(
+    coalescent: Any,
+    mutation: Any,
+    demography: Any = "constant",
+    timescale: float | None = None,
+    dated: bool = False,
+) -> tuple[Model, list[str]]:
     """A model with starting values filled in, and the names of the parameters that lacked one.
 
     Each side is a spec string, a component (which has all its values) or a class (which has none).
+    Only a ``dated`` sample lacks a ``timescale``.
     """
-    first, lacking_first = _filled(Coalescent, coalescent)
-    second, lacking_second = _filled(MutationModel, mutation)
-    model = Model(first, second)
-    lacking = [("coalescent", *path) for path in lacking_first]
-    lacking += [("mutation", *path) for path in lacking_second]
+    sides: Any = {}
+    lacking: list[Path] = [("timescale",)] * (dated and timescale is None)
+    for side, interface, given in (
+        ("coalescent", Coalescent, coalescent),
+        ("mutation", MutationModel, mutation),
+        ("demography", Demography, demography),
+    ):
+        sides[side], paths = _filled(interface, given)
+        lacking += [(side, *path) for path in paths]
+    model = Model(**sides, timescale=TIMESCALE.start if ("timescale",) in lacking else timescale)
     return model, [name for name, slot in model_slots(model).items() if slot.path in lacking]
 
 

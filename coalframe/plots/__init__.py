@@ -30,12 +30,13 @@ def check_plot(path: PathLike | None) -> None:
 def plot(result: Result, path: PathLike | None = None, *, title: str | None = None) -> Figure:
     """Draw a result, save the picture if there is a ``path``, and return its Matplotlib figure.
 
-    A surface gives a curve or heat maps, a fit its profiles, a comparison its bootstrap, and an
-    estimate its weights. The ``title`` is shown as it is, never as mathematics.
+    A surface gives a curve or heat maps, a fit its profiles, a comparison its bootstrap, a
+    posterior its traces and densities, and an estimate its weights. The ``title`` is shown as it
+    is, never as mathematics.
     """
     if not isinstance(result, Result):
         raise CoalframeError(
-            "plot takes the result of likelihood, surface, fit or compare; "
+            "plot takes the result of likelihood, surface, fit, compare or posterior; "
             f"got a {type(result).__name__}"
         )
     check_plot(path)

@@ -22,6 +22,7 @@ from coalframe.inference.compare.result import Comparison, RatioTest
 from coalframe.inference.fit.peaks import Peaks
 from coalframe.inference.fit.result import Fit, interval_drop
 from coalframe.inference.fit.search import surrogate_peaks
+from coalframe.inference.posterior.result import Posterior
 from coalframe.inference.space import Space
 from coalframe.inference.surface.result import Surface
 from coalframe.plots import panels
@@ -79,7 +80,7 @@ def _figure(result: Any) -> Figure:
 @_figure.register
 def _surface(result: Surface) -> Figure:
     """A curve for one axis, or a heat map for each pair, at the best values of the others."""
-    label = likelihood_label(result.approximate, result.provenance)
+    label = result.label
     names, grids = list(result.grid), list(result.grid.values())
     varied = [i for i, values in enumerate(grids) if len(values) > 1] or [0]
     arrays = Values(result.log_likelihood, result.standard_error, result.reliable)
@@ -172,8 +173,10 @@ def _comparison(result: Comparison) -> Figure:
     """AIC, and each bootstrap with the data's statistic."""
     tests = {name: test for name, test in result.tests.items() if test.replicates}
     figure, (first, *others) = _panels(1 + len(tests))
-    gaps = [aic - min(result.aic.values()) for aic in result.aic.values()]
-    errors = [4 * fit.standard_error for fit in result.fits.values()]
+    gaps, errors = list(result.delta_aic.values()), []
+    for name, fit in result.fits.items():
+        of_ratio = getattr(result.tests.get(name), "standard_error", 0.0)
+        errors.append(2 * of_ratio if fit.standard_error is None else 4 * fit.standard_error)
     first.errorbar(gaps, range(len(gaps)), xerr=errors, fmt="o")
     first.set_yticks(range(len(gaps)), [name[:30] for name in result.fits], **_LITERAL)
     kind = "approximate " * result.approximate + "composite " * result.composite
@@ -193,6 +196,28 @@ def _bootstrap(axes: Axes, test: RatioTest) -> None:
     axes.axvline(test.statistic, color=WARNING, label="the data")
     axes.set(xlabel="2 log likelihood ratio", ylabel="replicates")
     axes.legend()
+
+
+@_figure.register
+def _posterior(result: Posterior) -> Figure:
+    """Each chain's trace, beside its density."""
+    figure = _Figure(figsize=(9, 2.1 * len(result.draws) + 0.5), layout="constrained")
+    rows = figure.subplots(len(result.draws), 2, squeeze=False, sharey="row", width_ratios=(3, 1))
+    for (trace, density), (name, draws) in zip(rows, result.draws.items(), strict=True):
+        low, high = result.intervals[name]
+        logarithmic = draws.min() > 0 and high > 20 * low
+        ends = draws.min(), draws.max() + 1e-9
+        edges = np.geomspace(*ends, 31) if logarithmic else np.linspace(*ends, 31)
+        for chain in draws:
+            trace.plot(chain, linewidth=0.4, alpha=0.8, rasterized=True)
+            density.stairs(np.histogram(chain, edges)[0], edges, orientation="horizontal")
+        density.axhspan(low, high, color="0.94", zorder=0)
+        trace.set(xlabel="draw", ylabel=symbol(name), yscale="log" if logarithmic else "linear")
+        density.set(xlabel="density", xticks=[])
+        mixing = f"effective size {result.effective_sizes[name]:,.0f}"
+        trace.set_title(f"{mixing}, R-hat {result.r_hats[name]:.3f}", fontsize=10)
+        density.set_title(f"{100 * result.level:g}%: {low:.3g} to {high:.3g}", fontsize=10)
+    return figure
 
 
 @_figure.register

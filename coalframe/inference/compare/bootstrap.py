@@ -11,25 +11,28 @@ import attrs
 from coalframe.core.errors import CoalframeError
 from coalframe.core.run import Progress
 from coalframe.data.sample import Sample
+from coalframe.estimators.base import Estimate
+from coalframe.inference.compare.maxima import Maximum, by_ratios
 from coalframe.inference.compare.result import RatioTest
-from coalframe.inference.composite import rate_signature
+from coalframe.inference.fit.by_chain import climb
 from coalframe.inference.fit.fitting import confirm
 from coalframe.inference.fit.search import POLISHING, Objective, Search
+from coalframe.inference.ratios.relative import shifted
 from coalframe.inference.running.runner import Runner, derive_seed
 from coalframe.model.model import Model
 from coalframe.model.simulation import simulate
 
 _TIE = 1e-9
+_EASED = 2  # a chain's errors in a replicate, over those for the data
 
 
-def is_null_again(null: Model, alternative: Model) -> bool:
-    """Whether the fitted alternative has the null's rates, as Beta has Kingman's at α = 2."""
-    return rate_signature(null) == rate_signature(alternative)
-
-
-def statistic(null: tuple[Model, float], alternative: tuple[Model, float]) -> float:
-    """Twice the log ratio, from each side's fitted model and log-likelihood."""
-    return 0.0 if is_null_again(null[0], alternative[0]) else 2 * (alternative[1] - null[1])
+def statistic(null: Maximum, alternative: Maximum) -> Estimate:
+    """Twice the log ratio. It is exactly 0 where the alternative's maximum is the null's."""
+    gap = shifted(alternative.height, null.height, -1)
+    factor = 0.0 if alternative.repeats(null) else 2.0
+    return Estimate(
+        factor * gap.log_likelihood + 0.0, factor * gap.standard_error, reliable=gap.reliable
+    )
 
 
 def simulate_like(sample: Sample, model: Model, seed: int) -> Sample:
@@ -54,26 +57,38 @@ class Replicate:
         observed = enumerate(self.objectives[0].samples)
         samples = tuple(simulate_like(s, self.truth, derive_seed(seed, i)) for i, s in observed)
         runner = Runner(seed, workers, progress=progress)
-        null, *others = (
-            _maximum(attrs.evolve(o, samples=samples), runner) for o in self.objectives
-        )
-        return [
-            [statistic(null[:2], other[:2]), null[2] and other[2]]
-            if null and other
-            else [None, False]
-            for other in others
-        ]
+        null, *others = _maxima([attrs.evolve(o, samples=samples) for o in self.objectives], runner)
+        found = [null and other and statistic(null, other) for other in others]
+        return [[own.log_likelihood, own.reliable] if own else [None, False] for own in found]
 
 
-def _maximum(objective: Objective, runner: Runner) -> tuple[Model, float, bool] | None:
+def _maxima(objectives: Sequence[Objective], runner: Runner) -> Sequence[Maximum | None]:
+    estimator: Any = objectives[0].estimator
+    if not estimator.gives_ratios:
+        return [_maximum(objective, runner) for objective in objectives]
+    eased = attrs.evolve(
+        estimator,
+        effective_size=math.ceil(estimator.effective_size / _EASED**2),
+        target_se=_EASED * estimator.target_se,
+    )
+    objectives = [attrs.evolve(objective, estimator=eased) for objective in objectives]
+    try:
+        readings = [climb(objective, runner, 0).reading for objective in objectives]
+        return by_ratios(objectives, [(r.values, not r.faults) for r in readings], runner)
+    except CoalframeError:
+        return [None] * len(objectives)
+
+
+def _maximum(objective: Objective, runner: Runner) -> Maximum | None:
     search, space = Search(objective, runner, drop=0), objective.space
     try:
         values = space.values(search.run().summit) if space.axes else {}
         final = confirm(search, values, POLISHING)
     except CoalframeError:
         return None
-    reliable = final.reliable and search.settled
-    return objective.model.replace(**values), final.log_likelihood, reliable
+    return Maximum(
+        objective, values, attrs.evolve(final, reliable=final.reliable and search.settled)
+    )
 
 
 def ratio_test(observed: float, error: float, replicates: Sequence[Sequence[Any]]) -> RatioTest:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
@@ -32,7 +33,12 @@ class RatioTest:
 
 @attrs.frozen
 class Comparison(Result):
-    """A fit for each coalescent, and for each but the ``null`` a test against that."""
+    """A fit for each coalescent, and for each but the ``null`` a test against that.
+
+    With several demographies, of which the first is constant, ``answer`` says what the data ask
+    for. ``verdict`` is its gist: "multiple mergers", "growth" (or "a change in size"), "both",
+    "cannot tell", "neither", or "unknown" if the comparison is not reliable.
+    """
 
     kind: ClassVar[str] = "comparison"
 
@@ -44,29 +50,43 @@ class Comparison(Result):
     composite: bool
     warnings: tuple[str, ...]
     provenance: Provenance = attrs.field(repr=False)
+    verdict: str | None = None
+    answer: str | None = None
 
     @property
-    def aic(self) -> dict[str, float]:
-        """Akaike's criterion for each coalescent; lower is better."""
+    def aic(self) -> dict[str, float | None]:
+        """Akaike's criterion for each model, or None if it is out of reach; lower is better."""
         return {name: fit.aic for name, fit in self.fits.items()}
 
     @property
+    def delta_aic(self) -> dict[str, float]:
+        """Each model's AIC above the lowest. This needs only ratios, so it is always known."""
+        own = {
+            name: 2 * len(fit.parameters) - getattr(self.tests.get(name), "statistic", 0.0)
+            for name, fit in self.fits.items()
+        }
+        return {name: value - min(own.values()) for name, value in own.items()}
+
+    @property
     def best(self) -> str:
-        """The coalescent with the lowest AIC."""
-        return min(self.aic, key=self.aic.__getitem__)
+        """The model with the lowest AIC."""
+        return min(self.delta_aic, key=self.delta_aic.__getitem__)
 
     def to_dict(self) -> dict[str, Any]:
-        return Result.to_dict(self) | {"aic": self.aic, "best": self.best}
+        derived = {"aic": self.aic, "delta_aic": self.delta_aic, "best": self.best}
+        return Result.to_dict(self) | derived
 
     def display(self) -> text.Display:
         label = text.likelihood_label(self.approximate, self.provenance)
-        table: text.Rows = [("coalescent", label, "free", "AIC", "2 log ratio", "bootstrap p")]
-        facts: text.Rows = []
+        aic = "ΔAIC" if None in self.aic.values() else "AIC"
+        table: text.Rows = [("coalescent", label, "free", aic, "2 log ratio", "bootstrap p")]
+        lines = textwrap.wrap(self.answer or "", 72)
+        facts: text.Rows = [("" if i else "answer", line) for i, line in enumerate(lines)]
         for name, fit in self.fits.items():
-            value = text.with_error(fit.log_likelihood, fit.standard_error)
-            table.append(
-                (name, value, str(len(fit.parameters)), f"{fit.aic:.2f}", *self._test(name))
-            )
+            value, score = "out of reach", self.delta_aic[name] if fit.aic is None else fit.aic
+            if fit.log_likelihood is not None:
+                value = text.with_error(fit.log_likelihood, fit.standard_error or 0.0)
+            table.append((name, value, str(len(fit.parameters)), f"{score:.2f}", *self._test(name)))
             for i, (parameter, estimate, interval, _, remark) in enumerate(fit.parameter_rows()):
                 line = f"{parameter} = {estimate} ({100 * fit.level:g}%: {interval}) {remark}"
                 facts.append(("" if i else name, line.rstrip()))
@@ -99,6 +119,7 @@ class Comparison(Result):
             for field in ("statistic", "p_value", "p_value_error"):
                 record[field] = getattr(test, field, None)
             record["reliable"] = fit.reliable and self.reliable
+            record |= {"delta_aic": self.delta_aic[name]} if fit.aic is None else {}
             for parameter, (low, high) in fit.intervals.items():
                 record[parameter] = fit.parameters[parameter]
                 record |= {f"{parameter}_low": low, f"{parameter}_high": high}

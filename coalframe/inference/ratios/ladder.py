@@ -32,12 +32,13 @@ from coalframe.inference.ratios.paths import halfway
 from coalframe.inference.running.runner import Runner
 from coalframe.model.model import Model
 
-# Set by `verification.chain ratios`, against exact likelihoods.
+# Set by `verification.ratios`, against exact likelihoods.
 _REPLICAS = 2  # independent chains on each rung
 _PILOT = 40  # draws of each in a round that only places rungs
 _OVERLAP = 0.35  # of neighbours: about that of normal laws two standard deviations apart
 _SERVED = 0.5  # a model's weights must count as this share of one rung's draws
 _DISAGREEMENT = 2.0  # the error between replicas over that within them, past which they are unmixed
+_DEEP = 10.0  # log units below the best, past which an error may grow with the depth
 _MOST_RUNGS, _MOST_ROUNDS, _MOST_CELLS = 300, 30, 6e6
 _IMPOSSIBLE = STATISTICS.index("impossible")
 
@@ -200,7 +201,8 @@ class _Ladder:
             found = mbar.solve(kept, rungs, self._logs, len(task.models))
             self._logs = found.logs[rungs]
             possible = np.isfinite(found.logs[: len(task.models)])
-            worst = np.maximum(found.within, found.between)[: len(task.models)][possible].max()
+            errors = np.maximum(found.within, found.between) / np.maximum(-found.logs / _DEEP, 1)
+            worst = errors[: len(task.models)][possible].max()
             growth = min(max(1.15 * (worst / task.target_se) ** 2 - 1, 0.3), 3)
             growth = min(growth, self._left / (self._each * thinning * kept.shape[2]))
             if (

@@ -21,7 +21,8 @@ class Surface(Result):
     """Log-likelihoods on a grid: each array has one axis for each key of ``grid``, in order.
 
     Where the estimator gave up, ``log_likelihood`` is -inf, ``standard_error`` is inf and
-    ``reliable`` is false. ``drivers`` are the driving values, if the ``method`` has any.
+    ``reliable`` is false. ``drivers`` are the driving values, if the ``method`` has any. The
+    values are ``relative`` to the best if the likelihood itself was out of a chain's reach.
     """
 
     kind: ClassVar[str] = "surface"
@@ -36,6 +37,13 @@ class Surface(Result):
     composite: bool
     warnings: tuple[str, ...]
     provenance: Provenance = attrs.field(repr=False)
+    relative: bool = False
+
+    @property
+    def label(self) -> str:
+        """What the values are."""
+        own = text.likelihood_label(self.approximate, self.provenance)
+        return "relative " * self.relative + own
 
     @property
     def best(self) -> dict[str, float]:
@@ -53,7 +61,7 @@ class Surface(Result):
         return Result.to_dict(self) | {"best": self.best}
 
     def display(self) -> text.Display:
-        label, top = text.likelihood_label(self.approximate, self.provenance), self._best_index()
+        label, top = self.label, self._best_index()
         facts: text.Rows = [("best point", _written(self.best))]
         facts += [text.theta_row(self.best["theta"])] if "theta" in self.grid else []
         facts += [
@@ -100,6 +108,7 @@ class Surface(Result):
                 "reliable": bool(self.reliable[index]),
                 "approximate": self.approximate,
                 "composite": self.composite,
+                **({"relative": True} if self.relative else {}),
             }
             for index in np.ndindex(self.log_likelihood.shape)
         ]

@@ -11,7 +11,7 @@ import numpy as np
 
 from coalframe.core.errors import CoalframeError
 from coalframe.core.files import PathLike
-from coalframe.core.registry import resolve, suggest
+from coalframe.core.registry import suggest
 from coalframe.core.run import Progress, Run
 from coalframe.data.sample import Sample
 from coalframe.estimators.base import Estimate, Estimator
@@ -19,9 +19,12 @@ from coalframe.estimators.flow.estimator import Flow
 from coalframe.estimators.flow.reweighting import reweight, reweight_nearby
 from coalframe.histories.problem import Problem
 from coalframe.inference import composite
+from coalframe.inference.choice import choose_estimator
 from coalframe.inference.likelihood import complete
+from coalframe.inference.ratios.relative import IMPOSSIBLE
 from coalframe.inference.running.runner import Runner, Task
 from coalframe.inference.surface import grid as grids
+from coalframe.inference.surface.by_chain import heights
 from coalframe.inference.surface.result import Surface
 from coalframe.model.model import Model
 
@@ -29,6 +32,10 @@ METHODS = ("auto", "independent", "driving", "bridge")
 _FEW = 16  # points, up to which "auto" gives each a run of its own
 _BLOCK = 128  # points that share one run at most
 _AUTO_EFFORT = 1 / 10  # of the budget, for a shared run that independent ones may have to redo
+RELATIVE = (
+    "The log-likelihood itself is out of reach within chain:absolute_budget, so these values are "
+    "differences from the best point."
+)
 
 Packed = dict[str, Any]
 
@@ -52,10 +59,14 @@ def surface(
     The ``method`` ``"independent"`` gives each point a run of its own. ``"driving"`` reweights the
     histories of one driving value, and ``"bridge"`` those of several; ``drivers`` chooses them.
     ``"auto"`` takes from a driving value the points that it serves well, and runs the others
-    independently. The other keywords are those of `fit`.
+    independently. With the estimator ``chain``, which is the default for a diverse sample, it
+    takes all from one set of genealogies instead. The other keywords are those of `fit`.
     """
-    samples, chosen = composite.as_samples(sample), resolve(Estimator, estimator)
-    notes = composite.notes([Problem(each, model) for each in samples])
+    samples = composite.as_samples(sample)
+    problems = [Problem(each, model) for each in samples]
+    by_histories = estimator is None and (method != "auto" or drivers is not None)
+    chosen = choose_estimator("flow" if by_histories else estimator, problems, checkpoint)
+    notes = composite.notes(problems)
     axes = grids.as_grid(grid, model)
     places = grids.places(axes)
     method, driving = _plan(method, drivers, axes, model, chosen)
@@ -63,11 +74,16 @@ def surface(
     inputs = composite.identity("surface", samples, [model.replace(**places[0])], chosen)
     runner.keep(checkpoint, inputs | {"grid": [*axes.items()], "method": [method, driving]})
 
-    work = _Work(samples, [model.replace(**place) for place in places], chosen, runner)
-    if driving:
-        work.share([model.replace(**place) for place in driving], method == "auto")
-    work.finish()
-    estimates, shape = work.estimates(), [len(values) for values in axes.values()]
+    if method == "chain":
+        estimates, relative = heights(samples[0], model, places, chosen, runner)
+        refusals, notes = [IMPOSSIBLE] * (None in estimates), (*notes, *[RELATIVE] * relative)
+    else:
+        work = _Work(samples, [model.replace(**place) for place in places], chosen, runner)
+        if driving:
+            work.share([model.replace(**place) for place in driving], method == "auto")
+        work.finish()
+        estimates, refusals, relative = work.estimates(), work.refusals(), False
+    shape = [len(values) for values in axes.values()]
 
     def table(field: str, missing: Any) -> Any:
         return np.reshape([getattr(e, field) if e else missing for e in estimates], shape)
@@ -81,8 +97,9 @@ def surface(
         drivers=tuple(driving),
         approximate=any(e.approximate for e in estimates if e),
         composite=len(samples) > 1,
-        warnings=composite.unique([*notes, *_warnings(estimates, places, work.refusals(), method)]),
+        warnings=composite.unique([*notes, *_warnings(estimates, places, refusals, method)]),
         provenance=composite.provenance(samples, model, chosen, runner.seed, axes),
+        relative=relative,
     )
 
 
@@ -100,6 +117,8 @@ def _plan(
             "independent runs take no driving value, driving takes one, and bridge takes several; "
             f"got {len(given)} for {method}"
         )
+    if estimator.gives_ratios and method == "auto":
+        return "chain", []
     able = all(hasattr(estimator, name) for name in ("guides", "target_se", "budget"))
     few = np.prod([len(values) for values in grid.values()]) <= _FEW
     if method == "independent" or (method == "auto" and (few or not able)):
