@@ -11,7 +11,7 @@ import click
 
 from coalframe.data import summary
 from coalframe.data.dates.assign import ORDERS, UNDATED
-from coalframe.data.reader import CONFLICTS, DIPLOID, FORMATS, MISSING, read
+from coalframe.data.reader import CONFLICTS, DIPLOID, FORMATS, MISSING, ROLES, read
 
 _OPTIONS: dict[str, dict[str, Any]] = {
     "format": {
@@ -43,7 +43,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "replicate": {
         "type": int,
         "metavar": "NUMBER",
-        "help": "Which replicate of ms output to read, from 1.",
+        "help": "Which replicate of ms output, locus of Migrate or sheet to read, from 1.",
     },
     "diploid": {
         "type": click.Choice(DIPLOID),
@@ -68,6 +68,11 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "default": UNDATED[0],
         "show_default": True,
         "help": "What to do with a sequence that has no date.",
+    },
+    "columns": {
+        "metavar": "HEADING=ROLE",
+        "multiple": True,
+        "help": f"The role of a column or a title's field: {', '.join(ROLES)}. Repeatable.",
     },
 }
 

@@ -14,7 +14,7 @@ from coalframe.data.parsing.choose import choose
 from coalframe.data.parsing.messages import several
 from coalframe.data.parsing.records import Haplotype, Options, Parsed
 from coalframe.data.sample import Sample
-from coalframe.data.sites import missing
+from coalframe.data.sites import missing, suspects
 from coalframe.data.sites.alignment import Alignment
 from coalframe.data.sites.conflicts import conflicts
 
@@ -34,10 +34,13 @@ def assemble(parsed: Parsed, options: Options) -> Sample:
 
     alignment = Alignment.of(parsed, records, ancestor)
     columns = alignment.width + parsed.omitted
+    suspicions = [] if parsed.counted else suspects.lost_counts(alignment)
     missing.treat(alignment, options.missing, notes, written=parsed.keeps_missing)
+    suspicions += suspects.references(alignment) if alignment.width else []
     if options.conflicts == "drop":
         _drop_conflicts(alignment, notes, whole=options.length in (None, columns))
     padding = _padding(alignment, columns, options.length, notes)
+    notes += suspicions
 
     def finish(haplotype: Haplotype) -> Haplotype:
         return haplotype + padding if isinstance(haplotype, str) else haplotype

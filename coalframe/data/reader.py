@@ -8,6 +8,7 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any, Literal
 
+import attrs
 import numpy as np
 
 from coalframe.core.errors import CoalframeError
@@ -19,14 +20,16 @@ from coalframe.data.formats import (
     arrays,
     detect,
     fasta,
+    mega,
+    migrate,
     ms,
-    nexus,
     phylip,
     trees,
-    vcf,
 )
-from coalframe.data.formats.tables import table
-from coalframe.data.parsing import limits, text
+from coalframe.data.formats.nexus import matrix as nexus
+from coalframe.data.formats.tables import by_site, table, workbook
+from coalframe.data.formats.vcf import records as vcf
+from coalframe.data.parsing import limits, text, titles
 from coalframe.data.parsing.messages import printable
 from coalframe.data.parsing.records import Options, Parsed
 from coalframe.data.sample import Sample
@@ -40,15 +43,17 @@ _TEXT: dict[str, Callable[[str, Options], Parsed]] = {
     "clustal": aligners.clustal,
     "stockholm": aligners.stockholm,
     "arlequin": arlequin.parse,
+    "mega": mega.parse,
+    "migrate": migrate.parse,
     "ms": ms.parse,
     "vcf": vcf.parse,
-    "table": table.parse,
 }
 _BINARY: dict[str, Callable[[bytes], Parsed]] = {"npy": arrays.parse, "trees": trees.parse}
-_ALIASES = {"csv": "table", "tsv": "table"}
+_TABLES = ("table", "csv", "tsv", "xlsx", by_site.BY_SITE, by_site.BY_SEQUENCE)
 
-FORMATS = (*_TEXT, *_ALIASES, *_BINARY)
+FORMATS = (*_TEXT, *_TABLES, *_BINARY)
 MISSING = ("columns", "sequences", "keep")
+ROLES = ("haplotype", "allele", "site", "count", "name", "population", "date", "ignore")
 CONFLICTS = ("keep", "drop")
 DIPLOID = ("split", "collapse")
 
@@ -68,20 +73,22 @@ def read(
     dates: str | os.PathLike[str] | Mapping[str, Any] | None = None,
     date_order: Literal["day-first", "month-first"] | None = None,
     undated: Literal["refuse", "drop"] = "refuse",
+    columns: Mapping[str | int, str] | str | Iterable[str] = (),
 ) -> Sample:
     """Read a sample from a path, a NumPy array (a row a sequence) or a tskit tree sequence.
 
     Whatever was dropped or assumed is stated in ``Sample.notes``.
 
     ``format``
-        One of `FORMATS`. By default it is detected from the content, gzipped or not.
+        One of `FORMATS`. By default it is detected from the content, compressed or not.
     ``ancestor``
         The name of the record at the root, which then leaves the sample; or a haplotype written
         out; or ``"REF"`` for the reference alleles of a VCF.
     ``exclude``
         Names of records to leave out.
     ``population``
-        The population, or populations, to keep. By default all are pooled.
+        The population, or populations, to keep. By default all are pooled. If the source names
+        none, a word of the titles.
     ``missing``
         Whether a gap, an N or an ambiguity code drops its column or its sequence. With ``"keep"``
         it drops nothing: ambiguity codes stay, and the others become ``?``.
@@ -89,7 +96,8 @@ def read(
         The true length of an alignment that holds SNPs only. Invariant sites make up the
         difference, and dropped columns are not replaced.
     ``replicate``
-        Which replicate of ms output to read, from 1. The default is the first.
+        Which replicate of ms output, locus of a Migrate file or sheet of a workbook to read, from
+        1. The default is the first.
     ``diploid``
         For a VCF with diploid calls: ``"split"`` makes two sequences of each phased individual;
         ``"collapse"`` is for haploids called as diploid, and takes heterozygotes as missing.
@@ -103,6 +111,10 @@ def read(
         How to read 03/04/2016, if no other date settles it.
     ``undated``
         Whether a sequence without a date is an error, or is left out.
+    ``columns``
+        The role of a table's column, by its heading or its number from 1, where the table leaves
+        doubt: ``{"reads": "count"}`` or ``"reads=count"``. The roles are `ROLES`. In other formats
+        it names a tag or a field of the titles.
     """
     options = Options(
         format=_choice("format", format, (*FORMATS, None)),
@@ -117,30 +129,52 @@ def read(
         dates=_dates(dates),
         date_order=_choice("date_order", date_order, (*ORDERS, None)),
         undated=_choice("undated", undated, UNDATED),
+        columns=_columns(columns),
     )
     if not isinstance(source, str | os.PathLike):
         return assemble(_from_object(source, options), options)
-    name = os.fsdecode(source)
+    name, hint = os.fsdecode(source), ""
     try:
-        return assemble(_from_file(Path(name), options), options)
+        parsed = _from_file(Path(name), attrs.evolve(options, folder=Path(name).parent))
+        hint = parsed.hint and f". {parsed.hint}"
+        return assemble(parsed, options)
     except CoalframeError as error:
         shown = name if len(name) <= 200 else f"{name[:60]}...{name[-60:]}"
-        raise CoalframeError(f"{printable(shown)}: {error}") from None
+        raise CoalframeError(f"{printable(shown)}: {error}{hint}") from None
     except MemoryError:
         raise CoalframeError(f"{printable(name)}: there is not enough memory to read it") from None
 
 
 def _from_file(path: Path, options: Options) -> Parsed:
-    data = text.load(path)
-    format = options.format or detect.binary_format(data)
+    # In a list, so that decoding can let the bytes go.
+    data = [text.load(path)]
+    binary = detect.binary_format(data[0])
+    format = options.format or binary
     if format in _BINARY:
         _check_applicable(format, options)
-        return _BINARY[format](data)
-    content = text.decode(data)
-    del data
+        return _BINARY[format](data[0])
+    if format == "xlsx" or (binary == "xlsx" and format in _TABLES):
+        _check_applicable("xlsx", options)
+        return _from_workbook(data[0], options)
+    content = text.decode(data.pop())
     format = format or detect.text_format(content)
     _check_applicable(format, options)
-    return _TEXT[_ALIASES.get(format, format)](content, options)
+    if format in _TABLES:
+        return table.parse(content, options)
+    parsed = _TEXT[format](content, options)
+    titles.apply(parsed, options.columns)
+    return parsed
+
+
+def _from_workbook(data: bytes, options: Options) -> Parsed:
+    notes: list[str] = []
+    content = workbook.as_text(data, options.replicate, notes)
+    try:
+        parsed = table.parse(content, options)
+    except CoalframeError as error:
+        raise CoalframeError(". ".join([str(error), *notes])) from None
+    parsed.notes[:0], parsed.hint = notes, " ".join(notes)
+    return parsed
 
 
 def _from_object(source: Any, options: Options) -> Parsed:
@@ -160,8 +194,12 @@ def _from_object(source: Any, options: Options) -> Parsed:
 
 
 def _check_applicable(format: str, options: Options) -> None:
-    if options.replicate not in (None, 1) and format != "ms":
-        raise CoalframeError(f"the replicate option is for ms output, but this is {format}")
+    if options.replicate not in (None, 1) and format not in ("ms", "migrate", "xlsx"):
+        raise CoalframeError(
+            f"the replicate option is for ms output, Migrate or a workbook; this is {format}"
+        )
+    if options.columns and format in _BINARY:
+        raise CoalframeError(f"the columns option is for tables and titles, but this is {format}")
     if options.diploid and format != "vcf":
         raise CoalframeError(f"the diploid option is for VCF, but this is {format}")
 
@@ -180,6 +218,16 @@ def _names(option: str, value: Any) -> tuple[str, ...]:
     if isinstance(value, bytes) or not all(isinstance(item, str | Integral) for item in items):
         raise CoalframeError(f"{option} takes names; got {value!r}")
     return tuple(map(str, items))
+
+
+def _columns(value: Any) -> dict[str, str]:
+    if hasattr(value, "items"):
+        pairs = list(value.items())
+    else:
+        pairs = [tuple(item.rpartition("=")[::2]) for item in _names("columns", value)]
+    if not all(isinstance(name, str | Integral) and name != "" for name, _ in pairs):
+        raise CoalframeError(f"columns takes headings and roles, as in 'n=count'; got {value!r}")
+    return {str(name).strip(): _choice("a column's role", role, ROLES) for name, role in pairs}
 
 
 def _dates(value: Any) -> str | Path | dict[str, str] | None:

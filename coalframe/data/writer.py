@@ -14,13 +14,15 @@ from typing import TextIO
 
 from coalframe.core.errors import CoalframeError
 from coalframe.data.formats import fasta
-from coalframe.data.formats.tables import table
+from coalframe.data.formats.tables import written
 from coalframe.data.parsing.messages import printable, quote
 from coalframe.data.sample import Sample
 
 _FORMATS = {"tsv": "tsv", "table": "tsv", "csv": "csv", "fasta": "fasta"}
 _SUFFIXES = {".csv": "csv"} | dict.fromkeys((".fasta", ".fa", ".fas", ".fna", ".fsa"), "fasta")
 _READ_ONLY = (".nex", ".nexus", ".phy", ".phylip", ".arp", ".vcf", ".npy", ".trees", ".xlsx")
+# What a spreadsheet would run, at the start of a cell however it splits the line.
+_FORMULA = re.compile(r"""(?:^|[,;"])\s*[-=+@]""")
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,8}")
 
 
@@ -87,17 +89,21 @@ def _is_plain(texts: list[str], spaced: bool) -> bool:
 
 
 def _table(sample: Sample, separator: str, spaced: bool, verbatim: bool) -> Iterator[str]:
+    guarded = verbatim and any(map(_FORMULA.search, [*sample.counts, sample.ancestor or ""]))
     if verbatim:
-        yield f"{table.VERBATIM}\n"
+        yield f"{written.GUARDED if guarded else written.VERBATIM}\n"
     if sample.ancestor is not None:
-        yield f"{table.ANCESTOR} {sample.ancestor}\n"
+        line = f"{written.ANCESTOR} {sample.ancestor}"
+        yield f"{written.quoted(line) if guarded else line}\n"
     if sample.dates is not None:
-        yield f"{table.DATED}\n"
+        yield f"{written.DATED}\n"
     # Under 'haplotype', the allele 12 of a single locus would be two sites.
     headings = ["allele" if spaced and sample.sites == 1 else "haplotype", "count"]
     yield separator.join(headings + ["date"] * (sample.dates is not None)) + "\n"
     for haplotype, count, date in _entries(sample):
-        cell = '"' + haplotype.replace('"', '""') + '"' if verbatim else haplotype
+        cell = written.quoted("'" * guarded + haplotype) if verbatim else haplotype
+        if not verbatim and cell.startswith("-") and " " in cell:
+            cell = f"'{cell}"
         yield separator.join([cell, str(count), *([date] if date else [])]) + "\n"
 
 

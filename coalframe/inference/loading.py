@@ -22,14 +22,25 @@ from coalframe.inference.space import Axis
 from coalframe.inference.surface.result import Surface
 
 T = TypeVar("T")
-_MAX_BYTES = 2**29
+# Parsing takes several times the size of the text, and most for a list or an object.
+_MAX_BYTES = 2**27
+_MAX_PARTS = 2_000_000
 
 
 def load(path: PathLike) -> Estimate | Surface | Fit | Comparison:
     """Open what a result's ``save`` wrote. It needs neither the data nor any plugin."""
     source = as_path(path)
     with explained("read", source), source.open("rb") as stream:
-        content = stream.read(_MAX_BYTES)
+        content = stream.read(_MAX_BYTES + 1)
+    if (
+        len(content) > _MAX_BYTES
+        or content.count(b"[") + content.count(b"{") > _MAX_PARTS
+        or content.count(b",") > 5 * _MAX_PARTS
+    ):
+        raise CoalframeError(
+            f"{source} is too large for a saved result: the limits are {_MAX_BYTES // 2**20} MiB, "
+            f"{5 * _MAX_PARTS:,} values and {_MAX_PARTS:,} lists"
+        )
     try:
         document = json.loads(content)
     except (ValueError, RecursionError):

@@ -76,8 +76,15 @@ def test_conflicts(name, pairs):
     assert sample.notes[-1].endswith("No fewer would do.")
 
 
+def test_records_that_are_not_what_they_seem():
+    assert published("corpus/dnasp-haplotypes.nex").n == 48
+    (note,) = published("corpus/snippy-core.aln").notes
+    assert "'Reference'" in note
+    assert "1,147 segregating sites with it and 19 without" in note
+
+
 def test_mitochondrial_vcf():
     sample = published("ALL.chrMT.phase1.vcf.gz")
     assert sample.n == 1074
-    assert "379 heterozygous calls" in sample.notes[0]
-    assert "37 records with an indel" in sample.notes[1]
+    assert "388 heterozygous calls" in sample.notes[0]
+    assert "27 records with an indel" in sample.notes[1]

@@ -1,3 +1,4 @@
+import csv
 import io
 
 import pytest
@@ -73,3 +74,21 @@ def test_bad_targets(tmp_path):
     for target in [tmp_path, tmp_path / "absent" / "s.tsv", tmp_path / "s.vcf", io.BytesIO(), 3]:
         with pytest.raises(CoalframeError, match="write"):
             write(SAMPLE, target)
+
+
+@pytest.mark.parametrize("format", ["csv", "tsv"])
+@pytest.mark.parametrize(
+    "sample",
+    [
+        Sample({"=1+1": 2, "'1+1": 1, "@A+1": 1}),
+        Sample({"abcd": 1}, ancestor="a,=1"),
+        Sample({"-1 5": 1, "2 -5": 1}),
+        Sample.dated({2001: {("+", "x"): 1}}, ancestor="=1 y"),
+    ],
+)
+def test_no_cell_is_a_formula(tmp_path, format, sample):
+    write(sample, tmp_path / "s", format)
+    with (tmp_path / "s").open() as stream:
+        rows = list(csv.reader(stream, delimiter="," if format == "csv" else "\t"))
+    assert not [cell for row in rows for cell in row if cell.lstrip()[0] in "=+-@"]
+    assert read(tmp_path / "s") == sample

@@ -14,6 +14,7 @@ from coalframe.data.parsing.alleles import ABSENT
 from coalframe.data.parsing.choose import canonical
 from coalframe.data.parsing.messages import listing, printable, quote, several
 from coalframe.data.parsing.records import Options, Parsed, Record
+from coalframe.data.parsing.titles import title
 
 ORDERS = ("day-first", "month-first")
 UNDATED = ("refuse", "drop")
@@ -53,13 +54,15 @@ def with_dates(
 
     # Beside calendar dates, 2003 is some time in that year. Among numbers, it is one of them.
     calendar = any(date.month is not None for date in used.values())
-    exact = isinstance(given, Mapping) or (parsed.dated and given == "column")
+    exact = isinstance(given, Mapping) or (
+        parsed.dated and given == "column" and not options.columns
+    )
     years: dict[str, float] = {}
     for record, text in zip(records, stated.texts, strict=True):
         if text not in years:
             years[text] = _year(record, text, used[text], calendar=calendar, exact=exact)
     if given == "names":
-        example = f"{quote(stated.texts[0])} in {quote(_title(records[0]), 80)}"
+        example = f"{quote(stated.texts[0])} in {quote(title(records[0]), 80)}"
         notes.append(f"Read the dates from the names, such as {example}.")
     if not exact or calendar:
         notes += _placement(records, [used[text] for text in stated.texts], calendar)
@@ -79,9 +82,9 @@ def _stated(
             "set the dates option to 'column'"
         )
     if given == "names":
-        titles = list(dict.fromkeys(map(_title, parsed.records)))
+        titles = list(dict.fromkeys(map(title, parsed.records)))
         found = dict(zip(titles, names.find(titles), strict=True))
-        return _Stated([found[_title(r)] for r in records], list(found.values()), "the names")
+        return _Stated([found[title(r)] for r in records], list(found.values()), "the names")
     if isinstance(given, Mapping):
         return _matched(records, [(*entry, 0) for entry in given.items()], "the mapping")
     ours = {_key(name) for record in records for name in (record.name, record.alias) if name}
@@ -90,10 +93,6 @@ def _stated(
         return _matched(records, entries, printable(Path(given).name))
     except CoalframeError as error:
         raise CoalframeError(f"the dates in {printable(str(given)[-200:])}: {error}") from None
-
-
-def _title(record: Record) -> str:
-    return record.alias if len(record.alias) > len(record.name) else record.name
 
 
 def _key(name: str) -> str:
@@ -110,7 +109,7 @@ def _matched(
             by_name[_key(name)].setdefault(text, line)
     texts = []
     for record in records:
-        found = by_name.get(_key(_title(record))) or by_name.get(_key(record.name))
+        found = by_name.get(_key(title(record))) or by_name.get(_key(record.name))
         found = found or by_name.get(_key(record.alias)) if record.name else None
         if found and len({parse(text) for text in found}) > 1:
             lines = f" (lines {listing(found.values())})" if any(found.values()) else ""

@@ -13,7 +13,7 @@ from coalframe.data.dates.spelling import MONTH, Date, parse
 from coalframe.data.parsing.messages import quote
 from coalframe.data.parsing.titles import tag
 
-_ADVICE = "give the dates in a table instead"
+_ADVICE = "name its field, as in --columns 3=date, or give the dates in a table"
 # A number in a name is taken for a year only in this range.
 _YEARS = range(1800, 2200)
 _YEAR, _PART = r"[12][0-9]{3}", r"(?:[0-9]{2}|xx|\?\?)"
@@ -37,7 +37,12 @@ def find(titles: list[str]) -> list[str]:
     titles = [title[:_LONGEST] for title in titles]
     tagged = [tag(title, "date", "collection_date", "collection-date", "year") for title in titles]
     if _most([bool(text) for text in tagged]):
-        return tagged
+        # MEGA has a tag for each part.
+        parts = (
+            [text, tag(title, "month"), tag(title, "day")]
+            for text, title in zip(tagged, titles, strict=True)
+        )
+        return ["-".join(row).rstrip("-") if len(row[0]) == 4 else row[0] for row in parts]
     by_field, by_search = _by_field(titles), None
     if by_field is None or _precision(by_field) == 0:
         try:

@@ -11,7 +11,7 @@ from coalframe.core.errors import CoalframeError
 from coalframe.data.dates.spelling import parse
 from coalframe.data.formats.tables import cells
 from coalframe.data.formats.tables.cells import Row
-from coalframe.data.formats.tables.headers import date_columns
+from coalframe.data.formats.tables.headings import date_columns
 from coalframe.data.parsing.messages import at, listing, quote
 
 _BACKWARDS = re.compile(r"\b(?:age|height|bp|ybp|ago|before)\b", re.IGNORECASE)

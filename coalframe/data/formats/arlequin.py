@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Iterator
+from pathlib import Path, PureWindowsPath
 from typing import NamedTuple
 
 from coalframe.core.errors import CoalframeError
-from coalframe.data.parsing.messages import at, quote, several
+from coalframe.data.parsing import limits
+from coalframe.data.parsing.alleles import ABSENT, NUMBER, as_symbols
+from coalframe.data.parsing.messages import at, printable, quote, several
 from coalframe.data.parsing.records import (
     UNKNOWN,
     Haplotype,
@@ -18,11 +22,12 @@ from coalframe.data.parsing.records import (
     resolve_dots,
     whole_number,
 )
-from coalframe.data.parsing.text import lines, words
+from coalframe.data.parsing.text import decode, lines, load, squeeze, words
 
 _BEFORE_COMMENT = re.compile(r"""(?:[^#"']++|"[^"]*+"|'#'|["'])*+""")
 _SETTING = re.compile(r"([A-Za-z]{1,40})\s*+=\s*+(.*)")
 _FIRST_WORD = re.compile(r'(?:"([^"]*+)"|(\S++))\s*+')
+_EXTERN = re.compile(r"EXTERN\s*+(.+)", re.IGNORECASE)
 _Rows = list[tuple[int, str]]
 
 
@@ -36,7 +41,7 @@ class _Entry(NamedTuple):
 
 
 def parse(text: str, options: Options) -> Parsed:
-    entries = list(_entries(text))
+    entries = list(_entries(text, options.folder))
     profile = {entry.key: entry for entry in entries}
     _check_profile(profile)
     defined: dict[str, Record] = {}
@@ -62,11 +67,28 @@ def parse(text: str, options: Options) -> Parsed:
         raise CoalframeError("the Arlequin file has no SampleData, or only empty ones")
     declared = profile.get("nbsamples")
     if declared and whole_number(declared.value, declared.line, "NbSamples") != samples:
-        raise at(declared.line, f"NbSamples is {declared.value}, but the file has {samples:,}")
+        raise at(declared.line, f"NbSamples is {declared.value[:20]}, but the file has {samples:,}")
+    parsed.counted = True
+    if _setting(profile, "datatype", "DNA").upper() == "STANDARD":
+        return _standard(parsed)
     return resolve_dots(parsed)
 
 
-def _entries(text: str) -> Iterator[_Entry]:
+def _standard(parsed: Parsed) -> Parsed:
+    """The alleles of STANDARD data are any words. Numbers and bases are read as elsewhere."""
+    alleles = {allele for record in parsed.records for allele in record.haplotype} - {UNKNOWN}
+    if all(NUMBER.fullmatch(allele) or allele.upper() in ABSENT for allele in alleles):
+        return parsed
+    if all(len(allele) == 1 for allele in alleles):
+        for records in (parsed.records, parsed.references):
+            records[:] = [r._replace(haplotype="".join(r.haplotype)) for r in records]
+    if alleles <= set("ACGTN.-") or alleles <= set("acgtn.-"):
+        return resolve_dots(parsed)
+    return as_symbols(parsed)
+
+
+def _entries(text: str, folder: Path) -> Iterator[_Entry]:
+    rows = 0
     remaining = _without_comments(text)
     previous: _Entry | None = None
     for number, line in remaining:
@@ -82,12 +104,40 @@ def _entries(text: str) -> Iterator[_Entry]:
             continue
         previous = entry
         if entry.value.startswith("{"):
-            yield entry._replace(value="", rows=_braced(number, entry.value[1:], remaining))
+            entry = entry._replace(value="", rows=_braced(number, entry.value[1:], remaining))
+            rows += len(entry.rows) * (entry.key == "sampledata")
+            limits.check(rows, limits.RECORDS, "records")
+            yield entry
         elif entry.key in ("sampledata", "hapllist"):
             if entry.value:
-                raise at(number, "the data must be in this file, between braces")
+                entry = entry._replace(value="", rows=_external(entry, folder))
+                rows += len(entry.rows) * (entry.key == "sampledata")
+                limits.check(rows, limits.RECORDS, "records")
+                yield entry
         else:
             yield entry._replace(value=entry.value.strip("\"'“”"))
+
+
+def _external(entry: _Entry, folder: Path) -> _Rows:
+    """The rows of an EXTERN file, which is sought only beside the project, and goes by its line."""
+    stated = _EXTERN.fullmatch(entry.value)
+    if stated is None:
+        raise at(entry.line, 'the data must be between braces, or in a file named by EXTERN "..."')
+    name = PureWindowsPath(stated[1].strip("\"'“” ")).name
+    try:
+        path = folder / name
+        # The project may come from a system on which case does not matter.
+        if not os.path.lexists(path):
+            path = next((p for p in folder.iterdir() if p.name.lower() == name.lower()), path)
+        if not path.is_file():
+            raise CoalframeError("there is no such file beside the project")
+        content = decode(load(path))
+        limits.check(content.count("\n") - 1, limits.RECORDS, "records")
+    except (CoalframeError, OSError, ValueError) as error:
+        cause = printable(str(error)[:200])
+        raise at(entry.line, f"the EXTERN file {quote(name)} cannot be read: {cause}") from None
+    rows = (row.strip("{} \t") for _, row in _without_comments(content))
+    return [(entry.line, row) for row in rows if row]
 
 
 def _without_comments(text: str) -> Iterator[tuple[int, str]]:
@@ -107,6 +157,7 @@ def _braced(start: int, first: str, remaining: Iterator[tuple[int, str]]) -> _Ro
             raise at(following[0], f"{quote(after.strip())} follows the closing brace")
         if content.strip():
             rows.append((following[0], content.strip()))
+            limits.check(len(rows), limits.RECORDS, "records")
         if closed:
             return rows
         following = next(remaining, None)
@@ -141,10 +192,10 @@ def _haplotype(text: str, profile: dict[str, _Entry]) -> Haplotype:
     kind = _setting(profile, "datatype", "DNA").upper()
     separator = _setting(profile, "locusseparator", "WHITESPACE")
     blank = _setting(profile, "missingdata", UNKNOWN) or UNKNOWN
-    alleles = words(text.replace(separator, " ") if len(separator) == 1 else text)
+    text = text.replace(separator, " ") if len(separator) == 1 else text
     if kind in ("DNA", "RFLP") or (kind == "STANDARD" and separator.upper() == "NONE"):
-        return "".join(alleles).replace(blank, UNKNOWN)
-    return tuple(UNKNOWN if allele == blank else allele for allele in alleles)
+        return squeeze(text).replace(blank, UNKNOWN)
+    return tuple(UNKNOWN if allele == blank else allele for allele in words(text))
 
 
 def _define(entry: _Entry, profile: dict[str, _Entry], defined: dict[str, Record]) -> None:

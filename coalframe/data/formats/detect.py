@@ -3,55 +3,91 @@
 from __future__ import annotations
 
 import re
+from itertools import islice, pairwise
 
 from coalframe.core.errors import CoalframeError
-from coalframe.data.formats.ms import SEGSITES
+from coalframe.data.formats import aligners, migrate, ms
 from coalframe.data.formats.phylip import SIZES
-from coalframe.data.formats.tables.table import VERBATIM
+from coalframe.data.formats.tables import workbook
+from coalframe.data.formats.tables.written import VERBATIM
 from coalframe.data.parsing.text import lines
 
 _OPENINGS = {
     "fasta": r">",
     "nexus": r"#\s*nexus\b|begin\s+(?:data|taxa|characters)\s*;",
-    "vcf": r"##fileformat=vcf|#chrom\s+pos\s",
+    "vcf": r'"?##fileformat=vcf|"?#chrom"?\s+"?pos"?\s+"?id"?\s',
     "arlequin": r"\[profile\]",
     "clustal": r"clustal[\swx]|muscle\s\(",
     "stockholm": r"# stockholm \d",
+    "mega": r"#mega",
 }
+# A line 'Pop', and then a name, a comma and genotypes.
+_GENEPOP = (
+    r"(?:.*\n)+?[ \t]*pop\b[^\n,]*\n\s*+"
+    r"[^,\n]*,[ \t]*[0-9]{2,6}(?:[ \t]+[0-9]{2,6})*[ \t]*(?:\n|$)"
+)
 _UNREADABLE = {
-    r"#mega\b": "a MEGA file; export it as FASTA or NEXUS",
     r"locus {3,}\S+ +\d+ bp": "a GenBank file; align the sequences and save them as FASTA",
-    r"<(?:!doctype|html|\?xml)": "a web page or XML, not sequence data",
+    r"(?:<[?!][^<]*)*<beast\b": "BEAST's XML; use the alignment that it was made from",
+    r"<[?!a-z]": "a web page or XML, not sequence data",
     r"version https://git-lfs": "a Git LFS pointer, not the data it points to",
+    r"@\S.*\n[acgtn]+\n\+": "FASTQ, which holds reads and not an alignment",
+    _GENEPOP: (
+        "in the format of Genepop, which is for diploid genotypes; write haploid data as a table "
+        "with a column for each locus"
+    ),
 }
+# How much of a file is looked at, where its first lines do not settle the format.
+_HEAD = 1_000_000
 
 
 def binary_format(data: bytes) -> str | None:
     if data.startswith(b"\x93NUMPY"):
         return "npy"
+    if workbook.is_workbook(data):
+        return "xlsx"
     return "trees" if data.startswith(b"\x89KAS\r\n\x1a\n") else None
 
 
 def text_format(text: str) -> str:
     """The format whose mark comes first; text with no mark is taken for a table."""
     content: list[str] = []
-    for _, line in lines(text):
-        line = line.strip()
+    for _, line in islice(lines(text), 100_000):
+        line = line[:_HEAD].strip()
         for format, opening in _OPENINGS.items():
             if re.match(opening, line[:200], re.IGNORECASE):
                 return format
-        for opening, kind in _UNREADABLE.items():
-            if not content and re.match(opening, line[:200], re.IGNORECASE):
-                raise CoalframeError(f"the file is {kind}")
         if line.startswith(VERBATIM):
             return "table"
-        if line[0] not in "#;":
+        if line and line[0] not in "#;":
             content.append(line)
         if len(content) == 5:
             break
-    if SEGSITES.search(text) or "//" in content:
+    head = text[:_HEAD].lstrip()
+    for opening, kind in _UNREADABLE.items():
+        if re.match(opening, head[:20_000], re.IGNORECASE):
+            raise CoalframeError(f"the file is {kind}")
+    if "//" in content or any(ms.replicates(text)):
         return "ms"
-    return "phylip" if _is_phylip(content) else "table"
+    if _is_migrate(content):
+        return "migrate"
+    if _is_phylip(content):
+        return "phylip"
+    return "clustal" if _is_clustal(head, whole=len(text) <= _HEAD) else "table"
+
+
+def _is_migrate(content: list[str]) -> bool:
+    """Two numbers, the length of each locus, and the size of the first population."""
+    sizes = migrate.SIZES.fullmatch(content[0]) if len(content) > 3 else None
+    if sizes is None:
+        return False
+    if re.search(r"\s[0-9?]+[./][0-9?]+\s*$", content[2]) and re.match(r"[0-9]+\s+\D", content[1]):
+        return True  # Microsatellites, which its parser refuses by name.
+    if not migrate.LENGTHS.fullmatch(content[1]) or not content[2][0].isdigit():
+        return False
+    bases = re.search("[ACGTacgt]", content[3]) and not re.search(r"\s[0-9]+$", content[3][-20:])
+    named = re.match(r"[0-9]+\s+[ACGTUN?.\s-]+$", content[2], re.IGNORECASE) is None
+    return len(re.findall("[0-9]+", content[1])) == int(sizes[2]) and bool(bases) and named
 
 
 def _is_phylip(content: list[str]) -> bool:
@@ -66,3 +102,38 @@ def _is_phylip(content: list[str]) -> bool:
         return False
     width = len(second[1])
     return width != len(sizes[2]) and (width == int(sizes[2]) > 2 or width >= 10)
+
+
+def _is_clustal(head: str, *, whole: bool) -> bool:
+    """Under any first line: names and bases, with a sign that they are no table.
+
+    That is a title about an alignment, a line of conservation marks, a second block of the same
+    names, or numbers that count the bases.
+    """
+    found = list(lines(head))[: None if whole else -1]
+    title = found.pop(0)[1] if found and not aligners.ROW.fullmatch(found[0][1]) else ""
+    rows = [
+        (n, aligners.ROW.fullmatch(line)) for n, line in found if not aligners.is_conservation(line)
+    ]
+    matches = [(number, row) for number, row in rows if row]
+    if len(matches) < 2 or 10 * len(matches) < 9 * len(rows) or not rows[0][1]:
+        return False
+    if len(rows) < len(found) and any("*" in line for _, line in found):
+        return True
+    first = matches[0][1][1]
+    pairs = pairwise(matches)
+    second = next(
+        (i for i, (a, b) in enumerate(pairs, 1) if b[0] > a[0] + 1 and b[1][1] == first), 0
+    )
+    numbers = [row[3] for _, row in matches[: second or None]]
+    sizes = [str(len(row[2].replace("-", ""))) for _, row in matches[: second or None]]
+    if any(numbers) and numbers != sizes:
+        return False
+    if second > 1 and [row[1] for _, row in matches[:second]] == [
+        row[1] for _, row in matches[second : 2 * second]
+    ]:
+        return True
+    apart = bool(title) and rows[0][0] > 2
+    return apart and (
+        any(numbers) or re.search("align|clustal", title[:1000], re.IGNORECASE) is not None
+    )

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from coalframe.core.errors import CoalframeError
+from coalframe.data.parsing import limits
 from coalframe.data.parsing.messages import at, quote
 from coalframe.data.parsing.records import Haplotype, Options, Parsed, Record, add, resolve_dots
 from coalframe.data.parsing.text import lines, squeeze, words
@@ -19,8 +20,8 @@ DATE = "decimal_year"
 
 def parse(text: str, options: Options) -> Parsed:
     parsed = Parsed([])
-    for number, title, parts in _entries(text):
-        body = " ".join(parts)
+    limits.check(text.count("\n>"), limits.RECORDS, "records")
+    for number, title, body in _entries(text):
         haplotype: Haplotype = tuple(words(body)) if SPACED in title else squeeze(body)
         name = title.split(None, 1)[0] if title else ""
         if not haplotype:
@@ -36,26 +37,38 @@ def parse(text: str, options: Options) -> Parsed:
             raise at(number, f"a second record is marked {ANCESTOR}")
     if not parsed.records:
         raise CoalframeError("the FASTA file has no sampled sequence")
-    parsed.keeps_missing = parsed.verbatim
+    parsed.keeps_missing = parsed.counted = parsed.verbatim
     return resolve_dots(parsed) if not parsed.verbatim and _mostly_dots(parsed.records) else parsed
 
 
-def _entries(text: str) -> Iterator[tuple[int, str, list[str]]]:
-    entry: tuple[int, str, list[str]] | None = None
-    for number, line in lines(text):
-        line = line.strip()
-        if line[0] == ">":
-            if entry:
-                yield entry
-            entry = number, line[1:].strip(), []
-        elif line[0] in ";#":
-            continue
-        elif entry:
-            entry[2].append(line)
-        else:
-            raise at(number, f"FASTA must begin with a '>' line; got {quote(line)}")
-    if entry:
-        yield entry
+def _entries(text: str) -> Iterator[tuple[int, str, str]]:
+    """The line, the title and the text of each record, without the lines of comment."""
+    start, number = _next_title(text, 0), 1
+    for line, content in lines(text, 0, start):
+        if content.lstrip()[0] not in ";#":
+            raise at(line, f"FASTA must begin with a '>' line; got {quote(content.strip())}")
+    number += text.count("\n", 0, start)
+    while start < len(text):
+        middle = text.find("\n", start) + 1 or len(text)
+        end = _next_title(text, middle)
+        if end - start > limits.SITES:
+            size = end - start - sum(text.count(space, start, end) for space in " \t\n")
+            limits.check(size - min(middle - start, 1000), limits.SITES, "sites")
+        body = text[middle:end]
+        if ";" in body or "#" in body:
+            body = " ".join(line for _, line in lines(body) if line.lstrip()[0] not in ";#")
+        yield number, text[start + 1 : middle].strip(), body
+        start, number = end, number + text.count("\n", start, end)
+
+
+def _next_title(text: str, start: int) -> int:
+    """The place of the next '>' that begins a line."""
+    while (found := text.find(">", start)) >= 0:
+        before = text[max(text.rfind("\n", start, found) + 1, start) : found]
+        if not before or before.isspace():
+            return found
+        start = text.find("\n", found) + 1 or len(text)
+    return len(text)
 
 
 def _mostly_dots(records: list[Record]) -> bool:

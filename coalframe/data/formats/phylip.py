@@ -20,7 +20,7 @@ from coalframe.data.parsing.text import lines, squeeze
 SIZES = re.compile(r"([1-9][0-9]{0,9})\s+([1-9][0-9]{0,9})(?:\s+([IS]))?", re.IGNORECASE)
 
 _Lines = list[tuple[int, str]]
-_Naming = Callable[[str], tuple[str, str]]
+Naming = Callable[[str], tuple[str, str]]
 
 
 class _Misfit(Exception):
@@ -31,18 +31,20 @@ class _Misfit(Exception):
 
 
 def parse(text: str, options: Options) -> Parsed:
-    body = [(number, line) for number, line in lines(text) if line.lstrip()[0] != "#"]
-    start, header = body.pop(0) if body else (1, "")
+    remaining = ((number, line) for number, line in lines(text) if line.lstrip()[0] != "#")
+    start, header = next(remaining, (1, ""))
     sizes = SIZES.fullmatch(header.strip())
     if sizes is None:
         raise at(start, "PHYLIP must begin with the numbers of sequences and of sites")
     count, sites = int(sizes[1]), int(sizes[2])
     limits.check(count, limits.RECORDS, "records")
+    limits.check(sites, limits.SITES, "sites")
+    body = list(remaining)
     if len(body) < count:
         raise at(start, f"{count:,} sequences are declared, but only {len(body):,} lines follow")
 
     namings = {"phylip-strict": [_strict], "phylip-relaxed": [_relaxed]}.get(
-        options.format or "", [_relaxed, _strict]
+        options.format or "", list(NAMINGS)
     )
     layouts = {"S": [_sequential], "I": [_interleaved]}.get(
         (sizes[3] or "").upper(), [_interleaved, _sequential]
@@ -80,18 +82,21 @@ def _relaxed(line: str) -> tuple[str, str]:
     return name, squeeze("".join(rest))
 
 
+NAMINGS: tuple[Naming, ...] = (_relaxed, _strict)
+
+
 def _is_relaxed_of_other_length(body: _Lines) -> bool:
     """Whether the lines are sound with relaxed names, and column ten splits a word on each.
 
     Strict names that touch their sequence look like that too, but then the first word is long.
     """
     names, sequences = zip(*(_relaxed(line) for _, line in body), strict=True)
-    sound = len(set(map(len, sequences))) == 1 and all(map(_is_valid, sequences))
+    sound = len(set(map(len, sequences))) == 1 and all(map(is_valid, sequences))
     in_blocks_of_ten = all(len(name) == 20 for name in names)
     return sound and not in_blocks_of_ten and all(len(line[9:11].strip()) == 2 for _, line in body)
 
 
-def _sequential(body: _Lines, count: int, sites: int, naming: _Naming) -> list[Record]:
+def _sequential(body: _Lines, count: int, sites: int, naming: Naming) -> list[Record]:
     records: list[Record] = []
     remaining = iter(body)
     for number, line in remaining:
@@ -109,7 +114,7 @@ def _sequential(body: _Lines, count: int, sites: int, naming: _Naming) -> list[R
     return records
 
 
-def _interleaved(body: _Lines, count: int, sites: int, naming: _Naming) -> list[Record]:
+def _interleaved(body: _Lines, count: int, sites: int, naming: Naming) -> list[Record]:
     if len(body) % count:
         raise _Misfit(body[0][0], f"{len(body):,} lines do not make blocks of {count:,} sequences")
     names, firsts = zip(*(naming(line) for _, line in body[:count]), strict=True)
@@ -129,7 +134,7 @@ def _interleaved(body: _Lines, count: int, sites: int, naming: _Naming) -> list[
     return records
 
 
-def _is_valid(sequence: str) -> bool:
+def is_valid(sequence: str) -> bool:
     return bool(SEQUENCE.fullmatch(sequence) or DIGITS.fullmatch(sequence))
 
 
@@ -141,7 +146,7 @@ def _checked(records: list[Record], sites: int) -> list[Record]:
             sound = len(records) > 1 and all(len(r.haplotype) == len(sequence) for r in records)
             cause = f"{record.label} has {size}, but {sites:,} are declared"
             raise _Misfit(record.line, cause, sound=sound)
-        if not _is_valid(sequence):
+        if not is_valid(sequence):
             site = max(m.end() if (m := kind.match(sequence)) else 0 for kind in (SEQUENCE, DIGITS))
             found = f"{quote(sequence[site])} at site {site + 1:,}"
             raise _Misfit(record.line, f"{record.label} has {found}; DNA or digits are expected")

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import re
 
+from coalframe.data.parsing import limits
 from coalframe.data.parsing.messages import quote
-from coalframe.data.parsing.records import UNKNOWN, Haplotype, Record, check_length
+from coalframe.data.parsing.records import UNKNOWN, Haplotype, Parsed, Record, check_length
 
 _GAPS = "-?.~"
 # The bases that each IUPAC code allows.
@@ -42,6 +43,26 @@ def is_dna(sequences: list[str]) -> bool:
         if head:
             return 2 * sum(map(str.isdigit, head)) < len(head.translate(_NO_GAPS))
     return True
+
+
+def any_of(states: str) -> str:
+    """The IUPAC code for one of these bases, or `UNKNOWN`."""
+    bases = "".join(sorted(set(states.upper().replace("U", "T"))))
+    return next((code for code, allowed in AMBIGUOUS.items() if allowed == bases), UNKNOWN)
+
+
+def as_symbols(parsed: Parsed) -> Parsed:
+    """Take every symbol for an allele. Letters that would pass for DNA are set apart by spaces."""
+    haplotypes = [record.haplotype for record in parsed.records]
+    if all(isinstance(h, str) and re.fullmatch("[0-9?]*", h) for h in haplotypes):
+        return parsed
+    if all(isinstance(h, str) and re.fullmatch(f"[ACGTN{_CODES}?-]*", h) for h in haplotypes):
+        limits.check(sum(map(len, haplotypes)), limits.FIELDS, "cells")
+        for records in (parsed.records, parsed.references):
+            records[:] = [r._replace(haplotype=tuple(r.haplotype)) for r in records]
+    parsed.verbatim = True
+    parsed.notes.append("The alleles were taken as they stand, and not as DNA.")
+    return parsed
 
 
 def is_plain(haplotypes: list[Haplotype]) -> bool:

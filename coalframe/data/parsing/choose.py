@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import re
 import unicodedata
 from collections import Counter
 
 from coalframe.core.errors import CoalframeError
 from coalframe.data.parsing.messages import listing, quote, several
 from coalframe.data.parsing.records import Haplotype, Options, Parsed, Record
+from coalframe.data.parsing.titles import title
 
 
 def choose(
@@ -112,15 +114,44 @@ def _populations(
     groups = {canonical(name): members for name, members in parsed.groups.items()}
     known = dict.fromkeys(canonical(r.population) for r in parsed.records if r.population)
     known |= dict.fromkeys(groups)
+    if not known:
+        return _by_title(records, chosen, notes)
     if absent := [name for name in chosen if canonical(name) not in known]:
-        there = f"there are {listing(known, 20)}" if known else "the data name no populations"
-        raise CoalframeError(f"there is no population {listing(absent)}; {there}")
+        raise CoalframeError(
+            f"there is no population {listing(absent)}; there are {listing(known, 20)}"
+        )
     wanted = set(map(canonical, chosen))
     members = {name for group in wanted for name in groups.get(group, ())}
     kept = [r for r in records if canonical(r.population or "") in wanted or r.name in members]
     notes.append(
         f"Kept the {_size(kept):,} of {several(_size(records), 'sequence')} "
         f"that belong to {listing(chosen)}."
+    )
+    return kept
+
+
+def _by_title(records: list[Record], chosen: tuple[str, ...], notes: list[str]) -> list[Record]:
+    """The records whose titles hold a name as a word, which a number may follow, as in TW14."""
+    found: set[int] = set()
+    for name in chosen:
+        word = re.escape(canonical(name).replace(" ", "_"))
+        after = r"(?![^\W_])" if name[-1:].isdigit() else r"(?![^\W\d_])"
+        pattern = re.compile(rf"(?<![^\W_]){word}{after}")
+        hits = {
+            i
+            for i, r in enumerate(records)
+            if pattern.search(canonical(title(r)).replace(" ", "_"))
+        }
+        if not hits or not name:
+            raise CoalframeError(
+                f"there is no population {quote(name)}; the data name no populations, and no title "
+                f"has that word; {_known(records)}"
+            )
+        found |= hits
+    kept = [record for i, record in enumerate(records) if i in found]
+    notes.append(
+        f"Kept the {_size(kept):,} of {several(_size(records), 'sequence')} "
+        f"whose titles have the word {listing(chosen)} ({listing((r.name for r in kept), 3)})."
     )
     return kept
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import attrs
+import numpy as np
 
 from coalframe.core.arrays import Array
 from coalframe.data.parsing import limits
@@ -38,6 +39,10 @@ class Options:
     dates: str | Path | Mapping[str, str] | None = None
     date_order: str | None = None
     undated: str = "refuse"
+    # The role of a column, or of a field of the titles, by its heading or its number.
+    columns: Mapping[str, str] = attrs.Factory(dict)
+    # Where the files are that the source names.
+    folder: Path = Path()
 
 
 class Record(NamedTuple):
@@ -87,6 +92,10 @@ class Parsed:
     keeps_missing: bool = False
     # Whether the file is marked as a dated sample, so that the records' dates apply unasked.
     dated: bool = False
+    # Whether the source states how often each record was seen.
+    counted: bool = False
+    # What to add to an error about these records.
+    hint: str = ""
 
 
 def without_exponent(text: str) -> str:
@@ -123,14 +132,27 @@ def fill_matches(records: list[Record], mark: str = ".") -> list[Record]:
     for record in records:
         if mark in record.haplotype:
             check_length(record, first)
-            pairs = zip(record.haplotype, first.haplotype, strict=True)
-            record = record._replace(haplotype="".join([b if a == mark else a for a, b in pairs]))
+            record = record._replace(haplotype=_filled(record.haplotype, first.haplotype, mark))
         filled.append(record)
     return filled
 
 
+def _filled(row: Haplotype, first: Haplotype, mark: str) -> str:
+    if (
+        isinstance(row, str)
+        and isinstance(first, str)
+        and len(mark) == 1
+        and (row + first).isascii()
+    ):
+        own, model = (np.frombuffer(text.encode(), dtype=np.uint8) for text in (row, first))
+        return np.where(own == ord(mark), model, own).tobytes().decode()
+    return "".join([b if a == mark else a for a, b in zip(row, first, strict=True)])
+
+
 def resolve_dots(parsed: Parsed) -> Parsed:
     """Take dots for match characters, in a format that has no way to declare them."""
+    if not parsed.records:
+        return parsed
     first, *others = (record.haplotype for record in parsed.records)
     if isinstance(first, str) and "." not in first and any("." in other for other in others):
         parsed.records = fill_matches(parsed.records)

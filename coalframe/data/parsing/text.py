@@ -2,19 +2,29 @@
 
 from __future__ import annotations
 
+import bz2
 import codecs
 import gzip
 import io
+import lzma
 import re
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 from coalframe.core.errors import CoalframeError
 from coalframe.data.parsing import limits
 from coalframe.data.parsing.messages import at, printable
 
-_GZIP = b"\x1f\x8b"
+# Stands for a line end inside a comment or a quotation: it is counted, but ends no line.
+FOLD = "\v"
+
+_COMPRESSED: dict[bytes, tuple[str, Callable[[io.BytesIO], Any]]] = {
+    b"\x1f\x8b": ("gzip", gzip.open),
+    b"\xfd7zXZ": ("xz", lzma.open),
+    **{b"BZh%d1AY" % level: ("bzip2", bz2.open) for level in range(1, 10)},
+}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
     (codecs.BOM_UTF32_BE, "utf-32-be"),
@@ -22,22 +32,21 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
 _FOREIGN = {
-    b"PK\x03\x04": "a zip archive or a workbook; unpack it, or save the sheet as CSV",
-    b"\xd0\xcf\x11\xe0": "an Excel or Word document; save it as CSV or plain text",
+    b"PK\x03\x04": "a zip archive, and no .xlsx workbook; unpack it, or save the sheet as CSV",
+    b"\xd0\xcf\x11\xe0": "an old Excel or Word document; save it as .xlsx, CSV or plain text",
     b"{\\rtf": "rich text (RTF); save it as plain text",
     b"%PDF-": "a PDF document",
-    b"BZh91AY": "compressed with bzip2; unpack it, or use gzip",
-    b"\xfd7zXZ": "compressed with xz; unpack it, or use gzip",
     b"\x28\xb5\x2f\xfd": "compressed with zstd; unpack it, or use gzip",
     b"BCF\x02": "BCF; convert it to VCF with 'bcftools view'",
     b"BAM\x01": "BAM, which holds reads and not haplotypes",
 }
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
+_BRACKET = re.compile(r"[\[\]]")
 _INVISIBLE = "\ufeff\u200b\u200e\u200f\u2060"
 
 
 def load(path: Path) -> bytes:
-    """The content of a file or pipe, decompressed if it is gzipped."""
+    """The content of a file or pipe, decompressed if it is in gzip, xz or bzip2."""
     try:
         if path.is_dir():
             raise CoalframeError("this is a directory, not a file")
@@ -51,8 +60,10 @@ def load(path: Path) -> bytes:
         raise CoalframeError(f"the file cannot be read: {printable(cause)}") from None
     # A browser sometimes compresses a download that was compressed already.
     for _ in range(2):
-        if data.startswith(_GZIP):
-            data = _gunzip(data)
+        for magic, (name, opener) in _COMPRESSED.items():
+            if data.startswith(magic):
+                data = _unpack(data, name, opener)
+                break
     return data
 
 
@@ -64,25 +75,31 @@ def _drain(stream: io.BufferedIOBase, what: str) -> bytes:
     return content.getvalue()
 
 
-def _gunzip(data: bytes) -> bytes:
+def _unpack(data: bytes, name: str, opener: Callable[[io.BytesIO], Any]) -> bytes:
     try:
-        with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
+        with opener(io.BytesIO(data)) as stream:
             return _drain(stream, "bytes after decompression")
-    except (EOFError, OSError, zlib.error):
-        raise CoalframeError("the gzip file is truncated or damaged") from None
+    except (EOFError, OSError, zlib.error, lzma.LZMAError):
+        raise CoalframeError(f"the {name} file is truncated or damaged") from None
 
 
 def decode(data: bytes) -> str:
-    """The text, with a line feed for every kind of line end."""
+    """The text, with a line feed for every kind of line end.
+
+    The bytes are let go early, which halves the memory if the caller holds them no longer.
+    """
     for magic, kind in _FOREIGN.items():
         if data.startswith(magic):
             raise CoalframeError(f"the file is {kind}")
-    text = _characters(data).removesuffix("\x1a")
+    text = _characters(data)
+    del data
+    text = text.removesuffix("\x1a")
     if not text.isascii():
         for mark in _INVISIBLE:
             text = text.replace(mark, "")
-    if "\r" in text:
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    for ending in ("\r\r\n", "\r\n", "\r") if "\r" in text else ():
+        limits.check(text.count("\n"), limits.LINES, "lines")
+        text = text.replace(ending, "\n")
     head = text[:4096]
     if len(_CONTROL.findall(head)) > 4 + len(head) // 20:
         raise CoalframeError("the file is binary, and not in a format that can be read")
@@ -127,25 +144,56 @@ def _wide_encoding(data: bytes) -> str | None:
     return None
 
 
-def lines(text: str) -> Iterator[tuple[int, str]]:
+def lines(text: str, start: int = 0, stop: int | None = None) -> Iterator[tuple[int, str]]:
     """The number and content of each line that is not blank, one at a time."""
-    number = start = 0
-    while start < len(text):
-        end = text.find("\n", start)
-        end = len(text) if end < 0 else end
+    number, stop = 0, len(text) if stop is None else stop
+    while start < stop:
+        end = text.find("\n", start, stop)
+        end = stop if end < 0 else end
+        if end - start > limits.LINE:
+            limits.check(end - start, limits.LINE, "characters on a line")
         line = text[start:end]
         number, start = number + 1, end + 1
         if line and not line.isspace():
             yield number, line
 
 
+def count_words(text: str, limit: int) -> int:
+    """How many words there are, or some number past the limit, without holding them all."""
+    total = 0
+    for start in range(0, len(text), 2**20):
+        joined = start > 0 and not (text[start - 1].isspace() or text[start].isspace())
+        total += len(text[start : start + 2**20].split()) - joined
+        if total > limit:
+            break
+    return total
+
+
 def words(line: str) -> list[str]:
     """The line split at white space, within the limit on fields."""
-    found = line.split(None, limits.FIELDS)
-    limits.check(len(found), limits.FIELDS, "fields on a line")
-    return found
+    if len(line) > 2 * limits.FIELDS:
+        limits.check(count_words(line, limits.FIELDS), limits.FIELDS, "fields on a line")
+    return line.split()
 
 
-def squeeze(line: str) -> str:
-    """The line without its white space."""
-    return "".join(words(line))
+def squeeze(text: str) -> str:
+    """The text without its white space."""
+    if len(text) <= 2**20:
+        return "".join(text.split())
+    return "".join([squeeze(text[start : start + 2**20]) for start in range(0, len(text), 2**20)])
+
+
+def comment_end(text: str, start: int) -> int:
+    """The place after a comment in square brackets, which may hold others."""
+    depth = 0
+    for count, bracket in enumerate(_BRACKET.finditer(text, start)):
+        depth += 1 if bracket[0] == "[" else -1
+        if not depth:
+            return bracket.end()
+        limits.check(count, limits.MARKS, "brackets in a comment")
+    raise at(text.count("\n", 0, start) + 1, "a comment opened with '[' is not closed")
+
+
+def folded(text: str, start: int, end: int) -> str:
+    """White space to put in place of a span, which keeps the count of lines."""
+    return " " + FOLD * text.count("\n", start, end)

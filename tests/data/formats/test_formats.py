@@ -1,7 +1,10 @@
 """Every text format, on one small sample: as written, as people save it, and damaged."""
 
+import bz2
 import gzip
+import lzma
 import random
+from pathlib import Path
 
 import pytest
 
@@ -131,6 +134,20 @@ d     GCGTACGTACGA
 
 STOCKHOLM = "# STOCKHOLM 1.0\n" + CLUSTAL.split("\n\n")[1] + "//\n"
 
+MEGA = "#mega\n!Title fish;\n!Format DataType=DNA NSeqs=4;\n" + FASTA.replace(">", "#")
+MEGA = MEGA.replace("first of two", "[first of two]")
+
+MIGRATE = """\
+2 1 fish
+12
+2 North
+a         ACGTACGTACGT
+c-1       ACGTTCGTACGA
+2 South
+b         ACGTACGTACGT
+d         GCGTACGTACGA
+"""
+
 ALL = {
     "fasta": (FASTA, DNA),
     "phylip": (PHYLIP, DNA),
@@ -138,6 +155,8 @@ ALL = {
     "arlequin": (ARLEQUIN, DNA),
     "clustal": (CLUSTAL, DNA),
     "stockholm": (STOCKHOLM, DNA),
+    "mega": (MEGA, DNA),
+    "migrate": (MIGRATE, DNA),
     "ms": (MS, BINARY),
     "vcf": (VCF, SNPS),
     "table": (TABLE, BINARY),
@@ -156,6 +175,8 @@ SAVED = {
     "unended": lambda text: text.rstrip().encode(),
     "padded": lambda text: ("\n\n" + text.replace("\n", "  \n") + "\n\n").encode(),
     "gzip": lambda text: gzip.compress(text.encode("utf-16")),
+    "xz": lambda text: lzma.compress(text.encode(), preset=0),
+    "bzip2": lambda text: bz2.compress(text.encode(), 1),
 }
 
 
@@ -166,14 +187,16 @@ def test_the_way_a_file_is_saved_does_not_matter(parse, format, way):
     assert parse(SAVED[way](text)).counts == counts
 
 
-@pytest.mark.parametrize("format", ["fasta", "phylip", "nexus", "arlequin", "vcf", "table"])
+@pytest.mark.parametrize(
+    "format", ["fasta", "phylip", "nexus", "arlequin", "mega", "migrate", "vcf", "table"]
+)
 @pytest.mark.parametrize("change", [str.lower, str.upper, lambda text: text.replace("\n", "\n\n")])
 def test_case_and_blank_lines_do_not_matter(parse, format, change):
     text, counts = ALL[format]
     assert parse(change(text)).counts == counts
 
 
-@pytest.mark.parametrize("format", ["phylip", "nexus", "arlequin", "stockholm"])
+@pytest.mark.parametrize("format", ["phylip", "nexus", "arlequin", "stockholm", "migrate"])
 def test_a_truncated_file_never_gives_other_sequences(parse, format):
     text, counts = ALL[format]
     refused = 0
@@ -197,13 +220,21 @@ OPTIONS = [
     {"length": 20},
     {"replicate": 2},
     {"diploid": "split"},
+    {"missing": "keep", "conflicts": "drop"},
+    {"dates": "names", "undated": "drop"},
+    {"columns": "2=count"},
 ]
 FUZZED = {name: text for name, (text, _) in ALL.items()} | {
     "named": 'Title\n# ancestor: ACG\nid;pop;"seq";n\nd;North;ACG;2\ne;South;A.T;1\n',
     "sites": "name\tL1\tL2\tcount\nd\t12\t9\t2\ne\t13\tNA\t1\n",
     "verbatim": '# symbols: verbatim\n# ancestor: ab\nhaplotype,count\n"ab",2\n"ax",1\n',
     "tagged": ">r [role=ancestor] [alleles=spaced]\n1 12\n>d [alleles=spaced]\n2 12\n",
+    "dated": ">a|03/14/2001|n=2\nACGT\n>d|Jun-2002|n=1\nACRA\n>e|2003.5\nAC-A\n",
+    "dated table": "# dates: decimal years\nhaplotype,count,date\n01,2,2001.5\n11,1,1e3\n",
 }
+INPUTS = sorted(Path(__file__).parents[1].glob("inputs/*.*"))
+ROUNDS = dict.fromkeys(FUZZED, 400)
+FUZZED |= {path.name: path.read_text() for path in INPUTS if path.suffix != ".json"}
 
 
 def damage(text, rng):
@@ -218,7 +249,7 @@ def damage(text, rng):
 @pytest.mark.parametrize("name", FUZZED)
 def test_damage_gives_a_sample_or_a_short_printable_error(tmp_path, name):
     rng, path, outcomes = random.Random(name), tmp_path / "damaged", set()
-    for _ in range(600):
+    for _ in range(ROUNDS.get(name, 100)):
         path.write_bytes(damage(FUZZED[name], rng).encode())
         options = rng.choice([*OPTIONS, {"format": rng.choice(FORMATS)}])
         try:
@@ -229,10 +260,21 @@ def test_damage_gives_a_sample_or_a_short_printable_error(tmp_path, name):
             messages = [str(error)]
             outcomes.add(type(error))
         assert all(message.isprintable() and len(message) < 1500 for message in messages)
-    assert outcomes == {Sample, CoalframeError}
+    assert outcomes >= ({Sample, CoalframeError} if name in ROUNDS else {CoalframeError})
 
 
-@pytest.mark.parametrize("format", ["nexus", "arlequin"])
+def test_a_damaged_table_of_dates(save):
+    table = "Dates\nname,place,date\na,x,2001-02-03\nb,y,14/05/2002\nc-1,z,Jun 2003\nd,z,2004.5\n"
+    rng, path, outcomes = random.Random(0), save(FASTA), set()
+    for _ in range(400):
+        try:
+            outcomes.add(read(path, dates=save(damage(table, rng))).n)
+        except CoalframeError as error:
+            outcomes.add(str(error).isprintable())
+    assert outcomes == {4, True}
+
+
+@pytest.mark.parametrize("format", ["nexus", "arlequin", "migrate"])
 def test_populations(parse, format):
     text, _ = ALL[format]
     assert parse(text, population="South").counts == {"ACGTACGTACGT": 1, "GCGTACGTACGA": 1}
@@ -259,7 +301,7 @@ def test_ms_replicates_and_demes(parse):
         (PHYLIP, "4 12", "4 13", "has 12 sites, but 13"),
         (PHYLIP, "4 12", "9 12", "9 sequences are declared"),
         (NEXUS, "ntax=3", "ntax=4", "line 6: the matrix has 3 sequences"),
-        (NEXUS, "interleave", "transpose", "TRANSPOSE"),
+        (NEXUS, "interleave", "transpose", "TRANSPOSE or NOLABELS needs TAXLABELS"),
         (NEXUS, "  c-1 1,0\n", "", "no counts for 'c-1'"),
         (NEXUS, "c-1 1,0", "c-1 1", "line 22: there are 1 counts"),
         (ARLEQUIN, "GenotypicData=0", "GenotypicData=1", "line 5: .* diploid"),

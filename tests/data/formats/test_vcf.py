@@ -1,3 +1,4 @@
+# ruff: noqa: E501
 import pytest
 
 from coalframe import CoalframeError
@@ -70,3 +71,45 @@ def test_phased_diploids_can_be_split(parse):
 def test_haploids_called_as_diploid_can_be_collapsed(parse):
     text = vcf("1 A G . 0/0 1/1 0/0", "2 C T . 0/1 1/1 ./.")
     assert parse(text, diploid="collapse").counts == {"A": 2, "G": 1}
+
+
+def full(*records):
+    """Each record is 'POS REF ALT FILTER INFO FORMAT' and then the fields of a, b and c."""
+    rows = (record.split(None, 3) for record in records)
+    return vcf() + "".join(f"\n1 {p} . {r} {a} . {rest}" for p, r, a, rest in rows).replace(
+        " ", "\t"
+    )
+
+
+@pytest.mark.parametrize(
+    ("records", "counts"),
+    [
+        (["1 GAC TAT,GAG . . GT 0 1 2", "3 C A . . GT 1 0 0"], {"GA": 1, "TT": 1, "GG": 1}),
+        (["1 CA CG,C,CAT . . GT 1 2 3"], {"G": 1, "?": 1, "A": 1}),
+        (["1 CAT C . . GT 1 0 0", "1 C G . . GT 0 1 0", "3 T G . . GT 0 0 1"], {"C?": 1, "GT": 1, "CG": 1}),
+        (["1 C <DEL> . END=5 GT 1 0 0", "5 T G . . GT 0 0 1", "6 A G . . GT 0 1 0"], {"?A": 1, "TG": 1, "GA": 1}),
+        (["1 A T lowQ . GT 1 0 0", "1 A G . . GT 0 1 0"], {"?": 1, "G": 1, "A": 1}),
+        (["1 A G . . GT:DP:FT 1:3:q10;dp 1:9:. 0"], {"?": 1, "G": 1, "A": 1}),
+        (["1 A R . . DP:GT 3:1 4:0 5:0"], {"R": 1, "A": 2}),
+        (["1 A G . . AB A G N", "2 C T . . AB C - T", "3 C T . AB . . T ."], {"ACC": 1, "G?T": 1, "?TC": 1}),
+        (["1 G <*> . END=3 GT 0 0 .", "4 T C,<*> . . GT 0 1 1"], {"GCGT": 1, "GCGC": 1, "???C": 1}),
+        (["1 G <*> . . GT:LEN 0:3 0:1 0:2", "2 C T,<*> . . GT . 1 ."], {"GCG": 1, "GT?": 1, "GC?": 1}),
+        (["1 G . lowQ END=2 GT 0 0 0", "3 T <NON_REF> . END=4 GT:DP 0:5 0:0 0:7"], {"??TT": 2, "????": 1}),
+    ],
+)  # fmt: skip
+def test_what_each_sample_has_at_each_position(parse, records, counts):
+    assert parse(full(*records), missing="keep").counts == counts
+
+
+def test_phase_holds_within_a_phase_set(parse):
+    one = full("1 A G . . GT:PS 0|1:1 0|0:1 1/1:.", "9 C T . . GT:PS 1|0:1 0|1:9 0|0:9")
+    assert parse(one, diploid="split").counts == {"AT": 2, "GC": 3, "AC": 1}
+    two = one.replace("1|0:1", "1|0:9")
+    with pytest.raises(CoalframeError, match=r"line 4: sample 'a' .* phase set \('1', '9'\)"):
+        parse(two, diploid="split")
+    assert parse(two, diploid="split", exclude="a").n == 4
+
+
+def test_a_block_is_measured_before_it_is_filled(parse):
+    with pytest.raises(CoalframeError, match="too large"):
+        parse(full("1 G <*> . END=999999999999 GT 0 0 0"))

@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from coalframe.core.errors import CoalframeError
+from coalframe.data.formats.tables import workbook
 from coalframe.data.parsing import limits
 from coalframe.data.parsing.messages import at, quote
-from coalframe.data.parsing.text import decode, lines, words
+from coalframe.data.parsing.text import count_words, decode, lines, words
 from coalframe.data.parsing.text import load as load_bytes
 
 _SEPARATORS = "\t;,|"
@@ -20,6 +21,9 @@ _DECLARED = re.compile(r'"?sep=(.)"?\W*', re.IGNORECASE)
 _FORMULA_ERROR = re.compile(r"#(?:NAME\?|N/A|VALUE!|REF!|NUM!|DIV/0!|#{3,}[\t;,])")
 # The ways to make a spreadsheet keep leading zeros, and quotes other than CSV's own.
 _PROTECTED = re.compile(r"""="(.*)"|'(.*?)'?|[“„‘](.*)[”“’]""")
+
+# How journals print the dot for 'as in the first row', and the dash.
+_DOTS = dict.fromkeys("·•∙⋅", ".") | dict.fromkeys("–—", "-")
 
 
 class Row(NamedTuple):
@@ -38,8 +42,9 @@ class Sheet(NamedTuple):
 
 
 def load(path: Path) -> Sheet:
-    """The cells of a file."""
-    return split(decode(load_bytes(path)))
+    """The cells of a text file, or of the first sheet of a workbook."""
+    data = load_bytes(path)
+    return split(workbook.as_text(data, None, []) if workbook.is_workbook(data) else decode(data))
 
 
 def split(text: str) -> Sheet:
@@ -55,11 +60,13 @@ def split(text: str) -> Sheet:
             comments.append((number, bare[2:].replace('"', "")))
         else:
             content.append((number, line))
-            limits.check(len(content), limits.RECORDS, "records")
+        limits.check(len(content) + len(comments), limits.RECORDS, "records")
     declared = _DECLARED.fullmatch(content[0][1]) if content else None
     if declared:
         del content[0]
     separator = declared[1] if declared else _separator([line for _, line in content])
+    size = text.count(separator) + len(content) if separator else count_words(text, limits.FIELDS)
+    limits.check(size, limits.FIELDS, "cells")
     rows = _rows(content, separator)
     if separator == "\t" and _aligned_by_eye(rows):
         separator, rows = None, _rows(content, None)
@@ -89,14 +96,10 @@ def _aligned_by_eye(rows: list[Row]) -> bool:
 
 
 def _rows(content: list[tuple[int, str]], separator: str | None) -> list[Row]:
-    rows, total = [], 0
+    rows = []
     for number, line in content:
-        if separator:
-            limits.check(total + line.count(separator), limits.FIELDS, "cells")
         found = cells(line, separator, number)
         slots = len(found)
-        total += slots
-        limits.check(total, limits.FIELDS, "cells")
         while found and not found[-1]:
             found.pop()
         if found:
@@ -143,7 +146,7 @@ def _unwrap(cell: str) -> str:
         cell = quoted[1].replace('""', '"').strip()
     if protected := _PROTECTED.fullmatch(cell):
         cell = protected[protected.lastindex or 0].strip()
-    return cell.replace("\u2212", "-")
+    return _DOTS.get(cell, cell).replace("\u2212", "-")
 
 
 def usual_width(rows: list[Row]) -> int:

@@ -1,4 +1,4 @@
-"""The top of a table: title rows, the header, and what its words mean."""
+"""The frame of a table: title rows, a header of one or more rows, and rows of totals."""
 
 from __future__ import annotations
 
@@ -7,30 +7,15 @@ from typing import NamedTuple
 
 from coalframe.core.errors import CoalframeError
 from coalframe.data.formats.tables.cells import Row, Sheet, cells, usual_width
-from coalframe.data.parsing.alleles import ABSENT, SEQUENCE
+from coalframe.data.formats.tables.content import is_numeric, is_sequence
+from coalframe.data.formats.tables.headings import ALLELES, COUNTS, role
 from coalframe.data.parsing.messages import at, listing, quote
 
-_WORDS = {
-    "haplotype": "haplotype haplo hap sequence seq dna type pattern genotype",
-    "allele": "allele repeat repeatnumber",
-    "count": "count n number num no copies copy multiplicity abundance observed individual "
-    "occurrence total numberofindividual numberofsequence haplotypecount samplesize",
-    "frequency": "frequency frequencies freq",
-    "name": "name id label sample sampleid samplename taxon isolate strain specimen accession "
-    "ind individualid haplotypeid haplotypename hapid index",
-    "population": "population pop locality location region group deme",
-    "date": "date collectiondate samplingdate sampledate isolationdate datecollected collected "
-    "dateofcollection dateofisolation dateofsampling samplecollectiondate eventdate tipdate "
-    "numdate decimaldate decimalyear datum fecha",
-    "year": "year collectionyear samplingyear isolationyear yearofisolation yearcollected jahr",
-    "month": "month",
-    "day": "day",
-}
-_ROLES = {word: role for role, words in _WORDS.items() for word in words.split()}
-# 'Individual' heads names, and 'individuals' counts.
-_ROLES |= {"individual": "name", "individuals": "count", "samples": "count"}
-_NUMERIC = re.compile(r"[-+]?[0-9][0-9 .,]*(?:[Ee][-+]?[0-9]+)?")
 _MOST_TITLES = 20
+_TOTAL = re.compile(
+    r"(?:grand |column )?(?:totals?|sum|summe|gesamt)(?: ?\(?n\)?)?:?", re.IGNORECASE
+)
+_SIZE = re.compile(r"n|sample size", re.IGNORECASE)
 
 
 class Table(NamedTuple):
@@ -38,47 +23,100 @@ class Table(NamedTuple):
 
     header: Row | None
     rows: list[Row]
+    # Where each column is in the file, from 1.
+    numbers: list[int]
+    totals: list[Row]
+
+    @property
+    def headings(self) -> list[str]:
+        return self.header.cells if self.header else [""] * len(self.numbers)
 
     def column(self, index: int) -> list[str]:
         return [row.cells[index] for row in self.rows]
 
 
-def role(word: str) -> str | None:
-    """What a column with this heading holds, if the heading is a known one."""
-    if "%" in word or "percent" in word.lower():
-        return "percentage"
-    key = _key(word)
-    return _ROLES.get(key) or _ROLES.get(key.removesuffix("s"))
-
-
-def _key(word: str) -> str:
-    return re.sub(r"[\W_]", "", word[:60].partition("(")[0].lower())
-
-
-def date_columns(headings: list[str], line: int) -> list[int]:
-    """The column of sampling dates; or those of the year, the month and perhaps the day."""
-    found = [i for i, heading in enumerate(headings) if role(heading) == "date"]
-    if len(found) > 1:
-        found = [i for i in found if _key(headings[i]) == "date"] or found
-    if len(found) > 1:
-        both = listing(headings[i] for i in found)
-        raise at(line, f"any of {both} could hold the dates; head one of them 'date'")
-    for part in () if found else ("year", "month", "day"):
-        columns = [i for i, heading in enumerate(headings) if role(heading) == part]
-        if len(columns) != 1:
-            break
-        found += columns
-    return found
-
-
-def is_numeric(cell: str) -> bool:
-    return _NUMERIC.fullmatch(cell) is not None
-
-
 def find(sheet: Sheet, notes: list[str]) -> Table:
-    """Tell the titles and the header from the data."""
-    rows = sheet.rows
-    last = rows[-1].cells
+    """Tell the titles, the header and the totals from the data."""
+    totals = [row for row in sheet.rows[1:][-3:] if _is_total(row, sheet.rows)]
+    rows = [
+        row for row in sheet.rows if not totals or row.line < totals[0].line or row not in totals
+    ]
+    header: Row | None
+    if stacked := _under_positions(rows):
+        above, header, body = stacked
+    else:
+        above, header, body = _under_words(sheet, rows)
+    for row in above:
+        alleles = sum(is_sequence(cell) and cell.strip("-") != "" for cell in row.cells)
+        if len(row.cells) == len(body[0].cells) and 2 * alleles > len(row.cells) > 2:
+            raise at(row.line, "this row has bases, but is unlike the rows below it")
+        notes.append(f"Skipped line {row.line} as a title: {quote(' '.join(row.cells).strip())}.")
+    _note_comments(sheet, header, body, notes)
+    return _rectangle(header, body, totals)
+
+
+def _is_total(row: Row, rows: list[Row]) -> bool:
+    """A row headed 'Total'; or one that has only numbers where the others have their bases."""
+    if any(_TOTAL.fullmatch(cell) for cell in row.cells[:3] if len(cell) < 30):
+        return row is not rows[0] and not any(role(cell) in ALLELES for cell in row.cells)
+    if row is not rows[-1] or len(rows) < 4 or not all(is_numeric(c) for c in row.cells[1:] if c):
+        return False
+    pairs = zip(row.cells[1:], rows[-2].cells[1:], strict=False)
+    bare = any(not cell and is_sequence(above) for cell, above in pairs)
+    return bare and (not row.cells[0] or _SIZE.fullmatch(row.cells[0]) is not None)
+
+
+def _under_positions(rows: list[Row]) -> tuple[list[Row], Row, list[Row]] | None:
+    """Titles, header and body of a journal's table, in which positions stand over single bases.
+
+    The digits of a position may run downwards, and the other headings may be in any of those rows.
+    """
+
+    def sites(row: Row) -> set[int]:
+        return {i for i, cell in enumerate(row.cells) if len(cell) == 1 and cell in "ACGTacgt"}
+
+    def numbers(row: Row, columns: set[int]) -> int:
+        """How many of the columns have a number, if the others have nothing."""
+        found = [row.cells[i] for i in columns if i < len(row.cells) and row.cells[i]]
+        return len(found) if all(cell.replace(",", "").isdecimal() for cell in found) else 0
+
+    for start, row in enumerate(rows[1 : _MOST_TITLES + 1], 1):
+        columns = sites(row) - {0}
+        if len(columns) > 1 and numbers(rows[start - 1], columns) == len(columns):
+            break
+    else:
+        return None
+    first = start - 1
+    digits = all(len(rows[first].cells[i]) == 1 for i in columns)
+    while digits and first and numbers(rows[first - 1], columns):
+        first -= 1
+    width = max(len(row.cells) for row in rows[first : start + 1])
+    stack = [row.cells + [""] * (width - len(row.cells)) for row in rows[first:start]]
+    merged = [
+        "".join(parts).replace(",", "")
+        if "".join(parts).replace(",", "").isdecimal()
+        else next(filter(None, reversed(parts)), "")
+        for parts in zip(*stack, strict=True)
+    ]
+    # A heading that spans two rows is in the upper one.
+    if first and len(upper := rows[first - 1].cells) > 1 and sum(map(bool, upper)) > 1:
+        merged += [""] * (len(upper) - width)
+        merged = [cell or (upper[i] if i < len(upper) else "") for i, cell in enumerate(merged)]
+        first -= 1
+    return rows[:first], Row(rows[start - 1].line, merged), rows[start:]
+
+
+def _under_words(sheet: Sheet, rows: list[Row]) -> tuple[list[Row], Row | None, list[Row]]:
+    # With their empty last cells, rows of data are alike; the usual one is the model for all.
+    slots = rows[-1].slots
+    width = max(len(row.cells) for row in rows if row.slots == slots)
+    for row in rows if sheet.separator else ():
+        if row.slots == slots and len(row.cells) > 1 and not _is_known_header(row.cells, []):
+            row.cells.extend([""] * (width - len(row.cells)))
+    tail = [row.cells for row in rows[1:][-5:]] or [rows[-1].cells]
+    shapes = [[(is_numeric(cell), is_sequence(cell)) for cell in row] for row in tail]
+    usual = max(reversed(shapes), key=shapes.count)
+    last = tail[shapes.index(usual)] if shapes.count(usual) > 1 else tail[-1]
     start = 0
     while start < min(len(rows) - 1, _MOST_TITLES) and not _is_data(rows[start].cells, last):
         start += 1
@@ -90,7 +128,7 @@ def find(sheet: Sheet, notes: list[str]) -> Table:
             start = index + 1
             break
     above, body = rows[:start], rows[start:]
-    if not above and _is_known_header(last, []):
+    if not above and _is_known_header(rows[-1].cells, []):
         raise at(rows[-1].line, "the table has a header but no rows under it")
 
     header: Row | None
@@ -102,14 +140,7 @@ def find(sheet: Sheet, notes: list[str]) -> Table:
         above.remove(header)
     else:
         header = above.pop() if above and _fits(above[-1], body) else _commented_header(sheet, body)
-    for row in above:
-        notes.append(f"Skipped line {row.line} as a title: {quote(' '.join(row.cells).strip())}.")
-    _note_comments(sheet, header, body, notes)
-    return _rectangle(header, body)
-
-
-def _is_sequence(cell: str) -> bool:
-    return SEQUENCE.fullmatch(cell) is not None
+    return above, header, body
 
 
 def _is_data(row: list[str], last: list[str]) -> bool:
@@ -123,32 +154,39 @@ def _is_data(row: list[str], last: list[str]) -> bool:
     if any(len(word) in sizes and _is_haplotype(word) for word in " ".join(row).split()):
         return True
     if len(row) != len(last):
-        values = all(is_numeric(cell) or _is_sequence(cell) for cell in filled[1:])
+        values = all(is_numeric(cell) or is_sequence(cell) for cell in filled[1:])
         return values and (len(filled) > 2 or _is_haplotype(filled[0]))
     if len(row) == 1:
         head = row[0][:200].upper()
         return 2 * sum(symbol in "ACGT0123456789" for symbol in head) > len(head)
     pairs = list(zip(row, last, strict=True))
     if numbers := [is_numeric(a) for a, b in pairs if is_numeric(b)]:
-        return any(numbers) or any(len(a) == len(b) > 1 and _is_sequence(a) for a, b in pairs)
-    return any(_is_sequence(a) and _is_sequence(b) for a, b in pairs)
+        return any(numbers) or any(len(a) == len(b) > 1 and is_sequence(a) for a, b in pairs)
+    return any(is_sequence(a) and is_sequence(b) for a, b in pairs)
 
 
 def _is_haplotype(cell: str) -> bool:
-    return cell.isdigit() or _is_sequence(cell)
+    return cell.isdigit() or is_sequence(cell)
 
 
 def _is_plain_data(row: list[str]) -> bool:
     filled = [cell for cell in row if cell]
-    return len(filled) > 1 and all(is_numeric(cell) or _is_sequence(cell) for cell in filled[-2:])
+    return len(filled) > 1 and all(is_numeric(cell) or is_sequence(cell) for cell in filled[-2:])
 
 
 def _is_known_header(row: list[str], last: list[str]) -> bool:
     # 'N' and 'DNA' could be sequences and 'sample' a name, so they are not enough alone.
-    roles = {role(cell) for cell in row if not _is_sequence(cell)} - {None}
-    if not roles & {"haplotype", "allele", "count", "frequency"}:
-        values = any(is_numeric(cell) or (_is_sequence(cell) and not role(cell)) for cell in row)
-        return bool(roles) and not values and len(row) == len(last) > 1
+    roles = {role(cell) for cell in row if not is_sequence(cell)} - {None}
+    if not roles & {*ALLELES, *COUNTS}:
+        values = any(is_numeric(cell) or (is_sequence(cell) and not role(cell)) for cell in row)
+        # Words such as 'host' or 'year' are common in titles and in data, unless there are two.
+        sure = len(roles) > 1 or bool(roles & {"name", "population", "position", "percentage"})
+        return (
+            sure
+            and not values
+            and len(last) > 1
+            and (len(row) == len(last) or (len(row) > len(last) and len(roles) > 1))
+        )
     if sum(map(bool, row)) == 1:
         return len(last) <= 1
     if not any(map(is_numeric, row)):
@@ -162,7 +200,7 @@ def _fits(row: Row, body: list[Row]) -> bool:
     width = usual_width(body)
     if width > 1 and sum(map(bool, row.cells)) == 1 and row.cells[0]:
         return False
-    return len(row.cells) == width
+    return width <= len(row.cells) <= max(width, min(other.slots for other in body))
 
 
 def _commented_header(sheet: Sheet, body: list[Row]) -> Row | None:
@@ -180,14 +218,14 @@ def _note_comments(sheet: Sheet, header: Row | None, body: list[Row], notes: lis
     suspects = []
     for number, comment in sheet.comments:
         found = [cell.strip() for cell in comment.split(sheet.separator, width)]
-        like_data = len(found) == width and (is_numeric(found[-1]) or _is_sequence(found[-1]))
+        like_data = len(found) == width and (is_numeric(found[-1]) or is_sequence(found[-1]))
         if like_data and not (header and header.line == number):
             suspects.append(number)
     if suspects:
         notes.append(f"Skipped as comments some lines that look like data: {listing(suspects)}.")
 
 
-def _rectangle(header: Row | None, body: list[Row]) -> Table:
+def _rectangle(header: Row | None, body: list[Row], totals: list[Row]) -> Table:
     width = usual = usual_width(body)
     if header:
         # R leaves out the heading of its row names.
@@ -211,23 +249,21 @@ def _rectangle(header: Row | None, body: list[Row]) -> Table:
         row.cells.extend([""] * (width - len(row.cells)))
     used = [i for i in range(width) if any(row.cells[i] for row in body)]
     if header:
-        for i in set(range(width)) - set(used):
-            if role(header.cells[i]) in ("count", "frequency", "haplotype", "allele"):
-                raise at(body[0].line, f"there is nothing under {quote(header.cells[i])}")
+        for wanted in (ALLELES, COUNTS):
+            headed = [i for i in range(width) if role(header.cells[i]) in wanted]
+            if headed and not set(headed) & set(used):
+                raise at(body[0].line, f"there is nothing under {quote(header.cells[headed[0]])}")
+    numbers = [i + 1 for i in used]
     if len(used) == width:
-        return Table(header, body)
+        return Table(header, body, numbers, totals)
 
     def narrow(row: Row) -> Row:
         return Row(row.line, [row.cells[i] for i in used])
 
-    return Table(header and narrow(header), [narrow(row) for row in body])
+    return Table(header and narrow(header), [narrow(row) for row in body], numbers, totals)
 
 
 def _has_row_names(body: list[Row]) -> bool:
     firsts = [row.cells[0] for row in body]
     numbered = all(first == str(i) for i, first in enumerate(firsts, 1))
-    return numbered or not any(is_numeric(first) or _is_sequence(first) for first in firsts)
-
-
-def is_absent(cell: str) -> bool:
-    return cell.upper() in ABSENT
+    return numbered or not any(is_numeric(first) or is_sequence(first) for first in firsts)

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import re
 
-from coalframe.data.formats.tables import cells, columns, headers
+from coalframe.data.formats.tables import by_site, cells, columns, content, counts, headers, written
+from coalframe.data.formats.tables.evidence import Layout, stated
 from coalframe.data.formats.tables.headers import Table
+from coalframe.data.parsing import limits
 from coalframe.data.parsing.alleles import NUMBER, SEQUENCE
 from coalframe.data.parsing.messages import at, quote
 from coalframe.data.parsing.records import (
@@ -16,15 +18,10 @@ from coalframe.data.parsing.records import (
     Record,
     add,
     resolve_dots,
-    whole_number,
     without_exponent,
 )
-from coalframe.data.parsing.text import lines, words
-
-# Comment lines by which `write` keeps what the rows cannot say.
-ANCESTOR = "# ancestor:"
-VERBATIM = "# symbols: verbatim"
-DATED = "# dates: decimal years"
+from coalframe.data.parsing.text import words
+from coalframe.data.parsing.titles import is_reference_name
 
 _ANCESTOR = re.compile(r"\s*ancestor\s*:", re.IGNORECASE)
 _DATED = re.compile(r"\s*dates\s*:\s*decimal years", re.IGNORECASE)
@@ -33,57 +30,84 @@ _SPREADSHEET = "format the column as text in the spreadsheet, and enter the hapl
 
 
 def parse(text: str, options: Options) -> Parsed:
-    if text.startswith(VERBATIM):
-        return _verbatim(text)
-    notes: list[str] = []
+    if text.startswith(written.VERBATIM):
+        return written.parse(text)
     sheet = cells.split(text)
+    parsed = Parsed([], dated=any(_DATED.match(comment) for _, comment in sheet.comments))
+    notes = parsed.notes
     table = headers.find(sheet, notes)
-    _refuse_totals(table)
-    dated = any(_DATED.match(comment) for _, comment in sheet.comments)
-    when = []
-    if table.header and (dated or options.dates == "column"):
-        when = headers.date_columns(table.header.cells, table.header.line)
-    layout = columns.layout(table, when, notes)
-    if len(layout.sites) == 1:
+    given, totals = stated(table, options.columns), table.totals
+    if flipped := by_site.has_sites_in_rows(table, options.format):
+        table, given, parsed.positions = by_site.transposed(table, given, notes)
+    parsed.dated |= "date" in given.values()
+    layout = columns.layout(table, given, parsed.dated or options.dates == "column", notes)
+    if len(layout.sites) == 1 and given.get(layout.sites[0]) != "site":
         haplotypes = _one_column(table, layout, notes)
     else:
         haplotypes = _many_columns(table, layout.sites, notes)
+        places = [table.headings[i] for i in layout.sites]
+        if all(place.isdecimal() and len(place) < 15 for place in places):
+            parsed.positions = [int(place) for place in places]
 
-    if layout.count is None and table.header and len(set(haplotypes)) == len(haplotypes) > 1:
+    parsed.counted = layout.count is not None or bool(layout.populations)
+    if (
+        not parsed.counted
+        and table.header
+        and not flipped
+        and len(set(haplotypes)) == len(haplotypes) > 1
+    ):
         notes.append("The table has no counts and no haplotype repeats; each was counted once.")
-
-    parsed = Parsed([], notes, dated=dated)
-    for (line, row, _), haplotype in zip(table.rows, haplotypes, strict=True):
-        name = "" if layout.name is None else row[layout.name]
-        copies = 1 if layout.count is None else whole_number(row[layout.count], line, "the count")
-        population = None if layout.population is None else row[layout.population]
-        date = "-".join(row[i] for i in when).rstrip("-")
-        parsed.records.append(Record(haplotype, name, line, copies, population, date=date))
+    sums = _add_records(parsed, table, layout, haplotypes)
+    counts.check_totals(totals, sums, notes)
     for line, comment in sheet.comments:
-        if stated := _ANCESTOR.match(comment):
+        if mark := _ANCESTOR.match(comment):
             if parsed.ancestor:
                 raise at(line, "the ancestor is stated twice")
-            alleles = words(comment[stated.end() :].rstrip(",;| \t"))
+            alleles = words(comment[mark.end() :].rstrip(",;| \t"))
             spaced = isinstance(haplotypes[0], tuple)
             parsed.ancestor = Record(
                 tuple(alleles) if spaced else "".join(alleles), "ancestor", line
             )
-    return resolve_dots(parsed) if SEQUENCE.fullmatch("".join(haplotypes[0])) else parsed
+    if SEQUENCE.fullmatch("".join(haplotypes[0])) or (parsed.positions and not flipped):
+        resolve_dots(parsed)
+    if flipped and parsed.records[0].name == by_site.REFERENCE:
+        parsed.references.append(parsed.records.pop(0))
+    return parsed
 
 
-def _refuse_totals(table: Table) -> None:
-    for line, row, _ in table.rows[-3:]:
-        if any(cell.lower().rstrip(":") in ("total", "totals", "sum") for cell in row[:3]):
-            raise at(line, "this is a row of totals, not a haplotype; remove it")
+def _add_records(
+    parsed: Parsed, table: Table, layout: Layout, haplotypes: list[Haplotype]
+) -> list[int]:
+    """Add a record for each row and population, and give the sum of each column of counts."""
+    columns = layout.populations or ([] if layout.count is None else [layout.count])
+    sums = [0] * len(columns)
+    for (line, row, _), haplotype in zip(table.rows, haplotypes, strict=True):
+        name = "" if layout.name is None else row[layout.name]
+        population = None if layout.population is None else row[layout.population]
+        date = "-".join([row[i] for i in layout.dates]).rstrip("-")
+        record = Record(haplotype, name, line, 1, population, date=date)
+        # A reference at the top, which the dots refer to, need not have been seen.
+        sparse = bool(layout.populations) or (not parsed.records and is_reference_name(name))
+        seen = [counts.count(row[i], line, sparse=sparse) for i in columns]
+        sums = [a + b for a, b in zip(sums, seen, strict=True)]
+        if not layout.populations or not any(seen):
+            add(parsed.records, record._replace(copies=seen[0]) if seen else record)
+            continue
+        for i, copies in zip(columns, seen, strict=True):
+            if copies:
+                population = table.headings[i] or str(table.numbers[i])
+                add(parsed.records, record._replace(copies=copies, population=population))
+    return sums
 
 
-def _one_column(table: Table, layout: columns.Layout, notes: list[str]) -> list[Haplotype]:
+def _one_column(table: Table, layout: Layout, notes: list[str]) -> list[Haplotype]:
     column = table.column(layout.sites[0])
     for row, cell in zip(table.rows, column, strict=True):
         if not cell:
             raise at(row.line, "the haplotype is empty")
         if _SCIENTIFIC.fullmatch(cell) and not layout.one_locus:
             raise at(row.line, f"{quote(cell)} is a haplotype turned into a number; {_SPREADSHEET}")
+    limits.check(sum(cell.count(" ") for cell in column), limits.FIELDS, "cells")
     split = [words(cell) for cell in column]
     if 2 * sum(SEQUENCE.fullmatch("".join(parts)) is not None for parts in split) > len(split):
         return ["".join(parts) for parts in split]
@@ -138,44 +162,26 @@ def _many_columns(table: Table, sites: list[int], notes: list[str]) -> list[Hapl
     plain = {cell: without_exponent(cell) for cell in {c for row in table.rows for c in row.cells}}
     rows = [[plain[row.cells[i]] for i in sites] for row in table.rows]
     symbols = {cell for row in rows for cell in row}
-    present = {cell for cell in symbols if not headers.is_absent(cell)}
+    present = {cell for cell in symbols if not content.is_absent(cell)}
     if present <= set("01") or all(len(cell) == 1 and not cell.isdigit() for cell in present):
         short = {cell: cell if len(cell) == 1 else UNKNOWN for cell in symbols}
+        if (mark := _match_mark(rows)) is not None:
+            short[mark] = "."
+            shown = repr(mark) if mark else "blank"
+            notes.append(f"No cell repeats the first row's base, so each {shown} was read as '.'.")
         return ["".join([short[cell] for cell in row]) for row in rows]
     if codes := sorted(present & {"-9", "-99", "-999"}):
         notes.append(f"{codes[0]} was read as an allele; write '?' for missing data.")
     return [tuple(row) for row in rows]
 
 
-def _verbatim(text: str) -> Parsed:
-    """A table exactly as `write` gives it for alleles that are neither DNA nor numbers."""
-    rows = list(lines(text))[1:]
-    stated = rows.pop(0) if rows and rows[0][1].startswith(ANCESTOR) else None
-    dated = bool(rows and rows[0][1].startswith(DATED) and rows.pop(0))
-    pattern = r"(haplotype|allele)([\t,])count" + r"\2date" * dated
-    header = re.fullmatch(pattern, rows[0][1].strip()) if rows else None
-    if header is None:
-        raise at(1, f"{VERBATIM!r} must be followed by the header 'haplotype,count'")
-    entries = []
-    for line, content in rows[1:]:
-        content, _, date = content.rpartition(header[2]) if dated else (content, "", "")
-        cell, _, count = content.rpartition(header[2])
-        if len(cell) > 1 and cell[0] == cell[-1] == '"':
-            cell = cell[1:-1].replace('""', '"')
-        if not cell.strip():
-            raise at(line, "expected a haplotype and its count")
-        copies = whole_number(count.strip(), line, "the count")
-        entries.append((line, words(cell), copies, date.strip()))
-    spaced = header[1] == "allele" or any(len(parts) > 1 for _, parts, _, _ in entries)
-
-    def haplotype(parts: list[str]) -> Haplotype:
-        return tuple(parts) if spaced else "".join(parts)
-
-    parsed = Parsed([], verbatim=True, keeps_missing=True, dated=dated)
-    for line, parts, copies, date in entries:
-        add(parsed.records, Record(haplotype(parts), "", line, copies, date=date))
-    if stated:
-        parsed.ancestor = Record(
-            haplotype(words(stated[1][len(ANCESTOR) :])), "ancestor", stated[0]
-        )
-    return parsed
+def _match_mark(rows: list[list[str]]) -> str | None:
+    """A dash or a blank may be what a journal prints for 'as in the first row'."""
+    first, others = rows[0], rows[1:]
+    if not all(cell.isalpha() for cell in first) or any("." in row for row in others):
+        return None
+    if any(a == b for row in others for a, b in zip(row, first, strict=True)):
+        return None
+    sizes = {mark: sum(row.count(mark) for row in others) for mark in ("", "-", "*")}
+    mark = max(sizes, key=sizes.__getitem__)
+    return mark if 3 * sizes[mark] >= len(first) * len(others) > 2 else None

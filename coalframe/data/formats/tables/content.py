@@ -1,0 +1,95 @@
+"""What the cells of a column look like."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+
+from coalframe.data.parsing.alleles import ABSENT, DIGITS, SEQUENCE
+
+_NUMERIC = re.compile(r"[-+]?[0-9][0-9 .,]*(?:[Ee][-+]?[0-9]+)?")
+_SPACED = re.compile(r"[-0-9?][-0-9?.NA]*+(?:\s++[-0-9?.NA]++)++")
+_BLOCKS = re.compile(r"(?:[ACGTUNacgtun?.-]++ ++)++[ACGTUNacgtun?.-]++")
+_FRACTION = re.compile(r"[-+]?[0-9]*[.,][0-9]*[1-9][0-9]*")
+_ISO_DATE = re.compile(
+    r"(?:19|20)[2-9][0-9]-[01][0-9](?:-[0-3][0-9])?|20[0-9]{2}-[01][0-9]-[0-3][0-9]"
+)
+# No count or repeat number has a leading zero, a gap, or ten digits.
+_NO_NUMBER = re.compile(r"0[0-9]+|[0-9]{10,}|[0-9]+[-?Nn].*|[?Nn]+[0-9].*")
+_YEARS = range(1800, 2101)
+
+# The kinds of column that hold whole haplotypes.
+WHOLE = ("sequence", "digits")
+
+
+def is_absent(cell: str) -> bool:
+    return len(cell) < 4 and cell.upper() in ABSENT
+
+
+def is_numeric(cell: str) -> bool:
+    return _NUMERIC.fullmatch(cell) is not None
+
+
+def is_sequence(cell: str) -> bool:
+    """Whether a cell on its own looks like bases, and not like a word such as 'cytb'."""
+    return SEQUENCE.fullmatch(cell) is not None and (cell.isupper() or _is_dna([cell]))
+
+
+def kind(column: list[str]) -> str:
+    """What most cells are: 'sequence', 'base', 'digits', 'number', 'fraction' or 'text'.
+
+    Going by the majority leaves a faulty cell to be reported on its own line.
+    """
+    some = [cell for cell in column[:: len(column) // 500 + 1] if not is_absent(cell)]
+
+    def most(test: re.Pattern[str]) -> bool:
+        return 2 * sum(test.fullmatch(cell) is not None for cell in some) >= max(len(some), 1)
+
+    if not some:
+        return "base"
+    if most(SEQUENCE) or most(_BLOCKS):
+        if 2 * sum(len(cell) == 1 for cell in some) > len(some):
+            return "base" if any(cell in "ACGTUacgtu" for cell in some) else "text"
+        return "sequence" if _is_dna(some) else "text"
+    if most(_SPACED):
+        return "sequence"
+    if most(_ISO_DATE):
+        return "text"
+    if most(_FRACTION) and not set("".join(some)) <= set("01."):
+        return "fraction"
+    if most(DIGITS) and any(_NO_NUMBER.fullmatch(cell) for cell in column):
+        return "digits"
+    if most(_FRACTION):
+        return "fraction"
+    return "number" if 2 * sum(map(is_numeric, some)) >= len(some) else "text"
+
+
+def _is_dna(cells: list[str]) -> bool:
+    """Words such as 'Canada' are spelled in IUPAC codes, but sequences have few of those."""
+    letters = "".join(cell[:2000] for cell in cells if SEQUENCE.fullmatch(cell) or " " in cell)
+    tally = Counter(letters.upper())
+    bases, codes = (sum(tally[symbol] for symbol in group) for group in ("ACGTU", "RYKMSWBDHVX"))
+    return codes <= (0.5 if letters.isupper() else 0.05) * bases
+
+
+def is_serial(column: list[str]) -> bool:
+    return len(column) > 2 and any(
+        all(cell == str(i) for i, cell in enumerate(column, first)) for first in (0, 1)
+    )
+
+
+def is_binary(column: list[str]) -> bool:
+    return all(not cell.strip("01") for cell in column)
+
+
+def is_years(column: list[str]) -> bool:
+    present = [cell for cell in column if not is_absent(cell)]
+    return all(len(cell) == 4 and cell.isdecimal() and int(cell) in _YEARS for cell in present)
+
+
+def looks_binary(column: list[str]) -> bool:
+    """Whether numbers with no leading zero are 0/1 haplotypes beyond reasonable doubt."""
+    widths = {len(cell) for cell in column}
+    if not is_binary(column) or len(widths) > 1:
+        return False
+    return min(widths) > 2 or sorted(column) == ["0", "1"]

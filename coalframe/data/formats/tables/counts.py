@@ -1,0 +1,151 @@
+"""Which columns hold counts, and whether the totals of a table bear them out."""
+
+from __future__ import annotations
+
+import re
+
+from coalframe.core.errors import CoalframeError
+from coalframe.data.formats.tables import content, headings
+from coalframe.data.formats.tables.cells import Row
+from coalframe.data.formats.tables.evidence import Evidence, Layout
+from coalframe.data.formats.tables.headers import Table
+from coalframe.data.parsing.messages import at, listing
+from coalframe.data.parsing.records import whole_number, without_exponent
+from coalframe.data.parsing.titles import is_haplotype_name
+
+_BLANK = {"", "-", "."}
+
+
+def is_blank(cell: str) -> bool:
+    """How a table by population says that a haplotype was not seen."""
+    return cell in _BLANK
+
+
+def count(cell: str, line: int, *, sparse: bool) -> int:
+    """Journals may give a share after the count, as in '12 (40%)'."""
+    if sparse and (cell == "0" or is_blank(cell)):
+        return 0
+    if cell.endswith(")"):
+        cell = re.sub(r" ?\([0-9.,]{1,9} ?%?\)$", "", cell)
+    return whole_number(cell, line, "the count")
+
+
+def _add_up(table: Table, parts: list[int], total: int) -> bool:
+    try:
+        return all(
+            sum(count(row.cells[i], 0, sparse=True) for i in parts)
+            == count(row.cells[total], 0, sparse=True)
+            for row in table.rows
+        )
+    except CoalframeError:
+        return False
+
+
+def check_totals(rows: list[Row], sums: list[int], notes: list[str]) -> None:
+    """A row of totals must give the sum of each column of counts, or the sum of them all."""
+    for row in rows:
+        numbers = [
+            without_exponent(cell).removesuffix(".0")
+            for cell in row.cells
+            if content.is_numeric(cell)
+        ]
+        by_column = set(map(str, sums)) - {"0"} <= set(numbers)
+        if numbers and not by_column and str(sum(sums)) not in numbers:
+            raise at(
+                row.line,
+                f"this row of totals has {listing(numbers)}, but the counts above it add up to "
+                f"{listing(sums)}; correct them, or remove it",
+            )
+        notes.append(f"Skipped line {row.line}, a row of totals.")
+
+
+def find(seen: Evidence, found: Layout, notes: list[str]) -> None:
+    """Columns of numbers that nothing explains are counts only if the rest of the table says so."""
+    table = seen.table
+    stated = [i for i in seen.given if seen.roles[i] == "count"]
+    if len(stated) > 1:
+        found.populations = sorted(stated)
+        return
+    found.count = stated[0] if stated else seen.one(*headings.COUNTS)
+    blank = [i for i in seen.free("base") if all(map(is_blank, table.column(i)))]
+    spare = [i for i in sorted(seen.free("number") + blank) if i not in found.sites]
+    spare = spare if set(spare) - set(blank) else []
+    numeric = len(found.sites) > 1 and seen.kinds[found.sites[0]] != "base"
+    labels = table.column(found.name) if found.name is not None else []
+    labelled = bool(labels) and (
+        headings.role(table.headings[found.name or 0]) == "haplotype"
+        or 2 * sum(map(is_haplotype_name, labels)) > len(labels)
+    )
+    if numeric and "site" not in seen.given.values():
+        _refuse_counts_as_loci(seen, found, labelled)
+    if found.count is None and seen.having("percentage") and not spare:
+        raise at(seen.line, "the table has percentages, but counts are needed")
+    if not spare:
+        return
+
+    if found.count is not None:
+        if len(spare) > 1 and _add_up(table, spare, found.count):
+            found.populations = spare
+        elif seen.roles[found.count] == "total" and len(spare) > 1:
+            cause = f"{seen.names(spare)} do not add up to {seen.names([found.count])} in every row"
+            raise seen.doubt(cause, found.count, "count")
+        elif not stated and _may_be_population(table, found.count, spare):
+            both = seen.names([found.count, *spare])
+            cause = f"{both} could be the counts of populations, so name each column of counts"
+            raise seen.doubt(cause, found.count, "count")
+        elif numeric:
+            raise seen.doubt(
+                f"{seen.names(spare)} may or may not be loci", spare[0], "site", "ignore"
+            )
+    else:
+        keys = [*found.sites, *([] if found.population is None else [found.population])]
+        distinct = len({tuple(row.cells[i] for i in keys) for row in table.rows}) == len(table.rows)
+        individuals = bool(labels) and not labelled and seen.roles[found.name or 0] != "index"
+        if individuals and not distinct and not numeric and len(set(labels)) == len(labels):
+            notes.append(
+                "Names differ and haplotypes repeat, so each row was read as one individual."
+            )
+            return
+        odd = any(
+            content.is_years(table.column(i)) or content.is_serial(table.column(i)) for i in spare
+        )
+        # With no heading that is known, one column of numbers is the count, as without a header.
+        plain = len(spare) == 1 and not numeric and not any(map(headings.role, table.headings))
+        gaps = any(is_blank(cell) or cell == "0" for i in spare for cell in table.column(i))
+        listed = labelled or headings.role(table.headings[found.sites[0]]) in headings.ALLELES
+        listed = labelled or (listed and headings.key(table.headings[found.sites[0]])[:3] != "seq")
+        if odd or individuals or not distinct or not (listed or gaps or plain):
+            cause = (
+                f"it is not clear whether {seen.names(spare)} hold{'s' * (len(spare) == 1)} counts"
+            )
+            raise seen.doubt(cause, spare[0], "count", *["site"] * numeric, "ignore")
+        if len(spare) == 1:
+            found.count = spare[0]
+            notes.append(f"Took the column {seen.names(spare)} for the counts.")
+        else:
+            found.populations = spare
+    if found.populations:
+        notes.append(f"Took {seen.names(found.populations)} for the counts of populations.")
+
+
+def _may_be_population(table: Table, column: int, others: list[int]) -> bool:
+    """'N' may head the counts, or those of the north beside 'S'."""
+    if len(table.headings[column]) > 3:
+        return False
+    unseen = any(cell == "0" or is_blank(cell) for cell in table.column(column)[1:])
+    return unseen or all(len(h := table.headings[i]) <= 3 and h.isalpha() for i in others)
+
+
+def _refuse_counts_as_loci(seen: Evidence, found: Layout, labelled: bool) -> None:
+    """A table of haplotypes by population can look like one of repeat numbers."""
+    table, cells = seen.table, {cell for i in found.sites for cell in seen.table.column(i)}
+    if found.count is not None:
+        doubtful = len(table.rows) > 1 and _add_up(table, found.sites, found.count)
+        doubtful &= seen.roles[found.count] == "total" or not cells <= set("01")
+    else:
+        empty = any(cell == "0" or is_blank(cell) for cell in cells)
+        doubtful = labelled and empty and not seen.free("number")[len(found.sites) :]
+        doubtful &= any(len(cell) > 1 or cell in "23456789" for cell in cells - {""})
+    if doubtful:
+        cause = f"{seen.names(found.sites)} seem to be counts by population, with no sequences"
+        raise seen.doubt(cause, found.sites[0], "site")

@@ -1,0 +1,88 @@
+"""What the words of a header mean."""
+
+from __future__ import annotations
+
+import functools
+import re
+
+from coalframe.data.parsing.messages import at, listing
+
+# Of several columns with one role, the one whose word comes first is preferred.
+_WORDS = {
+    "haplotype": "haplotype haplo hap sequence seq dna type pattern genotype nucleotide nuc "
+    "dnasequence nucleotidesequence alignedsequence haplotypesequence haplotyp sequenz haplotipo "
+    "secuencia",
+    "allele": "allele repeat repeatnumber",
+    "count": "count n number num no copies copy multiplicity abundance observed individual "
+    "occurrence numberofindividual numberofsequence numberofsample noofindividual noofsample "
+    "nind nindividual haplotypecount samplesize anzahl nombre effectif",
+    "total": "total sum totalcount totaln ntotal grandtotal",
+    "frequency": "frequency frequencies freq",
+    "name": "name id label sample sampleid samplename taxon isolate strain specimen accession "
+    "ind individualid haplotypeid haplotypename hapid seqid sequenceid seqname processid "
+    "specimenid isolateid voucher genbank accessionno accessionnumber genbankaccession index",
+    "population": "population pop deme locality location region group country popid populationid "
+    "samplingsite",
+    "date": "date collectiondate samplingdate sampledate isolationdate datecollected collected "
+    "dateofcollection dateofisolation dateofsampling samplecollectiondate eventdate tipdate "
+    "numdate decimaldate decimalyear datum fecha",
+    "year": "year collectionyear samplingyear isolationyear yearofisolation yearcollected "
+    "sampleyear yr jahr",
+    "month": "month",
+    "day": "day",
+    "position": "pos position coordinate bp ntposition genomeposition",
+    # What people record beside their sequences.
+    "ignore": "lat latitude lon long longitude altitude elevation depth age length seqlength "
+    "sequencelength weight mass sex coverage quality host species collector note remark comment "
+    "temperature lineage clade haplogroup chr chrom chromosome contig",
+}
+_RANKED = [(word, role) for role, words in _WORDS.items() for word in words.split()]
+# 'Individual' heads names, and 'individuals' counts.
+_ROLES = dict(_RANKED) | {"individual": "name", "individuals": "count", "samples": "count"}
+_RANKS = {word: rank for rank, (word, _) in enumerate(_RANKED)}
+_POPULATION = re.compile(r"(?:pop|population|deme|loc|locality|location|group|plot|station)[0-9]+")
+_LOCUS = re.compile(r"[0-9]|(?i:locus|marker|snp)|^[A-Z]{1,6}[ab]?$")
+
+COUNTS = ("count", "total", "frequency")
+ALLELES = ("haplotype", "allele")
+
+
+def key(word: str) -> str:
+    return re.sub(r"[\W_]", "", word[:60].partition("(")[0].lower())
+
+
+@functools.lru_cache(maxsize=4096)
+def _role(word: str) -> str | None:
+    if "%" in word or "percent" in word.lower():
+        return "percentage"
+    return _ROLES.get(key(word)) or _ROLES.get(key(word).removesuffix("s"))
+
+
+def role(word: str) -> str | None:
+    """What a column with this heading holds, if the heading is a known one."""
+    return _role(word[:60])
+
+
+def rank(word: str) -> int:
+    return _RANKS.get(key(word), _RANKS.get(key(word).removesuffix("s"), len(_RANKS)))
+
+
+def is_locus(word: str) -> bool:
+    """Whether a heading reads like a position, or the code of a locus such as DYS19 or TPOX."""
+    return _LOCUS.search(word[:60]) is not None and not _POPULATION.fullmatch(key(word))
+
+
+def date_columns(headings: list[str], line: int) -> list[int]:
+    """The column of sampling dates; or those of the year, the month and perhaps the day."""
+    found = [i for i, heading in enumerate(headings) if role(heading) == "date"]
+    if len(found) > 1:
+        found = [i for i in found if key(headings[i]) == "date"] or found
+    if len(found) > 1:
+        both = listing(headings[i] for i in found)
+        raise at(line, f"any of {both} could hold the dates; head one of them 'date'")
+    for part in () if found else ("year", "month", "day"):
+        columns = [i for i, heading in enumerate(headings) if role(heading) == part]
+        if len(columns) != 1:
+            break
+        found += columns
+    return found

@@ -1,0 +1,1 @@
+"""Haploid VCF: its records, their calls, and the sequences that they make."""
