@@ -133,6 +133,7 @@ def read(
     )
     if not isinstance(source, str | os.PathLike):
         return assemble(_from_object(source, options), options)
+    parsed: Parsed | None
     name, hint = os.fsdecode(source), ""
     try:
         parsed = _from_file(Path(name), attrs.evolve(options, folder=Path(name).parent))
@@ -142,7 +143,9 @@ def read(
         shown = name if len(name) <= 200 else f"{name[:60]}...{name[-60:]}"
         raise CoalframeError(f"{printable(shown)}: {error}{hint}") from None
     except MemoryError:
-        raise CoalframeError(f"{printable(name)}: there is not enough memory to read it") from None
+        # Until this clause ends, its traceback holds all that was read.
+        parsed = None
+    raise CoalframeError(f"{printable(name)}: there is not enough memory to read it")
 
 
 def _from_file(path: Path, options: Options) -> Parsed:

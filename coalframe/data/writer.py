@@ -15,6 +15,7 @@ from typing import TextIO
 from coalframe.core.errors import CoalframeError
 from coalframe.data.formats import fasta
 from coalframe.data.formats.tables import written
+from coalframe.data.parsing.alleles import is_plain
 from coalframe.data.parsing.messages import printable, quote
 from coalframe.data.sample import Sample
 
@@ -23,7 +24,8 @@ _SUFFIXES = {".csv": "csv"} | dict.fromkeys((".fasta", ".fa", ".fas", ".fna", ".
 _READ_ONLY = (".nex", ".nexus", ".phy", ".phylip", ".arp", ".vcf", ".npy", ".trees", ".xlsx")
 # What a spreadsheet would run, at the start of a cell however it splits the line.
 _FORMULA = re.compile(r"""(?:^|[,;"])\s*[-=+@]""")
-_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,8}")
+_INEXACT = re.compile(r"[^ACGT0-9 -]")
+_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,8}|\?")
 
 
 def write(
@@ -45,10 +47,11 @@ def write(
     _check(texts, chosen)
     spaced = not isinstance(sample.alleles(texts[0]), str)
     verbatim = not _is_plain(texts, spaced)
+    kept = not verbatim and any(map(_INEXACT.search, texts))
     if chosen == "fasta":
-        content = _fasta(sample, spaced, verbatim)
+        content = _fasta(sample, spaced, verbatim, kept)
     else:
-        content = _table(sample, "," if chosen == "csv" else "\t", spaced, verbatim)
+        content = _table(sample, "," if chosen == "csv" else "\t", spaced, verbatim, kept)
     try:
         if path is None:
             for piece in content:
@@ -82,16 +85,20 @@ def _check(texts: list[str], format: str) -> None:
 
 
 def _is_plain(texts: list[str], spaced: bool) -> bool:
-    """Whether reading would leave every allele as it is."""
+    """Whether reading would leave every allele as it is, if it keeps those that are missing."""
     if spaced:
         return all(_INTEGER.fullmatch(allele) for text in texts for allele in set(text.split()))
-    return any(all(re.fullmatch(kind, text) for text in texts) for kind in ("[ACGT]+", "[0-9]+"))
+    return is_plain(list(texts))
 
 
-def _table(sample: Sample, separator: str, spaced: bool, verbatim: bool) -> Iterator[str]:
+def _table(
+    sample: Sample, separator: str, spaced: bool, verbatim: bool, kept: bool
+) -> Iterator[str]:
     guarded = verbatim and any(map(_FORMULA.search, [*sample.counts, sample.ancestor or ""]))
     if verbatim:
         yield f"{written.GUARDED if guarded else written.VERBATIM}\n"
+    if kept:
+        yield f"{written.KEPT}\n"
     if sample.ancestor is not None:
         line = f"{written.ANCESTOR} {sample.ancestor}"
         yield f"{written.quoted(line) if guarded else line}\n"
@@ -107,8 +114,8 @@ def _table(sample: Sample, separator: str, spaced: bool, verbatim: bool) -> Iter
         yield separator.join([cell, str(count), *([date] if date else [])]) + "\n"
 
 
-def _fasta(sample: Sample, spaced: bool, verbatim: bool) -> Iterator[str]:
-    tags = f" {fasta.SPACED}" * spaced + f" {fasta.VERBATIM}" * verbatim
+def _fasta(sample: Sample, spaced: bool, verbatim: bool, kept: bool) -> Iterator[str]:
+    tags = f" {fasta.SPACED}" * spaced + f" {fasta.VERBATIM}" * verbatim + f" {fasta.KEPT}" * kept
     if sample.ancestor is not None:
         yield f">ancestor {fasta.ANCESTOR}{tags}\n{sample.ancestor}\n"
     for index, (haplotype, count, date) in enumerate(_entries(sample), 1):

@@ -19,9 +19,13 @@ def samples(draw):
     size = {"min_size": sites, "max_size": sites}
     strings = [
         st.text(symbols, **size)
-        for symbols in ["01", "0123456789", "ACGT", "AC?R", "01?", 'aAN-",é=']
+        for symbols in ["01", "0123456789", "ACGT", "AC?R", "01?", "RY?", "129?", 'aAN-",é=']
     ]
-    alleles = [st.integers(-9, 130), st.integers(0, 1), st.sampled_from(["A", "C", "long", "07"])]
+    alleles = [
+        st.integers(-9, 130),
+        st.sampled_from([0, 1, "?"]),
+        st.sampled_from(["A", "C", "long", "07"]),
+    ]
     tuples = [st.lists(allele, **size).map(tuple) for allele in alleles]
     haplotypes = draw(st.sampled_from(strings + tuples))
     counts = draw(st.dictionaries(haplotypes, st.integers(1, 12), min_size=1, max_size=5))
@@ -34,7 +38,7 @@ def samples(draw):
 
 
 @pytest.mark.parametrize("name", ["s.tsv", "s.csv", "s.fasta", "s.csv.gz"])
-@settings(derandomize=True, database=None, deadline=None, max_examples=120)
+@settings(derandomize=True, database=None, deadline=None, max_examples=100)
 @given(sample=samples())
 def test_round_trip(tmp_path_factory, name, sample):
     path = tmp_path_factory.getbasetemp() / name

@@ -9,9 +9,10 @@ from pathlib import Path
 
 from coalframe.core.errors import CoalframeError
 from coalframe.data.dates.spelling import parse
-from coalframe.data.formats.tables import cells
+from coalframe.data.formats.tables import cells, workbook
 from coalframe.data.formats.tables.cells import Row
 from coalframe.data.formats.tables.headings import date_columns
+from coalframe.data.parsing import text
 from coalframe.data.parsing.messages import at, listing, quote
 
 _BACKWARDS = re.compile(r"\b(?:age|height|bp|ybp|ago|before)\b", re.IGNORECASE)
@@ -19,7 +20,16 @@ _BACKWARDS = re.compile(r"\b(?:age|height|bp|ybp|ago|before)\b", re.IGNORECASE)
 
 def entries(path: Path, is_name: Callable[[str], bool]) -> list[tuple[str, str, int]]:
     """The name, date and line of each row. The names are in the column that knows most of ours."""
-    sheet = cells.load(path)
+
+    def has_names(content: str) -> bool:
+        return any(is_name(cell) for row in cells.split(content).rows for cell in row.cells)
+
+    data = text.load(path)
+    sheet = cells.split(
+        workbook.as_text(data, None, [], has_names)
+        if workbook.is_workbook(data)
+        else text.decode(data)
+    )
     hits = Counter(i for row in sheet.rows for i, cell in enumerate(row.cells) if is_name(cell))
     if not hits:
         first = listing((row.cells[0] for row in sheet.rows), 3)

@@ -22,7 +22,7 @@ from coalframe.data.parsing.records import (
     resolve_dots,
     whole_number,
 )
-from coalframe.data.parsing.text import decode, lines, load, squeeze, words
+from coalframe.data.parsing.text import check_rows, decode, lines, load, squeeze, words
 
 _BEFORE_COMMENT = re.compile(r"""(?:[^#"']++|"[^"]*+"|'#'|["'])*+""")
 _SETTING = re.compile(r"([A-Za-z]{1,40})\s*+=\s*+(.*)")
@@ -41,6 +41,7 @@ class _Entry(NamedTuple):
 
 
 def parse(text: str, options: Options) -> Parsed:
+    check_rows(text)
     entries = list(_entries(text, options.folder))
     profile = {entry.key: entry for entry in entries}
     _check_profile(profile)
@@ -88,7 +89,7 @@ def _standard(parsed: Parsed) -> Parsed:
 
 
 def _entries(text: str, folder: Path) -> Iterator[_Entry]:
-    rows = 0
+    rows = size = 0
     remaining = _without_comments(text)
     previous: _Entry | None = None
     for number, line in remaining:
@@ -104,15 +105,14 @@ def _entries(text: str, folder: Path) -> Iterator[_Entry]:
             continue
         previous = entry
         if entry.value.startswith("{"):
-            entry = entry._replace(value="", rows=_braced(number, entry.value[1:], remaining))
-            rows += len(entry.rows) * (entry.key == "sampledata")
-            limits.check(rows, limits.RECORDS, "records")
-            yield entry
+            yield entry._replace(value="", rows=_braced(number, entry.value[1:], remaining))
         elif entry.key in ("sampledata", "hapllist"):
             if entry.value:
                 entry = entry._replace(value="", rows=_external(entry, folder))
-                rows += len(entry.rows) * (entry.key == "sampledata")
+                rows += len(entry.rows)
+                size += sum(len(row) for _, row in entry.rows)
                 limits.check(rows, limits.RECORDS, "records")
+                limits.check(size, limits.BYTES, "bytes in EXTERN files")
                 yield entry
         else:
             yield entry._replace(value=entry.value.strip("\"'“”"))
@@ -132,7 +132,7 @@ def _external(entry: _Entry, folder: Path) -> _Rows:
         if not path.is_file():
             raise CoalframeError("there is no such file beside the project")
         content = decode(load(path))
-        limits.check(content.count("\n") - 1, limits.RECORDS, "records")
+        check_rows(content)
     except (CoalframeError, OSError, ValueError) as error:
         cause = printable(str(error)[:200])
         raise at(entry.line, f"the EXTERN file {quote(name)} cannot be read: {cause}") from None
@@ -157,7 +157,6 @@ def _braced(start: int, first: str, remaining: Iterator[tuple[int, str]]) -> _Ro
             raise at(following[0], f"{quote(after.strip())} follows the closing brace")
         if content.strip():
             rows.append((following[0], content.strip()))
-            limits.check(len(rows), limits.RECORDS, "records")
         if closed:
             return rows
         following = next(remaining, None)

@@ -15,6 +15,7 @@ from coalframe.data.parsing.titles import tag
 ANCESTOR = "[role=ancestor]"
 SPACED = "[alleles=spaced]"
 VERBATIM = "[symbols=verbatim]"
+KEPT = "[missing=keep]"
 DATE = "decimal_year"
 
 
@@ -29,6 +30,7 @@ def parse(text: str, options: Options) -> Parsed:
         record = Record(haplotype, name, number, alias=title, date=tag(title, DATE))
         parsed.dated |= f"[{DATE}=" in title
         parsed.verbatim |= VERBATIM in title
+        parsed.keeps_missing |= VERBATIM in title or KEPT in title
         if ANCESTOR not in title:
             add(parsed.records, record)
         elif parsed.ancestor is None:
@@ -37,7 +39,6 @@ def parse(text: str, options: Options) -> Parsed:
             raise at(number, f"a second record is marked {ANCESTOR}")
     if not parsed.records:
         raise CoalframeError("the FASTA file has no sampled sequence")
-    parsed.keeps_missing = parsed.counted = parsed.verbatim
     return resolve_dots(parsed) if not parsed.verbatim and _mostly_dots(parsed.records) else parsed
 
 

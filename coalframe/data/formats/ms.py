@@ -10,7 +10,7 @@ from coalframe.core.errors import CoalframeError
 from coalframe.data.parsing import limits
 from coalframe.data.parsing.messages import at, quote, several
 from coalframe.data.parsing.records import Options, Parsed, Record, add, whole_number
-from coalframe.data.parsing.text import lines, squeeze, words
+from coalframe.data.parsing.text import check_rows, lines, squeeze, words
 
 _SEGSITES = re.compile(r"segsites:(.*)|SEGSITES:(.*)|Segsites:(.*)")
 # The sample size and the number of replicates; discoal adds the number of sites.
@@ -41,7 +41,9 @@ def parse(text: str, options: Options) -> Parsed:
     sizes = _SIZES.search(command[:1000]) if first_line < line else None
     sizes = None if command.lstrip().startswith("//") else sizes
     limits.check(int(sizes[1]) if sizes and sites else 0, limits.RECORDS, "records")
-    body = lines(text, start.end(), after[0].start() if after else None)
+    span = start.end(), after[0].start() if after else None
+    check_rows(text, *span)
+    body = lines(text, *span)
     read = _transposed if text.endswith("transposed ", 0, start.start()) else _haplotypes
     parsed = Parsed(read(((line + offset - 1, row.strip()) for offset, row in body), sites))
 

@@ -10,6 +10,7 @@ import lzma
 import re
 import zlib
 from collections.abc import Callable, Iterator
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -156,6 +157,13 @@ def lines(text: str, start: int = 0, stop: int | None = None) -> Iterator[tuple[
         number, start = number + 1, end + 1
         if line and not line.isspace():
             yield number, line
+
+
+def check_rows(text: str, start: int = 0, stop: int | None = None) -> None:
+    """Refuse too many records before any is held, where each line that is not blank is one."""
+    if text.count("\n", start, stop) >= limits.RECORDS:
+        rows = sum(1 for _ in islice(lines(text, start, stop), limits.RECORDS + 1))
+        limits.check(rows, limits.RECORDS, "records")
 
 
 def count_words(text: str, limit: int) -> int:

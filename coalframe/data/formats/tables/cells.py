@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from pathlib import Path
+from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 from coalframe.core.errors import CoalframeError
-from coalframe.data.formats.tables import workbook
 from coalframe.data.parsing import limits
 from coalframe.data.parsing.messages import at, quote
-from coalframe.data.parsing.text import count_words, decode, lines, words
-from coalframe.data.parsing.text import load as load_bytes
+from coalframe.data.parsing.text import check_rows, count_words, lines, words
 
+_COMMENT = ("#", '"#')
 _SEPARATORS = "\t;,|"
 _QUOTED = re.compile(r'"((?:[^"]++|"")*+)"')
 _WORD = re.compile(r'"(?:[^"]++|"")*+"(?!\S)|\S+')
@@ -41,44 +41,39 @@ class Sheet(NamedTuple):
     separator: str | None
 
 
-def load(path: Path) -> Sheet:
-    """The cells of a text file, or of the first sheet of a workbook."""
-    data = load_bytes(path)
-    return split(workbook.as_text(data, None, []) if workbook.is_workbook(data) else decode(data))
-
-
 def split(text: str) -> Sheet:
     """Find the separator, and split the lines at it. Empty cells at the end of a row are cut."""
-    content, comments = [], []
+    check_rows(text)
+    comments, total = [], 0
     for number, line in lines(text):
         bare = line.lstrip()
-        if _FORMULA_ERROR.match(bare):
+        if not bare.startswith(_COMMENT):
+            total += 1
+        elif _FORMULA_ERROR.match(bare):
             raise at(number, f"a spreadsheet has replaced a value by an error: {quote(bare)}")
-        if bare[0] == "#":
-            comments.append((number, bare[1:]))
-        elif bare.startswith('"#'):
-            comments.append((number, bare[2:].replace('"', "")))
         else:
-            content.append((number, line))
-        limits.check(len(content) + len(comments), limits.RECORDS, "records")
-    declared = _DECLARED.fullmatch(content[0][1]) if content else None
-    if declared:
-        del content[0]
-    separator = declared[1] if declared else _separator([line for _, line in content])
-    size = text.count(separator) + len(content) if separator else count_words(text, limits.FIELDS)
+            comments.append((number, bare[1:] if bare[0] == "#" else bare[2:].replace('"', "")))
+
+    def content(start: int, step: int = 1) -> Iterator[tuple[int, str]]:
+        found = (entry for entry in lines(text) if not entry[1].lstrip().startswith(_COMMENT))
+        return islice(found, start, None, step)
+
+    declared = _DECLARED.fullmatch(next(content(0), (0, ""))[1])
+    start = int(declared is not None)
+    separator = declared[1] if declared else _separator(content(0, total // 200 + 1))
+    size = text.count(separator) + total if separator else count_words(text, limits.FIELDS)
     limits.check(size, limits.FIELDS, "cells")
-    rows = _rows(content, separator)
+    rows = _rows(content(start), separator)
     if separator == "\t" and _aligned_by_eye(rows):
-        separator, rows = None, _rows(content, None)
+        separator, rows = None, _rows(content(start), None)
     if not rows:
         raise CoalframeError("the table has no rows")
     return Sheet(rows, comments, separator)
 
 
-def _separator(content: list[str]) -> str | None:
+def _separator(some: Iterator[tuple[int, str]]) -> str | None:
     """The separator on most lines, or None for white space."""
-    some = content[:: len(content) // 200 + 1]
-    bare = [_QUOTED.sub("x", line[:100_000]).strip(" ") for line in some]
+    bare = [_QUOTED.sub("x", line[:100_000]).strip(" ") for _, line in some]
     for separator in _SEPARATORS:
         # Tabs that only indent, end a line or follow another separator are white space.
         within = [line.strip("\t") if separator == "\t" else line for line in bare]
@@ -95,7 +90,7 @@ def _aligned_by_eye(rows: list[Row]) -> bool:
     return all(sum(len(cell.split()) for cell in row.cells) == 2 for row in rows)
 
 
-def _rows(content: list[tuple[int, str]], separator: str | None) -> list[Row]:
+def _rows(content: Iterator[tuple[int, str]], separator: str | None) -> list[Row]:
     rows = []
     for number, line in content:
         found = cells(line, separator, number)

@@ -27,6 +27,8 @@ def count(cell: str, line: int, *, sparse: bool) -> int:
         return 0
     if cell.endswith(")"):
         cell = re.sub(r" ?\([0-9.,]{1,9} ?%?\)$", "", cell)
+    if len(cell) > 4 and re.fullmatch(r"[0-9]{1,3}(?:\s[0-9]{3})+", cell):
+        cell = "".join(cell.split())
     return whole_number(cell, line, "the count")
 
 

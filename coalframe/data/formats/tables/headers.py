@@ -57,7 +57,11 @@ def find(sheet: Sheet, notes: list[str]) -> Table:
 
 def _is_total(row: Row, rows: list[Row]) -> bool:
     """A row headed 'Total'; or one that has only numbers where the others have their bases."""
-    if any(_TOTAL.fullmatch(cell) for cell in row.cells[:3] if len(cell) < 30):
+    if any(
+        _TOTAL.fullmatch(cell)
+        for cell in row.cells[: None if row is rows[-1] else 3]
+        if len(cell) < 30
+    ):
         return row is not rows[0] and not any(role(cell) in ALLELES for cell in row.cells)
     if row is not rows[-1] or len(rows) < 4 or not all(is_numeric(c) for c in row.cells[1:] if c):
         return False

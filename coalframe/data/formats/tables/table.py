@@ -24,7 +24,6 @@ from coalframe.data.parsing.text import words
 from coalframe.data.parsing.titles import is_reference_name
 
 _ANCESTOR = re.compile(r"\s*ancestor\s*:", re.IGNORECASE)
-_DATED = re.compile(r"\s*dates\s*:\s*decimal years", re.IGNORECASE)
 _SCIENTIFIC = re.compile(r"[0-9]+(?:[.,][0-9]+)?[Ee][-+]?[0-9]+|[0-9]{3,}[.,]0+")
 _SPREADSHEET = "format the column as text in the spreadsheet, and enter the haplotypes again"
 
@@ -33,7 +32,12 @@ def parse(text: str, options: Options) -> Parsed:
     if text.startswith(written.VERBATIM):
         return written.parse(text)
     sheet = cells.split(text)
-    parsed = Parsed([], dated=any(_DATED.match(comment) for _, comment in sheet.comments))
+    marks = {
+        f"# {comment.strip().rstrip(',;| ').lower()}": line for line, comment in sheet.comments
+    }
+    if line := marks.get(written.VERBATIM) or marks.get(written.GUARDED):
+        raise at(line, f"{written.VERBATIM!r} must be the first line, as it was written")
+    parsed = Parsed([], dated=written.DATED in marks, keeps_missing=written.KEPT in marks)
     notes = parsed.notes
     table = headers.find(sheet, notes)
     given, totals = stated(table, options.columns), table.totals

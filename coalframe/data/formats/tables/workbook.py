@@ -7,6 +7,7 @@ import io
 import re
 import warnings
 import zipfile
+from collections.abc import Callable
 from typing import Any
 
 from coalframe.core.errors import CoalframeError
@@ -21,8 +22,10 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith(b"PK\x03\x04") and b"xl/workbook.xml" in data
 
 
-def as_text(data: bytes, chosen: int | None, notes: list[str]) -> str:
-    """The sheet with this number, from 1; by default the first that is visible and has content."""
+def as_text(
+    data: bytes, chosen: int | None, notes: list[str], suits: Callable[[str], bool] = bool
+) -> str:
+    """The sheet with this number, from 1; by default the first visible one that ``suits``."""
     import openpyxl
 
     try:
@@ -39,7 +42,7 @@ def as_text(data: bytes, chosen: int | None, notes: list[str]) -> str:
             book = openpyxl.load_workbook(
                 io.BytesIO(data), read_only=True, data_only=True, keep_links=False
             )
-            return _chosen(book.worksheets, chosen, notes)
+            return _chosen(book.worksheets, chosen, notes, suits)
     except (CoalframeError, MemoryError):
         raise
     # The errors of zipfile, the XML parser and openpyxl share no base class.
@@ -48,19 +51,21 @@ def as_text(data: bytes, chosen: int | None, notes: list[str]) -> str:
         raise CoalframeError(f"the workbook is damaged, or is not .xlsx: {cause}") from None
 
 
-def _chosen(sheets: list[Any], chosen: int | None, notes: list[str]) -> str:
+def _chosen(
+    sheets: list[Any], chosen: int | None, notes: list[str], suits: Callable[[str], bool]
+) -> str:
     if chosen is not None and chosen > len(sheets):
         raise CoalframeError(f"there is no sheet {chosen:,}; the workbook has {len(sheets):,}")
     visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
     for sheet in visible[:100] if chosen is None else [sheets[chosen - 1]]:
-        if text := _text(sheet):
+        if (text := _text(sheet)) and suits(text):
             if chosen is None and len(sheets) > 1:
                 notes.append(
                     f"Of the sheets {listing(other.title for other in sheets)}, "
                     f"{quote(sheet.title)} was read; the replicate option chooses by number."
                 )
             return text
-    raise CoalframeError("the sheet is empty")
+    raise CoalframeError("the workbook has no sheet with the data")
 
 
 def _text(sheet: Any) -> str:

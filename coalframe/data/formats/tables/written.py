@@ -8,10 +8,11 @@ from itertools import chain
 from coalframe.data.parsing import limits
 from coalframe.data.parsing.messages import at
 from coalframe.data.parsing.records import Haplotype, Parsed, Record, add, whole_number
-from coalframe.data.parsing.text import lines, words
+from coalframe.data.parsing.text import check_rows, lines, words
 
 ANCESTOR = "# ancestor:"
 DATED = "# dates: decimal years"
+KEPT = "# missing: keep"
 VERBATIM = "# symbols: verbatim"
 # With an apostrophe before each haplotype, a spreadsheet takes none for a formula.
 GUARDED = f"{VERBATIM} after an apostrophe"
@@ -27,7 +28,7 @@ def _unquoted(cell: str) -> str:
 
 def parse(text: str) -> Parsed:
     """A table exactly as `write` gives it for alleles that are neither DNA nor numbers."""
-    limits.check(text.count("\n") - 4, limits.RECORDS, "records")
+    check_rows(text)
     rows = chain(lines(text), [(0, "")] * 4)
     guarded = next(rows)[1].startswith(GUARDED)
     line, content = next(rows)

@@ -16,7 +16,7 @@ from coalframe.data.formats.vcf.genome import UNCALLED, UNSURE, Block, Genome, S
 from coalframe.data.parsing import limits
 from coalframe.data.parsing.messages import at, listing, quote, several
 from coalframe.data.parsing.records import Options, Parsed, Record, whole_number
-from coalframe.data.parsing.text import lines, words
+from coalframe.data.parsing.text import check_rows, lines, words
 
 _FIXED = ["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT"]
 # The stand-ins for an allele not listed; then a deletion that spans the position, and no allele.
@@ -47,14 +47,11 @@ class _Variant(NamedTuple):
 
 
 def parse(text: str, options: Options) -> Parsed:
-    limits.check(
-        text.count("\n") - text.count("\n#") - text.count("\n\n") - 1, limits.RECORDS, "records"
-    )
+    check_rows(text)
     remaining = lines(text)
     names, separator = _header(remaining)
     calls, genome, tally = Calls(names, options), Genome(), Counter[str]()
-    for count, (number, line) in enumerate(remaining, 1):
-        limits.check(count, limits.RECORDS, "records")
+    for number, line in remaining:
         line = line.strip() if separator else "\t".join(words(line))
         variant = _variant(line.split("\t", len(_FIXED)), number)
         calls.check_width(variant.fields)
