@@ -39,7 +39,9 @@ def test_what_is_no_count(parse):
 
 def test_fields_can_be_given_roles(parse):
     text = fasta("a|Peru|3|2020-03-01|2021.5", "b|Chile|2|2020-03-02|2021.25")
-    sample = parse(text, columns={2: "population", 3: "count", 5: "date"}, population="Peru")
+    sample = parse(
+        text, columns={2: "population", 3: "count", 5: "date"}, population="Peru", dates="names"
+    )
     assert sample.dates == {2021.5: {"ACGTAA": 3}}
     assert parse(fasta("H1_5", "H2_2"), columns="2=count").n == 7
     with pytest.raises(cf.CoalframeError, match="cannot make '9' the count"):

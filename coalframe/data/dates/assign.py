@@ -37,6 +37,8 @@ def with_dates(
 ) -> list[Record]:
     """The records with their ``year``, if the options or the source ask for dates."""
     given = "column" if options.dates is None and parsed.dated else options.dates
+    if given == "names" and "date" in options.columns.values():
+        given = "column"
     if given is None:
         if options.date_order or options.undated == "drop":
             raise CoalframeError("the options date_order and undated need the dates option")

@@ -19,11 +19,11 @@ _OPENINGS = {
     "arlequin": r"\[profile\]",
     "clustal": r"clustal[\swx]|muscle\s\(",
     "stockholm": r"# stockholm \d",
-    "mega": r"#mega",
+    "mega": r"#mega[0-9x]*\s*(?:$|[!\[]|title)",
 }
 # A line 'Pop', and then a name, a comma and genotypes.
 _GENEPOP = (
-    r"(?:.*\n)+?[ \t]*pop\b[^\n,]*\n\s*+"
+    r"(?:.*\n){2,}?[ \t]*pop\b[^\n,]*\n\s*+"
     r"[^,\n]*,[ \t]*[0-9]{2,6}(?:[ \t]+[0-9]{2,6})*[ \t]*(?:\n|$)"
 )
 _UNREADABLE = {

@@ -67,7 +67,7 @@ def parse(text: str, options: Options) -> Parsed:
     if re.search(rf"\s{recombining}\s+[0-9.]*[1-9]|\s-Pr\s", command[:100_000]):
         parsed.notes.append("The data were simulated with recombination; the models have none.")
     if re.search(r"\s(?:-eI|-A\s+\S+\s+\S+)\s+[0-9.]*[1-9]", command[:100_000]):
-        parsed.notes.append("Some samples were simulated at an earlier time, but none has a date.")
+        parsed.notes.append("Some samples were simulated at an earlier time, not read as a date.")
     return parsed
 
 

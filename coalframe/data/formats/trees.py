@@ -100,5 +100,5 @@ def _notes(trees: Any, omitted: int) -> list[str]:
             f"The tree sequence has {trees.num_trees:,} trees; the models have no recombination."
         )
     if len(np.unique(trees.nodes_time[trees.samples()])) > 1:
-        notes.append("The samples are from different times, but the models take them as coeval.")
+        notes.append("The samples are from different times, which were not read as dates.")
     return notes

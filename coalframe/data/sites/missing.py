@@ -79,7 +79,7 @@ def _loss(alignment: Alignment, lost: Array, rootless: Array) -> str:
         return note
     # The records that cost segregating sites, or else those that cost any.
     costly = varying & lost & ~rootless
-    kind = "those sites" if costly.any() else "the columns"
+    kind = "at those sites" if costly.any() else "in the dropped columns"
     costly = costly if costly.any() else lost & ~rootless
     gaps = [np.count_nonzero(alignment.unknown(select(row, costly))) for row in alignment.rows]
     blame = Counter({_label(record): gaps[row] for record, row in alignment.members if gaps[row]})
@@ -89,7 +89,7 @@ def _loss(alignment: Alignment, lost: Array, rootless: Array) -> str:
     saved = np.count_nonzero(lost & ~rootless)
     which = "them" if saved == len(columns) else f"the {saved:,} in which the ancestor is known"
     return (
-        f"{note} Alleles at {kind} are missing in {worst}. Exclude such records, or set the "
+        f"{note} Alleles {kind} are missing in {worst}. Exclude such records, or set the "
         f"missing option to 'keep' to keep {which}."
     )
 

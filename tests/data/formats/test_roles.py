@@ -79,6 +79,11 @@ def test_tables_of_individuals(parse, text):
         ("Haplotype,North,South\nH1,4,1\nH2,2,3", "North=allele", None),
         ("id,coi,cytb\nx,ACGT,TT\ny,ACGA,TA", "cytb=haplotype", {"TT": 1, "TA": 1}),
         ("haplotype,N,S\nAC,4,1\nAT,0,2", ["N=count", "S=count"], {"AC": 5, "AT": 2}),
+        ("Haplotype,AK,BC\nH1,4,1\nH2,2,3", ["AK=site", "BC=site"], {"4 1": 1, "2 3": 1}),
+        ("Haplotype,N\n1,5\n2,3\n3,1", "Haplotype=allele", {"1": 5, "2": 3, "3": 1}),
+        ("V1,V2,V3\n0,1,12\n1,1,3", "V3=count", {"01": 12, "11": 3}),
+        ("id,origin\ns1,CAN\ns2,GAN", "origin=haplotype", {"CA": 1, "GA": 1}),
+        ("id,12,48,grade\nx,A,C,A\nz,A,T,C", "grade=ignore", {"AC": 1, "AT": 1}),
         ("haplotype,a,b,total\nAC,4,1,6\nAT,0,2,2", "total=count", {"AC": 6, "AT": 2}),
     ],
 )  # fmt: skip

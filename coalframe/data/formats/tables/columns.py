@@ -12,6 +12,7 @@ from coalframe.data.formats.tables.evidence import Evidence, Layout
 from coalframe.data.formats.tables.headers import Table
 from coalframe.data.parsing.alleles import NUMBER, SEQUENCE
 from coalframe.data.parsing.messages import at, quote, several
+from coalframe.data.parsing.titles import is_haplotype_name
 
 
 def layout(table: Table, given: dict[int, str], dated: bool, notes: list[str]) -> Layout:
@@ -94,6 +95,7 @@ def _sites(seen: Evidence, notes: list[str]) -> Layout:
     """One column of whole haplotypes; or else the columns of bases; or else those of numbers."""
     table, kinds = seen.table, seen.kinds
     if not seen.having("site") and (carrier := seen.one(*headings.ALLELES)) is not None:
+        _refuse_labels(seen, carrier)
         return Layout([carrier], one_locus=seen.roles[carrier] == "allele")
     whole, bases = seen.free(*content.WHOLE), seen.free("base")
     whole = [i for i in whole if _stands_out(table.column(i)) or len(seen.having(None)) == 1]
@@ -102,6 +104,9 @@ def _sites(seen: Evidence, notes: list[str]) -> Layout:
             cause = f"more than one column could hold the haplotypes: {seen.names(whole + bases)}"
             raise seen.doubt(cause, whole[0], "haplotype")
         if table.header:
+            if any(re.fullmatch("(?i)(?![ACGT]+$)[A-Z]{2,3}", c) for c in table.column(whole[0])):
+                cause = f"{seen.names(whole)} may hold codes, and not haplotypes"
+                raise seen.doubt(cause, whole[0], "haplotype", "ignore")
             notes.append(f"Took the column {seen.names(whole)} for the haplotypes.")
         return Layout(whole)
 
@@ -112,6 +117,13 @@ def _sites(seen: Evidence, notes: list[str]) -> Layout:
         if marks and all(table.headings[i].isdecimal() for i in bases):
             raise seen.doubt(
                 f"position {seen.names(marks)} has numbers, not bases", marks[0], "ignore"
+            )
+        named = [i for i in bases if table.header and not headings.is_locus(table.headings[i])]
+        named = [i for i in named if len(table.headings[i]) > 2 and seen.has_bases([i])]
+        alone = len(stated + bases) == 1 and not seen.having(*headings.COUNTS)
+        if named and (alone or 2 * len(named) < len(bases)):
+            raise seen.doubt(
+                f"{seen.names(named)} may or may not be a site", named[0], "site", "ignore"
             )
         return Layout(sorted(stated + bases))
     numbers = seen.free("number", "digits", "fraction", "base")
@@ -128,6 +140,18 @@ def _sites(seen: Evidence, notes: list[str]) -> Layout:
         cause = f"beside the fractions in {seen.names(measures)}, {seen.names(loci)} may be no loci"
         raise seen.doubt(cause, loci[0], "site")
     return Layout(sorted(stated + loci))
+
+
+def _refuse_labels(seen: Evidence, carrier: int) -> None:
+    """A list of H1, H2, H3 and their counts is no sample. `write` may give 1, 2, 3 as alleles."""
+    column = seen.table.column(carrier)
+    if carrier in seen.given or seen.roles[carrier] == "allele" or not seen.table.header:
+        return
+    ours = seen.table.headings[:2] == ["haplotype", "count"]
+    counted = not ours and (content.is_serial(column) or _is_lettered(column))
+    if counted or all(cell[:1].isalpha() and is_haplotype_name(cell) for cell in column):
+        cause = f"{seen.names([carrier])} seems to hold labels, and no column their sequences"
+        raise seen.doubt(cause, carrier, "allele")
 
 
 def _stands_out(column: list[str]) -> bool:

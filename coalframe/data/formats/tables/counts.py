@@ -13,6 +13,7 @@ from coalframe.data.parsing.messages import at, listing
 from coalframe.data.parsing.records import whole_number, without_exponent
 from coalframe.data.parsing.titles import is_haplotype_name
 
+_PLAINLY_LOCUS = re.compile(r"[0-9]+$|DY[SF]|locus|marker|snp|pos|nt[-_ ]?[0-9]|[sl][0-9]+$", re.I)
 _BLANK = {"", "-", "."}
 
 
@@ -79,7 +80,7 @@ def find(seen: Evidence, found: Layout, notes: list[str]) -> None:
         or 2 * sum(map(is_haplotype_name, labels)) > len(labels)
     )
     if numeric and "site" not in seen.given.values():
-        _refuse_counts_as_loci(seen, found, labelled)
+        _refuse_counts_as_loci(seen, found, spare, labelled)
     if found.count is None and seen.having("percentage") and not spare:
         raise at(seen.line, "the table has percentages, but counts are needed")
     if not spare:
@@ -138,16 +139,25 @@ def _may_be_population(table: Table, column: int, others: list[int]) -> bool:
     return unseen or all(len(h := table.headings[i]) <= 3 and h.isalpha() for i in others)
 
 
-def _refuse_counts_as_loci(seen: Evidence, found: Layout, labelled: bool) -> None:
+def _refuse_counts_as_loci(seen: Evidence, found: Layout, spare: list[int], labelled: bool) -> None:
     """A table of haplotypes by population can look like one of repeat numbers."""
     table, cells = seen.table, {cell for i in found.sites for cell in seen.table.column(i)}
     if found.count is not None:
         doubtful = len(table.rows) > 1 and _add_up(table, found.sites, found.count)
         doubtful &= seen.roles[found.count] == "total" or not cells <= set("01")
     else:
-        empty = any(cell == "0" or is_blank(cell) for cell in cells)
-        doubtful = labelled and empty and not seen.free("number")[len(found.sites) :]
-        doubtful &= any(len(cell) > 1 or cell in "23456789" for cell in cells - {""})
+        # Labelled haplotypes need counts, so their columns are loci only if plainly headed so.
+        names = [table.headings[i] for i in found.sites]
+        plain = all(map(_PLAINLY_LOCUS.match, names)) and not content.is_years(names)
+        doubtful = bool(table.header) and labelled and not plain and not spare
+        *others, last = found.sites
+        binary = [
+            all(cell in ("0", "1") or content.is_absent(cell) for cell in table.column(i))
+            for i in found.sites
+        ]
+        if table.header and not spare and len(others) > 1 and all(binary[:-1]) and not binary[-1]:
+            cause = f"{seen.names([last])} could be a site, or the counts of 0/1 haplotypes"
+            raise seen.doubt(cause, last, "count", "site")
     if doubtful:
         cause = f"{seen.names(found.sites)} seem to be counts by population, with no sequences"
         raise seen.doubt(cause, found.sites[0], "site")

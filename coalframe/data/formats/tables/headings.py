@@ -33,7 +33,7 @@ _WORDS = {
     "position": "pos position coordinate bp ntposition genomeposition",
     # What people record beside their sequences.
     "ignore": "lat latitude lon long longitude altitude elevation depth age length seqlength "
-    "sequencelength weight mass sex coverage quality host species collector note remark comment "
+    "sequencelength mass sex coverage quality host species collector note remark comment "
     "temperature lineage clade haplogroup chr chrom chromosome contig",
 }
 _RANKED = [(word, role) for role, words in _WORDS.items() for word in words.split()]

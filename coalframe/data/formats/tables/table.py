@@ -99,7 +99,7 @@ def _add_records(
             continue
         for i, copies in zip(columns, seen, strict=True):
             if copies:
-                population = table.headings[i] or str(table.numbers[i])
+                population = table.headings[i].partition(" (")[0] or str(table.numbers[i])
                 add(parsed.records, record._replace(copies=copies, population=population))
     return sums
 
