@@ -11,7 +11,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 # What the solver is given. These count work and not time, so a file gives one sample everywhere.
-_MOST_EDGES = 20_000
+# On random 0/1 data, the worst case, graphs near these limits took 1 to 20 s.
+_MOST_EDGES = 100_000
 _MOST_NODES = 200
 
 

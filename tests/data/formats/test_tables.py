@@ -106,6 +106,7 @@ def test_doubtful_tables_are_refused(parse, text, message):
         ("haplotype,count\n000,95\n100,0", "count of 0 (line 3)"),
         ("haplotype,count,depth\n000,95,7\n100,4,8", "Ignored 1 column of the table: 'depth'"),
         ("haplotype,count\n12,95\n13,4", "Each digit"),
+        ("POS,i1,i2,i3\n5,A,,G\n9,C,,C", "Ignored 1 empty column: 'i2'"),
         ("haplotype\n000\n100", "each was counted once"),
         ("2 2 5\n2 3 5", "one individual typed at 3 loci"),
     ],

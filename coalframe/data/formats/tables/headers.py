@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from typing import NamedTuple
 
 from coalframe.core.errors import CoalframeError
 from coalframe.data.formats.tables.cells import Row, Sheet, cells, usual_width
 from coalframe.data.formats.tables.content import is_numeric, is_sequence
 from coalframe.data.formats.tables.headings import ALLELES, COUNTS, role
-from coalframe.data.parsing.messages import at, listing, quote
+from coalframe.data.parsing.messages import at, listing, quote, several
 
 _MOST_TITLES = 20
 _TOTAL = re.compile(
@@ -52,7 +53,11 @@ def find(sheet: Sheet, notes: list[str]) -> Table:
             raise at(row.line, "this row has bases, but is unlike the rows below it")
         notes.append(f"Skipped line {row.line} as a title: {quote(' '.join(row.cells).strip())}.")
     _note_comments(sheet, header, body, notes)
-    return _rectangle(header, body, totals)
+    headings = header.cells if header else []
+    table = _rectangle(header, body, totals)
+    if empty := [cell for cell in (Counter(headings) - Counter(table.headings)) if cell]:
+        notes.append(f"Ignored {several(len(empty), 'empty column')}: {listing(empty)}.")
+    return table
 
 
 def _is_total(row: Row, rows: list[Row]) -> bool:
