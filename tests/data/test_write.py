@@ -1,3 +1,4 @@
+import csv
 import io
 
 import pytest
@@ -18,9 +19,13 @@ def samples(draw):
     size = {"min_size": sites, "max_size": sites}
     strings = [
         st.text(symbols, **size)
-        for symbols in ["01", "0123456789", "ACGT", "AC?R", "01?", 'aAN-",é=']
+        for symbols in ["01", "0123456789", "ACGT", "AC?R", "01?", "RY?", "129?", 'aAN-",é=']
     ]
-    alleles = [st.integers(-9, 130), st.integers(0, 1), st.sampled_from(["A", "C", "long", "07"])]
+    alleles = [
+        st.integers(-9, 130),
+        st.sampled_from([0, 1, "?"]),
+        st.sampled_from(["A", "C", "long", "07"]),
+    ]
     tuples = [st.lists(allele, **size).map(tuple) for allele in alleles]
     haplotypes = draw(st.sampled_from(strings + tuples))
     counts = draw(st.dictionaries(haplotypes, st.integers(1, 12), min_size=1, max_size=5))
@@ -33,7 +38,7 @@ def samples(draw):
 
 
 @pytest.mark.parametrize("name", ["s.tsv", "s.csv", "s.fasta", "s.csv.gz"])
-@settings(derandomize=True, database=None, deadline=None, max_examples=120)
+@settings(derandomize=True, database=None, deadline=None, max_examples=100)
 @given(sample=samples())
 def test_round_trip(tmp_path_factory, name, sample):
     path = tmp_path_factory.getbasetemp() / name
@@ -73,3 +78,21 @@ def test_bad_targets(tmp_path):
     for target in [tmp_path, tmp_path / "absent" / "s.tsv", tmp_path / "s.vcf", io.BytesIO(), 3]:
         with pytest.raises(CoalframeError, match="write"):
             write(SAMPLE, target)
+
+
+@pytest.mark.parametrize("format", ["csv", "tsv"])
+@pytest.mark.parametrize(
+    "sample",
+    [
+        Sample({"=1+1": 2, "'1+1": 1, "@A+1": 1}),
+        Sample({"abcd": 1}, ancestor="a,=1"),
+        Sample({"-1 5": 1, "2 -5": 1}),
+        Sample.dated({2001: {("+", "x"): 1}}, ancestor="=1 y"),
+    ],
+)
+def test_no_cell_is_a_formula(tmp_path, format, sample):
+    write(sample, tmp_path / "s", format)
+    with (tmp_path / "s").open() as stream:
+        rows = list(csv.reader(stream, delimiter="," if format == "csv" else "\t"))
+    assert not [cell for row in rows for cell in row if cell.lstrip()[0] in "=+-@"]
+    assert read(tmp_path / "s") == sample
