@@ -10,6 +10,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from coalframe.coalescents.base import Coalescent
 from coalframe.coalescents.rates import Rates
 from coalframe.core.errors import CoalframeError
 from coalframe.core.nesting import spec_without
@@ -78,9 +79,9 @@ def spec_without_values(model: Model, side: str, varied: Collection[str]) -> str
     return spec_without(getattr(model, side).spec, [p[1:] for p in paths if p[0] == side])
 
 
-def rate_signature(model: Model, n: int = 12) -> list[Any]:
+def rate_signature(coalescent: Coalescent, n: int = 12) -> list[Any]:
     """The merger rates, rounded. They tell apart measures that have the same spec, or none."""
-    rates = Rates(model.coalescent, n)
+    rates = Rates(coalescent, n)
     rows = rates.rows(rates.n)[0]
     if not rows[:, 3:].any():
         return ["pairs only"]
@@ -95,7 +96,7 @@ def identity(task: str, samples: Samples, models: Sequence[Model], estimator: Es
     return {
         "task": task,
         "data": [sample.digest for sample in samples],
-        "model": [*map(str, models), checksum([rounded, [*map(rate_signature, models)]])],
+        "model": [*map(str, models), checksum([rounded, [rate_signature(m.coalescent) for m in models]])],
         "estimator": estimator.spec,
     }
 

@@ -29,10 +29,11 @@ class Maximum(NamedTuple):
         return self.objective.model.replace(**self.values)
 
     def repeats(self, other: Maximum) -> bool:
-        """Whether both are one model, as Beta at α = 2 is Kingman, and no growth a constant size."""
-        if composite.rate_signature(self.model) != composite.rate_signature(other.model):
-            return False
+        """Whether both are one model, as Beta at α = 2 is Kingman."""
         pair = self, other
+        own, others = (composite.rate_signature(m.model.coalescent) for m in pair)
+        if own != others:
+            return False
         families = {composite.spec_without_values(m.model, "demography", m.values) for m in pair}
         return len(families) == 1 or all(_is_constant(m.model) for m in pair)
 

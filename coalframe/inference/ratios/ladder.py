@@ -38,7 +38,7 @@ _PILOT = 40  # draws of each in a round that only places rungs
 _OVERLAP = 0.35  # of neighbours: about that of normal laws two standard deviations apart
 _SERVED = 0.5  # a model's weights must count as this share of one rung's draws
 _DISAGREEMENT = 2.0  # the error between replicas over that within them, past which they are unmixed
-_DEEP = 10.0  # log units below the best, past which an error may grow with the depth
+_DEEP = 5.0  # log units below the best, past which an error may grow with the depth
 _MOST_RUNGS, _MOST_ROUNDS, _MOST_CELLS = 300, 30, 6e6
 _IMPOSSIBLE = STATISTICS.index("impossible")
 
@@ -86,8 +86,9 @@ class _Ladder:
         )
         chains.start()
         chains.warm_up()
-        self._left, self._thinning = task.budget - chains.spent, max(int(chains.memory / 2), 1)
-        family = Listed(self._target, self._models)
+        self._left, self._thinning = task.budget - chains.spent, max(round(0.7 * chains.memory), 1)
+        family = self._family = Listed(self._target, self._models)
+        self._split: list[tuple[int, int]] = []  # pairs of models with a rung between them
         origin = [walking.Walker.of(walker) for walker in chains.walkers]
         self._walkers = [[_moved(w, family, i) for w in origin] for i in self._rungs]
         self._dropped: list[int] = []  # models under which no genealogy was found
@@ -95,7 +96,7 @@ class _Ladder:
 
     def _round(self, draws: int, thinning: int, label: str) -> tuple[Floats, Floats]:
         """The densities [rung, replica, draw, model], and each rung's share of impossible draws."""
-        family, run, self._rounds = Listed(self._target, self._models), self._run, self._rounds + 1
+        family, run, self._rounds = self._family, self._run, self._rounds + 1
 
         def go_on(place: tuple[int, ...]) -> walking.Stretch:
             seed = int(run.rng(self._rounds, *place).integers(2**62))
@@ -150,22 +151,29 @@ class _Ladder:
             self._models += [
                 halfway(*(self._models[self._rungs[i]] for i in pair)) for pair in weak
             ]
-            family = Listed(self._target, self._models)
+            self._split += [(self._rungs[a], self._rungs[b]) for a, b in weak]
+            family = self._family = Listed(self._target, self._models) if weak else self._family
             for model, source in new:
                 self._rungs.append(model)
                 self._walkers.append([_moved(w, family, model) for w in self._walkers[source]])
         raise CoalframeError("the chains found no genealogies that join these models")
 
     def _join(self, densities: Floats) -> tuple[list[tuple[int, int]], Floats]:
-        """The weak links of the tree that joins the rungs best; and each model's distance from each."""
+        """The weak links of the best tree over the rungs; and how far each model is from each."""
         rungs, count = np.array(self._rungs), len(self._rungs)
         pooled = densities.reshape(count, -1, densities.shape[3])
         gaps = pooled - pooled[np.arange(count), :, rungs][:, :, None]
-        finite = np.isfinite(gaps)
-        costs = np.ma.array(gaps, mask=~finite).std(axis=1).filled(1e3) - 3 * np.log(
-            finite.mean(axis=1) + 1e-2
-        )
-        tree = minimum_spanning_tree(costs[:, rungs] + costs[:, rungs].T + 1)
+        # A model is near a rung if it scores that rung's genealogies much as the rung does.
+        ranked = np.sort(np.maximum(gaps, -1e4), axis=1)
+        middles = ranked[:, len(ranked[0]) // 2]
+        costs = ranked[:, -len(ranked[0]) // 6] - ranked[:, len(ranked[0]) // 6]
+        costs += 1e4 * (middles == -1e4)
+        apart = np.abs(middles[:, rungs] + middles[:, rungs].T) + 1  # about Jeffreys' divergence
+        for pair in self._split:
+            if set(pair) <= set(self._rungs):
+                a, b = map(self._rungs.index, pair)
+                apart[a, b] = apart[b, a] = 1e6
+        tree = minimum_spanning_tree(apart)
         order, parents = breadth_first_order(tree, 0, directed=False)
         self._logs, weak = np.zeros(count), []
         for b in order[1:].tolist():
@@ -179,7 +187,7 @@ class _Ladder:
         return weak, costs
 
     def _unserved(self, found: mbar.Ratios, costs: Floats) -> list[tuple[int, int]]:
-        """Some wanted models that need a rung, each with the rung nearest to it: the worst of each."""
+        """For each rung, the worst served of the wanted models that are nearest to it."""
         count = len(self._task.models)
         poor = np.flatnonzero(found.sizes[:count] < _SERVED * _REPLICAS * _PILOT)
         poor = poor[~np.isin(poor, self._rungs + self._dropped)]

@@ -48,7 +48,7 @@ def bridge(forward: Floats, backward: Floats) -> tuple[float, float]:
 
 
 def solve(densities: Floats, states: Ints, start: Floats, among: int) -> Ratios:
-    """``densities[state, chain, draw, model]``; the reference is the best of the first ``among``."""
+    """``densities[state, chain, draw, model]``; the reference is the best of ``among`` first."""
     count, chains, draws, models = densities.shape
     flat, logs = densities.reshape(-1, models), start.copy()
     own = flat[:, states]

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
+from collections.abc import Callable
 from collections import Counter
 from typing import Any, ClassVar
 
@@ -15,10 +17,11 @@ from coalframe.core.errors import CoalframeError
 from coalframe.core.nesting import replaced, slots
 from coalframe.demography.base import Demography, Piecewise
 from coalframe.demography.pieces import Pieces
+from coalframe.inference.composite import rate_signature
 from coalframe.model.model import Model
 
 
-@attrs.frozen
+@attrs.frozen(eq=False)
 class _Blend(Piecewise):
     """The geometric mean of two speeds."""
 
@@ -40,8 +43,8 @@ def halfway(first: Model, second: Model) -> Model:
         raise CoalframeError(
             f"the chain cannot pass from {first.mutation} to {second.mutation}; name an estimator"
         )
-    coalescent = _within_family(first.coalescent, second.coalescent)
-    demography: Demography | None = _within_family(first.demography, second.demography)
+    coalescent = _nested(first.coalescent, second.coalescent, rate_signature)
+    demography: Demography | None = _nested(first.demography, second.demography, _speeds)
     return Model(
         coalescent or _mixture(first.coalescent, second.coalescent),
         mutation,
@@ -52,8 +55,25 @@ def halfway(first: Model, second: Model) -> Model:
     )
 
 
+def _speeds(demography: Demography) -> Any:
+    return demography.pieces().log_speed(np.r_[0, np.geomspace(1e-6, 100, 60)]).round(9).tolist()
+
+
+def _nested(first: Any, second: Any, signature: Callable[[Any], Any]) -> Any:
+    """Halfway within a family that holds both, as Beta holds Kingman at an end of α's range."""
+    if middle := _within_family(first, second):
+        return middle
+    for wide, narrow in ((first, second), (second, first)):
+        for slot in slots(wide).values():
+            for value in (slot.declared.low, slot.declared.high, 1.0):
+                with contextlib.suppress(CoalframeError):
+                    if signature(end := replaced(wide, {slot.path: value})) == signature(narrow):
+                        return _within_family(wide, end)
+    return None
+
+
 def _within_family(first: Any, second: Any) -> Any:
-    """The component with each parameter halfway on its scale, if that is all in which they differ."""
+    """The component with each parameter halfway on its scale, if they differ in nothing else."""
     one, other = slots(first), slots(second)
     if type(first) is not type(second) or one.keys() != other.keys():
         return None
