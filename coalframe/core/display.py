@@ -85,25 +85,28 @@ def theta_row(theta: float, digits: int = 6) -> tuple[str, str]:
     )
 
 
-def _theta(spec: str) -> object:
+def theta_of(spec: str) -> object:
     """The θ of a spec, or of the ``model`` that it wraps. A saved result has only the spec."""
     options = parse_spec(spec)[1]
     wrapped = options.get("model")
     if "theta" not in options and isinstance(wrapped, str):
         with contextlib.suppress(CoalframeError):  # a plugin's option of that name may be any text
-            return _theta(wrapped)
+            return theta_of(wrapped)
     return options.get("theta")
 
 
 def model_rows(provenance: Provenance, *, with_theta: bool = True) -> Rows:
     rows: Rows = [("coalescent", provenance.coalescent), ("mutation", provenance.mutation)]
-    theta = _theta(provenance.mutation)
+    theta = theta_of(provenance.mutation)
     if with_theta and isinstance(theta, int | float):
         rows.append(theta_row(theta))
     if provenance.demography != "constant":
         rows.append(("demography", provenance.demography))
     if provenance.timescale:
         rows.append(("timescale", f"{provenance.timescale:.6g} years in a coalescent unit"))
+        if isinstance(theta, int | float):
+            rate = theta / provenance.timescale
+            rows.append(("clock rate", f"{rate:.4g} mutations a year, over all the sites"))
     return rows
 
 

@@ -17,6 +17,7 @@ from coalframe.estimators.base import Estimate, Estimator
 from coalframe.histories.problem import Problem
 from coalframe.inference import composite
 from coalframe.inference.choice import OUT_OF_REACH, absolute, choose_estimator
+from coalframe.inference.clock import weak_dates
 from coalframe.inference.fit.by_chain import climb
 from coalframe.inference.fit.peaks import End, Peaks
 from coalframe.inference.fit.reading import Reading
@@ -95,6 +96,7 @@ def fit_objective(
         reading, points, final = _search(objective, runner, drop)
     model = objective.model.replace(**reading.values)
     warnings = (*notes, *(final.warnings if final else ()), *reading.faults, *reading.remarks())
+    warnings += weak_dates(reading.intervals.get("timescale"))
     found = Fit(
         parameters=reading.values,
         intervals=reading.intervals,

@@ -62,6 +62,12 @@ class Fit(Result):
         own = self.provenance
         return self._model or Model(own.coalescent, own.mutation, own.demography, own.timescale)
 
+    @property
+    def clock_rate(self) -> float | None:
+        """Mutations a year in the whole sequence, if the model has a timescale."""
+        theta, timescale = text.theta_of(self.provenance.mutation), self.provenance.timescale
+        return theta / timescale if timescale and isinstance(theta, int | float) else None
+
     def parameter_rows(self) -> text.Rows:
         """A row for each free parameter, and one for 2θ."""
         rows = []

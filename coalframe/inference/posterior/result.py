@@ -21,7 +21,8 @@ class Posterior(Result):
     ``intervals`` hold the share ``level`` of the draws, with equal tails. ``monte_carlo_errors``
     are those of the ``means``. ``effective_sizes`` (bulk), ``tail_sizes`` and ``r_hats`` are
     rank-normalised. ``priors`` says in words what was assumed. The root's age is in coalescent
-    units before the latest sample. ``effort`` is in nominal core-seconds.
+    units before the latest sample. With a timescale there are also ``root_age_years``, and
+    ``clock_rate`` in mutations a year over all the sites. ``effort`` is in nominal core-seconds.
     """
 
     kind: ClassVar[str] = "posterior"

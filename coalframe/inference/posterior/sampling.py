@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
+import attrs
 import numpy as np
 
 from coalframe.core.arrays import Floats
@@ -20,6 +21,7 @@ from coalframe.estimators.chain.estimator import MarkovChain
 from coalframe.genealogies.chain.families import Range
 from coalframe.histories.problem import Problem
 from coalframe.inference import composite
+from coalframe.inference.clock import weak_dates
 from coalframe.inference.posterior.chains import CHAINS, Chains
 from coalframe.inference.posterior.diagnostics import effective_size as size_for_mean
 from coalframe.inference.posterior.diagnostics import mixing
@@ -88,13 +90,21 @@ def posterior(
     run = run_chains(problem, ranges, effective_size, budget, runner, "posterior", chains)
     provenance = composite.provenance((sample,), model, estimator, runner.seed, names)
     notes = (*composite.notes([problem]), *_warnings(run, estimator, model))
-    return _summary(run, level, priors=words, warnings=notes, provenance=provenance)
+    found = _summary(run, level, priors=words, warnings=notes, provenance=provenance)
+    clock = found.intervals.get("clock_rate", found.intervals.get("timescale"))
+    return attrs.evolve(found, warnings=(*notes, *weak_dates(clock if sample.dates else None)))
 
 
 def _summary(run: Chains, level: float, **rest: Any) -> Posterior:
     family, series = run.families[0], run.series()
     draws = {name: own.value(series[name]) for name, own in family.ranges.items()}
     draws["root_age"] = series["root_age"].copy()
+    if family.model.timescale:
+        years = draws.get("timescale", family.model.timescale)
+        draws["root_age_years"] = draws["root_age"] * years
+        if family.target.scale and (family.theta_name or "timescale" in draws):
+            fixed = family.target.theta(family.model.mutation)
+            draws["clock_rate"] = np.asarray(draws.get(family.theta_name or "", fixed) / years)
     found = {name: mixing(values) for name, values in draws.items()}
     tails = [(1 - level) / 2, (1 + level) / 2]
     return Posterior(

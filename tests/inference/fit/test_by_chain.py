@@ -1,0 +1,66 @@
+"""Fits from the chain's draws, against fits of the exact likelihood."""
+
+import logging
+
+import pytest
+
+import coalframe as cf
+
+SMALL = cf.Sample({"000000": 7, "100000": 1, "010000": 1, "001000": 1, "000110": 2, "000001": 1})
+MODEL = cf.Model("beta:alpha=1.5", "infinite-sites:theta=1")
+
+
+@pytest.mark.parametrize(("free", "level"), [(["theta", "alpha"], 0.9), (["theta"], 0.999)])
+def test_estimates_and_intervals_are_those_of_the_exact_likelihood(free, level):
+    truth = cf.fit(SMALL, MODEL, free, "exact", level=level)
+    found = cf.fit(SMALL, MODEL, free, "chain", level=level, seed=1)
+    assert found.reliable
+    assert abs(found.log_likelihood - truth.log_likelihood) < 4 * found.standard_error + 0.02
+    for name in free:
+        gap = abs(found.parameters[name] - truth.parameters[name])
+        assert gap <= 4 * found.monte_carlo_errors[name]
+        ends = zip(
+            found.intervals[name], truth.intervals[name], found.interval_errors[name], strict=True
+        )
+        for own, exact, error in ends:
+            assert abs(own - exact) <= 4 * error + 1e-9
+
+
+def test_a_fit_is_kept_when_the_likelihood_is_out_of_reach(tmp_path):
+    found = cf.fit(SMALL, MODEL, ["theta"], "chain:absolute_budget=0", seed=1)
+    assert (found.log_likelihood, found.aic, found.reliable) == (None, None, True)
+    assert "out of reach" in found.warnings[-1] and "out of reach" in found.display().body()
+    found.save(tmp_path / "fit.json")
+    found.plot(tmp_path / "fit.png")
+    assert cf.load(tmp_path / "fit.json") == found
+    assert cf.fit(SMALL, MODEL, ["theta"], "chain:absolute_budget=0", seed=1, workers=1) == found
+
+
+def test_a_fit_without_the_budget_for_it_is_not_reliable():
+    assert not cf.fit(SMALL, MODEL, estimator="chain:budget=0.002", seed=1).reliable
+
+
+def test_a_diverse_sample_goes_to_the_chain_and_the_choice_is_logged(caplog):
+    sample = cf.simulate(MODEL.replace(theta=25), 40, 1, seed=1)
+    with caplog.at_level(logging.INFO, "coalframe.inference"):
+        found = cf.fit(sample, MODEL, ["theta"], seed=1)
+    assert found.provenance.estimator == "chain" and "diverse" in caplog.text
+    assert found.intervals["theta"][0] < 25 < found.intervals["theta"][1]
+
+
+def test_several_loci_are_refused_by_the_chain():
+    with pytest.raises(cf.CoalframeError, match="one sample"):
+        cf.fit([SMALL, SMALL], MODEL, estimator="chain")
+
+
+def test_dates_without_signal_get_a_warning_and_a_clock_rate():
+    sample = cf.Sample.dated({2000.001: {"00": 3, "10": 1}, 2000: {"00": 2, "11": 1}}, ancestor="00")
+    model = cf.Model("kingman", "infinite-sites:theta=1", timescale=10)
+    found = cf.fit(sample, model, ["timescale"], "chain:absolute_budget=0", seed=1)
+    assert any("little signal" in warning for warning in found.warnings)
+    assert found.clock_rate == pytest.approx(1 / found.parameters["timescale"])
+    drawn = cf.posterior(sample, model, seed=1)
+    assert any("little signal" in warning for warning in drawn.warnings)
+    years = drawn.draws["root_age"] * drawn.draws["timescale"]
+    assert drawn.draws["root_age_years"] == pytest.approx(years)
+    assert drawn.draws["clock_rate"] == pytest.approx(drawn.draws["theta"] / drawn.draws["timescale"])
