@@ -12,6 +12,7 @@ from coalframe.core import display as text
 from coalframe.core.arrays import Floats
 from coalframe.core.component import Component
 from coalframe.core.provenance import Provenance
+from coalframe.core.registry import registry
 from coalframe.core.results import Record, Result
 from coalframe.core.run import Run
 from coalframe.histories.problem import Problem
@@ -67,11 +68,13 @@ class Estimate(Result):
 class Estimator(Component):
     """A way to compute the likelihood of a sample.
 
-    It meets a model whose sites have random rates only if it declares ``averages_rates``.
+    It meets a model whose sites have random rates only if it declares ``averages_rates``, and
+    a changing population size or several dates only if it declares ``handles_time``.
     """
 
     kind: ClassVar[str] = "estimator"
     averages_rates: ClassVar[bool] = False
+    handles_time: ClassVar[bool] = False
     gives_ratios: ClassVar[bool] = False
 
     @abstractmethod
@@ -82,3 +85,18 @@ class Estimator(Component):
         ``log_coefficient`` of events do. The sites are labelled, so it leaves out
         ``problem.log_factor``, which the caller adds. Draw all randomness from ``run.rng``.
         """
+
+
+def check_able(estimator: Estimator, problem: Problem) -> None:
+    """Refuse a problem that has something which the estimator would ignore."""
+    user = f"the estimator {estimator}"
+    if not estimator.averages_rates:
+        problem.need_known_rates(user)
+    if not estimator.handles_time and problem.timed:
+        raise CoalframeError(f"{user} cannot handle {problem.timing}; {_use('handles_time')}")
+
+
+def _use(flag: str) -> str:
+    entries = (entry.component for entry in registry().entries())
+    able = {c.name for c in entries if c.kind == Estimator.kind and getattr(c, flag, False)}
+    return f"these can: {', '.join(sorted(able))}"

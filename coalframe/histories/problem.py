@@ -22,6 +22,7 @@ from coalframe.coalescents.rates import Rates
 from coalframe.core.arrays import Array
 from coalframe.core.errors import CoalframeError
 from coalframe.data.sample import Sample
+from coalframe.demography.pieces import Pieces
 from coalframe.model.model import MAX_LINEAGES, Model
 
 _MAX_EVENTS = 50_000
@@ -90,11 +91,13 @@ class Problem:
         self.rates = Rates(model.coalescent, self.n)
         self._remembered: dict[Hashable, Any] = {}
         self._check_possible()
+        model.need_timescale(len(sample.dates or ()))
 
     def under(self, model: Model) -> Problem:
         """The same sample under another model. It is encoded again only if mutation differs."""
         if model.mutation != self.model.mutation:
             return Problem(self.sample, model)
+        model.need_timescale(len(self.sample.dates or ()))
         other = copy.copy(self)
         other.model, other.rates, other._remembered = model, Rates(model.coalescent, self.n), {}
         return other
@@ -122,6 +125,33 @@ class Problem:
                 f"needs; {advice}"
             )
 
+    def need_plain(self, user: str, advice: str) -> None:
+        """Refuse a problem that `start` and `events` do not describe in full."""
+        if self.timed:
+            raise CoalframeError(f"{user} cannot handle {self.timing}; {advice}")
+
+    @property
+    def pieces(self) -> Pieces:
+        """The demography's."""
+        return self.remember(Pieces, self.model.demography.pieces)
+
+    @property
+    def timed(self) -> bool:
+        """Whether the size of the population changes, or the sample has several dates."""
+        return len(self.sample.dates or ()) > 1 or not self.pieces.constant
+
+    @property
+    def timing(self) -> str:
+        """What makes the problem `timed`, in words."""
+        if self.pieces.constant:
+            return "a sample with several dates"
+        return f"a population whose size changes ({self.model.demography})"
+
+    @property
+    def ages(self) -> Array:
+        """The time at which each of the `cohorts` enters, in coalescent units."""
+        return self.cohorts[0] / (self.model.timescale or 1.0)
+
     @functools.cached_property
     def start(self) -> Configuration:
         """The sample, as a configuration."""
@@ -130,8 +160,8 @@ class Problem:
 
     @property
     def log_orderings(self) -> float:
-        """log n! / ∏ n_h!. An estimator that works with labelled lineages must add it."""
-        return log_orderings(self.counts.tolist())
+        """log n! / ∏ n_h!, for each date. An estimator that labels its lineages must add it."""
+        return sum(map(log_orderings, self.cohorts[1].tolist()))
 
     @property
     def log_factor(self) -> float:

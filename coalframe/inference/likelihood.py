@@ -18,9 +18,11 @@ from coalframe.core.version import __version__
 from coalframe.csds.base import CSD
 from coalframe.csds.multivariate import Multivariate
 from coalframe.data.sample import Sample
-from coalframe.estimators.base import Estimate, Estimator
+from coalframe.estimators.base import Estimate, Estimator, check_able
 from coalframe.histories.problem import Problem, configuration
 from coalframe.model.model import Model
+
+_DIVIDE = "divide two likelihoods instead"
 
 
 def likelihood(
@@ -41,8 +43,7 @@ def likelihood(
     chosen = resolve(Estimator, estimator)
     run = Run(seed, workers, progress)
     problem = Problem(sample, model)
-    if not chosen.averages_rates:
-        problem.need_known_rates(f"the estimator {chosen}")
+    check_able(chosen, problem)
     if problem.n == 1:
         estimate = Estimate(problem.loci.log_root(problem.haplotypes[0]))
     else:
@@ -90,15 +91,18 @@ def conditional(
     chosen = resolve(CSD, csd)
     if not isinstance(sample, Sample):
         raise CoalframeError(f"expected a Sample to condition on; got a {type(sample).__name__}")
-    if isinstance(haplotype, list | Mapping):
-        added = Sample(Counter(haplotype))
-    else:
-        added = Sample({haplotype: 1})
+    counts = Counter(haplotype if isinstance(haplotype, list | Mapping) else [haplotype])
+    added = Sample(counts)
+    if sample.dates is not None:
+        if len(sample.dates) > 1:
+            raise CoalframeError(f"a CSD cannot handle a sample with several dates; {_DIVIDE}")
+        added = Sample.dated(dict.fromkeys(sample.dates, counts))
     whole = sample.joined(added)
     problem = Problem(whole, model)
     if problem.loci.once:
         raise CoalframeError("the next haplotype has no conditional chance under infinite sites")
-    problem.need_known_rates("a CSD", "divide two likelihoods instead")
+    problem.need_known_rates("a CSD", _DIVIDE)
+    problem.need_plain("a CSD", _DIVIDE)
     rows = dict(zip(whole.counts, map(tuple, problem.encoded.haplotypes.tolist()), strict=True))
     part: Counter[tuple[int, ...]] = Counter()
     for name, count in added.counts.items():

@@ -79,6 +79,14 @@ class Model:
         sides: Any = {side: replaced(getattr(self, side), changes[side]) for side in SIDES}
         return Model(**sides, timescale=timescale)
 
+    def need_timescale(self, dates: int) -> None:
+        """Refuse a sample with this many dates, if nothing turns their years into time."""
+        if dates > 1 and self.timescale is None:
+            raise CoalframeError(
+                f"the sample has {dates:,} dates, so the model needs a timescale, the years in a "
+                "coalescent unit: give Model(..., timescale=YEARS) or --timescale YEARS"
+            )
+
     def __str__(self) -> str:
         text = f"{self.coalescent} with {self.mutation}"
         text += f" and {self.demography}" if self.demography != Constant() else ""

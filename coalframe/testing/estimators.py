@@ -11,7 +11,7 @@ from scipy.stats import chi2
 
 from coalframe.core.errors import CoalframeError
 from coalframe.core.run import Run
-from coalframe.estimators.base import Estimate, Estimator
+from coalframe.estimators.base import Estimate, Estimator, check_able
 from coalframe.testing.contract import TOLERANCE, Contract
 from coalframe.testing.laws import Inapplicable, law, require
 from coalframe.testing.problems import FEW_PROBLEMS, PROBLEMS
@@ -126,8 +126,7 @@ def _hint(miss: float, allowed: float, case: Case) -> str:
 
 def _estimate(estimator: Estimator, case: Case, seed: int, workers: int = 1) -> Estimate:
     problem = case.problem()
-    if not estimator.averages_rates:
-        problem.need_known_rates(f"the estimator {estimator}")
+    check_able(estimator, problem)
     estimate = estimator.estimate(problem, Run(seed, workers))
     require(isinstance(estimate, Estimate), f"it returned {estimate!r}, not an Estimate")
     value, error = _figures(estimate)

@@ -66,6 +66,7 @@ class Flow(Estimator):
     def _plan(self, problem: Problem) -> choosing.Plan:
         if self._steered or self.guide in ("tree", "proposal"):
             problem.need_known_rates(str(self), "leave out guide, csd and proposal")
+            problem.need_plain(str(self), "leave out guide, csd and proposal")
         if self._steered:
             return choosing.Plan(("proposal",), "a csd or a proposal was given")
         if self.guide == "auto":

@@ -202,6 +202,7 @@ def _log_sums(logs: Floats) -> Floats:
 
 def _check_comparable(first: Problem, other: Problem) -> None:
     other.need_known_rates("reweighting", _INSTEAD)
+    other.need_plain("reweighting", _INSTEAD)
     same = (
         first.loci.changes.shape == other.loci.changes.shape
         and np.array_equal(first.loci.kind, other.loci.kind)
