@@ -11,6 +11,7 @@ import attrs
 from coalframe.core import display as text
 from coalframe.core.arrays import Floats
 from coalframe.core.component import Component
+from coalframe.core.errors import CoalframeError
 from coalframe.core.provenance import Provenance
 from coalframe.core.registry import registry
 from coalframe.core.results import Record, Result
