@@ -22,6 +22,19 @@ mutation_option = click.option(
     metavar="SPEC",
     help="Such as jc69:theta=0.7. theta is the rate of one lineage: half of most programs' theta.",
 )
+demography_option = click.option(
+    "--demography",
+    default="constant",
+    show_default=True,
+    metavar="SPEC",
+    help="Such as exponential:growth=3 or two-epoch:time=0.3,size=0.1.",
+)
+timescale_option = click.option(
+    "--timescale",
+    type=float,
+    metavar="YEARS",
+    help="The years in a coalescent unit, for a sample with several dates.",
+)
 estimator_option = click.option(
     "--estimator",
     default="flow",

@@ -18,6 +18,8 @@ from coalframe.model.model import Model
 @common.file_argument
 @common.coalescent_option
 @common.mutation_option
+@common.demography_option
+@common.timescale_option
 @common.estimator_option
 @common.seed_option
 @common.workers_option
@@ -27,7 +29,8 @@ def likelihood(
     file: str, coalescent: str, mutation: str, reading: dict[str, Any], **given: Any
 ) -> None:
     """Compute the log-likelihood of the sample in FILE."""
-    outputs, model = Outputs.take(given, [file]), Model(coalescent, mutation)
+    outputs = Outputs.take(given, [file])
+    model = Model(coalescent, mutation, given.pop("demography"), given.pop("timescale"))
     sample = read(file, **reading)
     with common.progress_bar() as progress:
         estimate = compute(sample, model, progress=progress, **given)

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import sys
+from collections import Counter
 from typing import Any
 
 import click
 
 from coalframe.cli import common
+from coalframe.core.component import check_integer
 from coalframe.core.errors import CoalframeError
 from coalframe.core.files import check_writable
 from coalframe.core.run import choose_seed
@@ -16,10 +18,33 @@ from coalframe.model import simulation
 from coalframe.model.model import Model
 
 
+def _dates(context: click.Context, option: click.Parameter, text: str | None) -> Any:
+    if text is None:
+        return None
+    dates: Counter[float] = Counter()
+    for item in text.split(","):
+        date, colon, size = item.partition(":")
+        try:
+            dates[float(date)] += check_integer(int(size) if colon else 1, "a number", 0)
+        except (ValueError, CoalframeError):
+            raise click.BadParameter(
+                f"{item!r} is not a decimal year with a count, as in 2008.5:3"
+            ) from None
+    return dates
+
+
 @click.command()
 @common.coalescent_option
 @common.mutation_option
-@click.option("-n", "--n", type=int, required=True, help="The number of sequences.")
+@common.demography_option
+@common.timescale_option
+@click.option("-n", "--n", type=int, help="The number of sequences; --dates needs none.")
+@click.option(
+    "--dates",
+    metavar="YEAR:COUNT,...",
+    callback=_dates,
+    help="The number of sequences of each date, such as 2010:5,2008.5:3.",
+)
 @click.option("--sites", type=int, help="Their length; infinite-sites needs none.")
 @click.option("-o", "--output", metavar="FILE", help="By default standard output.")
 @click.option(
@@ -36,12 +61,16 @@ def simulate(coalescent: str, mutation: str, seed: int | None, as_json: bool, **
         check_writable(output)
     elif as_json and format:
         raise CoalframeError("--json and --format both want standard output; add --output FILE")
+    if given["n"] is None and given["dates"] is None:
+        raise click.UsageError("Missing option '-n' / '--n', or '--dates'.")
     chosen = choose_seed(seed)
-    sample = simulation.simulate(Model(coalescent, mutation), seed=chosen, **given)
+    model = Model(coalescent, mutation, given.pop("demography"), given.pop("timescale"))
+    sample = simulation.simulate(model, seed=chosen, **given)
     if output is not None or not as_json:
         write(sample, sys.stdout if output is None else output, format)
     if as_json:
         figures = {"n": sample.n, "sites": sample.sites, "seed": chosen}
-        common.print_json(figures | {"counts": sample.counts})
+        dates = {"dates": sample.dates} if sample.dates else {}
+        common.print_json({**figures, "counts": sample.counts, **dates})
     elif seed is None:
         click.echo(f"seed {chosen}", err=True)

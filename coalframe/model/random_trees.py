@@ -3,6 +3,8 @@
 A coalescent is consistent: m lineages behave as any m among N. So events are drawn for N slots,
 some of them empty, and N is halved whenever half are. That takes the rates of log n levels only,
 and time linear in n.
+
+Events are drawn on the *clock*, the integral of the demography's speed, where rates are constant.
 """
 
 from __future__ import annotations
@@ -10,16 +12,18 @@ from __future__ import annotations
 import bisect
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from coalframe.coalescents.base import Coalescent
 from coalframe.coalescents.rates import Rates
+from coalframe.demography.base import Demography
 
 Uniform = Callable[[], float]
 _EMPTY = -1
+_ENDLESS = 1e200  # a clock past this may have been capped, and leaves no two lineages apart
 
 
 class Genealogy(NamedTuple):
@@ -53,9 +57,20 @@ def pick(cumulative: list[float], uniform: float) -> int:
 
 
 class Genealogies:
-    """Draws genealogies of ``n`` leaves. Time is in mean pair coalescence times."""
+    """Draws genealogies with ``sizes[i]`` leaves at the time ``ages[i]``, which rise from 0."""
 
-    def __init__(self, coalescent: Coalescent, n: int) -> None:
+    def __init__(
+        self,
+        coalescent: Coalescent,
+        demography: Demography,
+        ages: Sequence[float],
+        sizes: Sequence[int],
+    ) -> None:
+        n, self._ages, self._sizes = sum(sizes), list(ages), sizes
+        self._pieces = demography.pieces()
+        clocks = self._pieces.integral(np.array(ages))
+        self._clocks = clocks.tolist()
+        self._spans = [*np.where(clocks[1:] > _ENDLESS, np.inf, np.diff(clocks)).tolist(), math.inf]
         rates = Rates(coalescent, n)
         self._n, self._levels = n, []
         self._boxes = [list(itertools.accumulate(boxes)) for boxes in rates.shapes]
@@ -67,20 +82,41 @@ class Genealogies:
             n //= 2
 
     def draw(self, uniform: Uniform) -> Genealogy:
-        tree = Genealogy(list(range(self._n)), [0.0] * self._n)
-        lineages, time = list(range(self._n)), 0.0
+        tree = Genealogy(list(range(self._n)), np.repeat(self._ages, self._sizes).tolist())
+        lineages: list[int] = []
+        entered, ends = 0, [*self._ages[1:], math.inf]
+        for i, size in enumerate(self._sizes):
+            lineages += range(entered, entered + size)
+            entered, first = entered + size, len(tree.times)
+            lineages = self._coalesce(tree, lineages, self._spans[i], uniform)
+            if self._ages[i] or not self._pieces.constant:
+                times = self._pieces.inverse(self._clocks[i] + np.array(tree.times[first:]))
+                tree.times[first:] = np.maximum.accumulate(
+                    times.clip(self._ages[i], ends[i])
+                ).tolist()
+        return tree
+
+    def _coalesce(
+        self, tree: Genealogy, lineages: list[int], span: float, uniform: Uniform
+    ) -> list[int]:
+        """Add the mergers of this much of the clock, from 0. Returns the lineages that are left."""
+        clock = 0.0
         for size, cumulative, events in self._levels:
             alive = len(lineages)
+            if alive <= size // 2:
+                continue
             slots = lineages + [_EMPTY] * (size - alive)
             while alive > size // 2:
-                time -= math.log1p(-uniform()) / cumulative[-1]
+                clock -= math.log1p(-uniform()) / cumulative[-1]
+                if clock >= span:
+                    return [node for node in slots if node != _EMPTY]
                 shape, participants = events[pick(cumulative, uniform())]
                 for group in _groups(slots, participants, self._boxes[shape], uniform):
                     if len(group) > 1:
-                        _merge(tree, slots, group, time)
+                        _merge(tree, slots, group, clock)
                         alive -= len(group) - 1
             lineages = [node for node in slots if node != _EMPTY]
-        return tree
+        return lineages
 
 
 def _groups(slots: list[int], count: int, boxes: list[float], uniform: Uniform) -> list[list[int]]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 from collections import Counter
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -26,21 +26,52 @@ _BLOCK = 65_536  # sites handled at once
 
 #: Applies the mutations numbered from ``first`` up to ``last`` to a haplotype.
 Mutate = Callable[[bytearray, int, int], None]
+#: Each date, the latest first, with its number of sequences. An undated sample has the date None.
+Cohorts = tuple[tuple[Any, int], ...]
 
 
-def simulate(model: Model, n: int, sites: int | None = None, *, seed: int | None = None) -> Sample:
+def simulate(
+    model: Model,
+    n: int | None = None,
+    sites: int | None = None,
+    *,
+    dates: Mapping[float, int] | None = None,
+    seed: int | None = None,
+) -> Sample:
     """Draw a sample of ``n`` haplotypes of ``sites`` sites.
+
+    ``dates``, such as ``{2010: 5, 2008.5: 3}``, gives a dated sample with so many haplotypes of
+    each decimal year. The model then needs a timescale, and ``n`` may be left out.
 
     Infinite sites ignores ``sites``: each mutation gives a column, in random order, with 0 for the
     ancestral allele. A sample with no mutation then has one invariant column.
     """
     if not isinstance(model, Model):
         raise CoalframeError(f"expected a cf.Model(coalescent, mutation); got {model!r}")
-    n = _bounded(n, "n", MAX_LINEAGES)
+    cohorts = _cohorts(n, dates)
+    model.need_timescale(len(cohorts))
+    n = _bounded(sum(size for _, size in cohorts), "n", MAX_LINEAGES)
     sites = None if sites is None else _bounded(sites, "sites", MAX_SITES)
     small = n <= 1000 and (sites or 0) <= 1000 and _can_hash(model)
-    simulator = (_remembered if small else _Simulator)(model, n, sites)
+    simulator = (_remembered if small else _Simulator)(model, cohorts, sites)
     return simulator.draw(np.random.default_rng(choose_seed(seed)))
+
+
+def _cohorts(n: int | None, dates: Mapping[float, int] | None) -> Cohorts:
+    if dates is None:
+        if n is None:
+            raise CoalframeError("simulating needs n, the number of sequences, or their dates")
+        return ((None, check_integer(n, "n", 1)),)
+    if not (isinstance(dates, Mapping) and dates):
+        raise CoalframeError(
+            "dates must map decimal years to numbers of sequences, as in {2010: 5, 2008.5: 3}; "
+            f"got {dates!r}"
+        )
+    sizes = {d: {"0": check_integer(k, f"the number dated {d}", 0)} for d, k in dates.items()}
+    design = Sample.dated(sizes)
+    if n is not None and check_integer(n, "n", 1) != design.n:
+        raise CoalframeError(f"n is {n:,}, but the dates are those of {design.n:,} sequences")
+    return tuple((date, counts["0"]) for date, counts in (design.dates or {}).items())
 
 
 def _bounded(value: int, what: str, most: int) -> int:
@@ -60,14 +91,16 @@ def _can_hash(value: Hashable) -> bool:
 class _Simulator:
     """All that draws from one model have in common."""
 
-    def __init__(self, model: Model, n: int, sites: int | None) -> None:
-        self._mutation, self._n = model.mutation, n
+    def __init__(self, model: Model, cohorts: Cohorts, sites: int | None) -> None:
+        self._mutation = model.mutation
+        self._dates, self._sizes = zip(*cohorts, strict=True)
         self._loci = model.mutation.loci(sites or 1)
         if sites is None and not self._loci.once:
             raise CoalframeError(f"simulating under {model.mutation} needs the number of sites")
         if not self._loci.once and len(self._loci) != sites:
             raise CoalframeError(f"{model.mutation} describes {len(self._loci)} sites, not {sites}")
-        self._genealogies = Genealogies(model.coalescent, n)
+        ages = [0.0, *((self._dates[0] - date) / model.timescale for date in self._dates[1:])]
+        self._genealogies = Genealogies(model.coalescent, model.demography, ages, self._sizes)
         self._chain = None if self._loci.once else _Chain(self._loci)
 
     def draw(self, rng: np.random.Generator) -> Sample:
@@ -90,17 +123,23 @@ class _Simulator:
             loci, root = self._loci, self._chain.root(rng)
             sites, mutate = self._chain.mutations(total, rng)
         _check_size(int(np.count_nonzero(hits)) + 1, len(sites))
-        counts = _leaves(tree, self._n, hits.tolist(), root[sites].tobytes(), mutate)
-        return self._sample(counts, loci, root, sites)
+        nodes = _haplotypes(tree, hits.tolist(), root[sites].tobytes(), mutate)
+        return self._sample(nodes[: sum(self._sizes)], loci, root, sites)
 
-    def _sample(self, counts: Counter[bytes], loci: Loci, root: Array, sites: Ints) -> Sample:
+    def _sample(self, leaves: list[bytes], loci: Loci, root: Array, sites: Ints) -> Sample:
+        counts = Counter(leaves)
         _check_size(len(counts), len(root))
         rows = np.repeat(root[None], len(counts), axis=0)
         rows[:, sites] = np.frombuffer(b"".join(counts), np.uint8).reshape(len(counts), len(sites))
-        named: Counter[Any] = Counter()
-        for name, count in zip(self._mutation.decode(loci, rows), counts.values(), strict=True):
-            named[tuple(name) if isinstance(name, list) else name] += count
-        return Sample(dict(named.most_common()))
+        decoded = (
+            tuple(h) if isinstance(h, list) else h for h in self._mutation.decode(loci, rows)
+        )
+        named = map(dict(zip(counts, decoded, strict=True)).__getitem__, leaves)
+        cohorts = {
+            date: dict(Counter(itertools.islice(named, size)).most_common())
+            for date, size in zip(self._dates, self._sizes, strict=True)
+        }
+        return Sample(cohorts[None]) if None in cohorts else Sample.dated(cohorts)
 
 
 _remembered = functools.lru_cache(maxsize=16)(_Simulator)
@@ -161,9 +200,7 @@ class _Chain:
         return sites, mutate
 
 
-def _leaves(
-    tree: Genealogy, n: int, hits: list[int], root: bytes, mutate: Mutate
-) -> Counter[bytes]:
+def _haplotypes(tree: Genealogy, hits: list[int], root: bytes, mutate: Mutate) -> list[bytes]:
     """Pass the root's haplotype down, with ``hits[node]`` mutations on the branch above a node."""
     haplotypes, used = [root] * len(hits), 0
     for node in reversed(range(len(hits))):
@@ -172,4 +209,4 @@ def _leaves(
             changed = bytearray(haplotypes[node])
             mutate(changed, used, used + hits[node])
             haplotypes[node], used = bytes(changed), used + hits[node]
-    return Counter(haplotypes[:n])
+    return haplotypes
