@@ -73,6 +73,11 @@ class Pieces:
             return np.zeros(1)
         return np.r_[0, self._within(slice(-1), np.diff(self.starts)).cumsum()]
 
+    def jumps(self) -> Floats:
+        """The times at which the speed jumps."""
+        reached = self.log_speeds[:-1] + self.growths[:-1] * np.diff(self.starts)
+        return self.starts[1:][np.abs(self.log_speeds[1:] - reached) > 1e-9]
+
     def _within(self, i: Any, spans: Floats) -> Floats:
         exponents = np.minimum(self.growths[i] * spans, _MOST)
         flat = exponents == 0

@@ -29,10 +29,17 @@ def data(name, **options):
 
 
 def model_of(case):
-    return cf.Model(case["coalescent"], case["mutation"])
+    return cf.Model(
+        case["coalescent"],
+        case["mutation"],
+        case.get("demography", "constant"),
+        case.get("timescale"),
+    )
 
 
 def sample_of(case):
+    if "dated" in case:
+        return cf.Sample.dated({float(date): counts for date, counts in case["dated"].items()})
     if "sample" in case:
         return cf.Sample(case["sample"])
     return data(case["file"], ancestor=case.get("ancestor"))

@@ -9,6 +9,7 @@ import attrs
 from coalframe.core.run import Run
 from coalframe.estimators.base import Estimate, Estimator
 from coalframe.estimators.exact.infinite import solve_infinite
+from coalframe.estimators.exact.integration import solve_in_time
 from coalframe.histories.problem import Problem
 from coalframe.histories.solution import solve, solve_averaged
 
@@ -19,8 +20,11 @@ class Exact(Estimator):
 
     name: ClassVar[str] = "exact"
     averages_rates: ClassVar[bool] = True
+    handles_time: ClassVar[bool] = True
 
     def estimate(self, problem: Problem, run: Run) -> Estimate:
+        if problem.timed:
+            return Estimate(solve_in_time(problem))
         if problem.loci.once:
             return Estimate(solve_infinite(problem))
         if problem.loci.random_rates:

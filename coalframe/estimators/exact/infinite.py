@@ -57,6 +57,11 @@ def solve_infinite(problem: Problem) -> float:
     return math.log(value) + (nodes - 1) * math.log(theta / unit) + tree.log_orders
 
 
+def count_states(problem: Problem) -> float:
+    """About the number of configurations that the sample can come from."""
+    return _Tree(problem).states()
+
+
 class _Tree:
     def __init__(self, problem: Problem) -> None:
         self.rooted = problem.loci.log_roots[0, 1] == -np.inf

@@ -31,7 +31,7 @@ from coalframe.estimators.rounds import REPLICATES, Round, Rounds, TooCostly
 from coalframe.estimators.smc import sampler as smc
 from coalframe.estimators.stepping.engine import Guide
 from coalframe.estimators.weights import MAX_SPREAD, NoHistory, distrust
-from coalframe.genealogies.particle.tables import obstacle
+from coalframe.genealogies.particle.tables import suits
 from coalframe.histories.problem import Problem
 from coalframe.histories.sites import contested
 
@@ -110,6 +110,8 @@ def plan(problem: Problem) -> Plan:
     loci = problem.loci
     if loci.random_rates:
         return Plan(("genealogy",), "the sites' rates are random")
+    if problem.timed:
+        return Plan(("genealogy",), "a flow knows no times")
     if problem.n > MAX_LINEAGES:
         return Plan(("proposal",), "the sample is too large for the tree guide")
     if loci.steps.max() > 1 and not loci.once:
@@ -224,7 +226,7 @@ def _challenge(best: Pilot, problem: Problem, rounds: Rounds, run: Run) -> Pilot
     """Try genealogies, if the flow may be blind, or is far from done after as much effort."""
     each = REPLICATES * smc.cost(problem)
     effort = min(smc.FIRST_SIZE * each, rounds.left / 4)
-    if effort < 3 * each or obstacle(problem):
+    if effort < 3 * each or not suits(problem):
         return best
     with contextlib.suppress(TooCostly, NoHistory), rounds.affording():
         if _needed(best.round, rounds) >= _FAR * effort:
@@ -305,7 +307,7 @@ def cross_check_guide(guide: str, steered: bool, problem: Problem) -> str | None
     """The guide for a short second run, if one is needed. A ``steered`` run has a user's CSD."""
     if guide == "genealogy":
         return None
-    if _shared_blind_spot(problem) and not obstacle(problem):
+    if _shared_blind_spot(problem) and suits(problem):
         return "genealogy"
     risky = steered or (guide == "tree" and "proposal" in plan(problem).guides)
     return "proposal" if risky else None

@@ -11,7 +11,7 @@ from coalframe.core.arrays import Floats, Ints
 from coalframe.genealogies.particle.grafting import EFFORT
 from coalframe.genealogies.particle.moves import Chain
 
-STAY, COOL, TIGHTEN, FINISH, VET = -1, -2, -3, -4, -5
+STAY, COOL, TIGHTEN, FINISH, VET, BRIDGE = -1, -2, -3, -4, -5, -6
 
 
 class Stage(NamedTuple):
@@ -21,8 +21,9 @@ class Stage(NamedTuple):
     heat: float
     extension: float
     moves: int
-    action: int  # the haplotype to add, or one of those above
-    value: float  # the new heat for COOL, and otherwise the new extension
+    action: int  # the type of leaf to add, or one of those above
+    value: float  # the new heat for COOL, the new power for BRIDGE, or else the new extension
+    power: float = 0.0  # of the correction from the stand-in model to the true one
 
 
 @kernel
@@ -39,7 +40,10 @@ def run_stage(
         for j in range(len(whole)):
             whole[j] = before[j]
         chain.grafter.tree.extension[0] = stage.extension
-        chain.mix(stage.leaves, stage.moves)
+        if stage.power > 0.0 and stage.moves:
+            chain.mix_bridged(stage.leaves, stage.moves, stage.power)
+        else:
+            chain.mix(stage.leaves, stage.moves)
         if stage.action == STAY:
             gains[i] = 0.0
         elif stage.action == COOL:
@@ -48,6 +52,8 @@ def run_stage(
             gains[i] = chain.tighten(stage.value)
         elif stage.action == FINISH:
             gains[i] = chain.correct()
+        elif stage.action == BRIDGE:
+            gains[i] = (stage.value - stage.power) * chain.correct()
         elif stage.action == VET:
             gains[i] = -math.inf if chain.recurs() else 0.0
         else:

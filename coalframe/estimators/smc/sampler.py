@@ -6,6 +6,9 @@ first one of each haplotype, then the rest. Two devices keep the weights even. A
 arrives with a *branch extension*, on which some of its mutations can lie until the genealogy has
 adapted. And where sites conflict, mutation starts *hot*, and is cooled at the end.
 
+The last stage corrects from the stand-in model of mutation to the true one. Where those may be far
+apart, a *bridge* of stages raises the correction's power from 0 to 1, with moves in between.
+
 A pilot run decides how finely to do both. Later runs follow its stages, so they are unbiased.
 """
 
@@ -21,10 +24,10 @@ from coalframe.core.errors import CoalframeError
 from coalframe.core.run import Run
 from coalframe.estimators import weights as w
 from coalframe.estimators.rounds import REPLICATES, Round, Rounds
-from coalframe.estimators.smc.kernel import COOL, FINISH, STAY, TIGHTEN, VET, Stage
+from coalframe.estimators.smc.kernel import BRIDGE, COOL, FINISH, STAY, TIGHTEN, VET, Stage
 from coalframe.estimators.smc.population import Population, crowding, largest_size
 from coalframe.genealogies.particle.tables import Tables, obstacle
-from coalframe.histories.problem import Problem, log_orderings
+from coalframe.histories.problem import Problem
 from coalframe.resamplers.base import Resampler
 from coalframe.resamplers.schemes import Systematic
 
@@ -33,6 +36,7 @@ RESAMPLER = Systematic(threshold=0.8)
 _PILOT, _PILOT_KEY = 40.0, (2**20, 0)  # no round of replicates uses this key
 _ROUGH, _ROUGH_COOLING = 0.4, 0.3  # the most that the relative variance of a stage's weights may be
 _MOVES, _MOVES_COOLING = 5.0, 12.0  # for each leaf, and each unit of that variance
+_SHORTER = 0.7 ** np.arange(1, 16)  # the shares of what is left of a bridge that a stage tries
 _HOT = 0.4  # the share of θ that the segregating sites have while they are hot
 
 
@@ -53,7 +57,7 @@ class GenealogySampler:
 
     def __init__(self, problem: Problem, resampler: Resampler, run: Run, budget: float) -> None:
         self._tables, self._resampler, self._run = Tables(problem), resampler, run
-        self._constant = self._tables.constant + log_orderings(problem.counts.tolist())
+        self._constant = self._tables.constant + problem.log_orderings
         self.largest = largest_size(self._tables)
         pilot = Population(
             self._tables, min(_PILOT, self.largest), RESAMPLER, run, _PILOT_KEY, budget
@@ -77,6 +81,7 @@ def begin(
     """A sampler with its stages planned, and its first round."""
     if reason := obstacle(problem):
         needed = ", which random rates need," * problem.loci.random_rates
+        needed = f", which {problem.timing} needs," if problem.timed else needed
         raise CoalframeError(f"smc (flow's guide=genealogy){needed} {reason}")
     with rounds.affording():
         sampler = GenealogySampler(problem, resampler, run, rounds.left)
@@ -95,7 +100,7 @@ class _Planner:
         self._next = Stage(1, heat, 0.0, 0, STAY, 0.0)
 
     def plan(self, problem: Problem) -> list[Stage]:
-        extensions, counts = self._extensions(), problem.counts.tolist()
+        extensions, counts = self._extensions(), self._tables.counts.tolist()
         for haplotype in range(1, len(counts)):
             self._step(haplotype, extensions[::3])
             while self._next.extension > 0:
@@ -110,7 +115,10 @@ class _Planner:
         heats = (least * np.linspace(1, math.sqrt(self._next.heat / least), 61)[:-1] ** 2).tolist()
         while self._next.heat > least:
             self._step(COOL, [heat for heat in heats if heat < self._next.heat])
-        self._step(VET if problem.loci.once else FINISH, [0.0])
+        if not self._tables.bridged:
+            self._step(VET if problem.loci.once else FINISH, [0.0])
+        while self._tables.bridged and (power := self._next.power) < 1:
+            self._step(BRIDGE, [1.0, *(power + (1 - power) * _SHORTER).tolist()])
         return self._stages
 
     def _extensions(self) -> list[float]:
@@ -121,7 +129,7 @@ class _Planner:
 
     def _step(self, action: int, values: Sequence[float]) -> None:
         """Add a stage, with the first of these values that leaves the weights even, or the last."""
-        pilot, stage, cooling = self._pilot, self._next, action == COOL
+        pilot, stage, cooling = self._pilot, self._next, action in (COOL, BRIDGE)
         pilot.accept(stage, pilot.attempt(stage))
         for value in values:
             gains = pilot.attempt(stage._replace(moves=0, action=action, value=value))
@@ -132,9 +140,10 @@ class _Planner:
             raise w.NoHistory("no genealogy fits the sample; it may have probability 0")
         self._stages.append(stage._replace(action=action, value=value))
         leaves = stage.leaves + (action >= 0)
-        heat, extension = (value, 0.0) if cooling else (stage.heat, value)
+        heat, extension = value if action == COOL else stage.heat, 0.0 if cooling else value
+        power = value if action == BRIDGE else 0.0
         moves = (_MOVES_COOLING if cooling else _MOVES) * (leaves + 6) * min(roughness, 1.0)
-        self._next = Stage(leaves, heat, extension, math.ceil(moves), STAY, 0.0)
+        self._next = Stage(leaves, heat, extension, math.ceil(moves), STAY, 0.0, power)
 
 
 def _roughness(gains: Floats) -> float:

@@ -15,6 +15,7 @@ import numpy as np
 from coalframe.compiling.jit import inline, inner, signed, unsigned
 from coalframe.compiling.random import uniform
 from coalframe.core.arrays import Array, Floats, Ints
+from coalframe.genealogies.particle.clock import Clock
 from coalframe.genealogies.particle.sites import Fork, Sites, distance, gap
 from coalframe.genealogies.particle.tree import (
     ALONE,
@@ -41,6 +42,9 @@ class Grafter(NamedTuple):
     rates: Floats  # [groups, lineages merged, lineages]: logs
     totals: Floats  # [lineages]: g
     theta: float
+    clock: Clock
+    timed: bool  # if not, the clock reads the time and all leaves are at 0, which is quicker
+    readings: Floats  # [rank]: of the clock, if timed
     ancestor: int  # the row of the known ancestor, or -1
     during: float  # the share of an edge's draws that go to the events that it spans
     heat: Floats  # [0]: η
@@ -67,7 +71,10 @@ class Grafter(NamedTuple):
         mutations gets ``thinning[j]`` times as many as they do. ``old.node`` is -1 for a new leaf.
         """
         tree, gaps, start = self.tree, self.gaps, signed(self.tree.ranks[v])
-        self._follow(start)
+        if self.timed:
+            self._follow_timed(start)
+        else:
+            self._follow(start)
         nearest, ties = _FAR, 0
         for u in range(tree.sizes[NODES]):
             parent, far = tree.parents[unsigned(u)], _FAR
@@ -101,13 +108,46 @@ class Grafter(NamedTuple):
             weight += rates[groups, merged, unsigned(b + 1)]
         self.entering[last], self.hazards[last] = weight, 1.0 + 2.0 * self.theta
 
+    @inner
+    def _follow_timed(self, start: int) -> None:
+        """As `_follow`. The ``hazards`` are then those of mergers alone, and on the clock."""
+        tree, rates, weight, last = self.tree, self.rates, 0.0, self.tree.sizes[EVENTS]
+        tree.count_lineages(start, self.lineages)
+        self.readings[start] = self.clock.reading(tree.times[start])
+        for i in range(start, last):
+            b, groups, merged = self.lineages[i], tree.groups[i + 1], tree.merged[i + 1]
+            self.readings[i + 1] = self.clock.reading(tree.times[i + 1])
+            self.entering[i], self.hazards[i] = weight, self.totals[b + 1] - self.totals[b]
+            weight -= self.hazards[i] * (self.readings[i + 1] - self.readings[i])
+            weight -= self.theta * (tree.times[i + 1] - tree.times[i])
+            if merged:
+                self.meeting[i + 1] = weight - rates[groups, merged, b]
+                weight = self.meeting[i + 1] + rates[groups, merged, b + 1]
+        self.entering[last], self.hazards[last] = weight, 1.0
+        self.tally[EFFORT] += 20 * (last - start)
+
+    @inner
+    def _above_root(self, low: int, slack: float, given: Place) -> tuple[float, float]:
+        """A time after rank ``low``, and 1 / its density.
+
+        It is the first of a merger and a mutation of two lineages, at rates over ``slack``.
+        """
+        start, reading, time = self.tree.times[low], self.readings[low], given.time
+        if given.node < 0:
+            merger = self.clock.time(reading - slack * math.log(1.0 - uniform(self.stream)))
+            mutation = start - slack * math.log(1.0 - uniform(self.stream)) / (2.0 * self.theta)
+            time = max(min(merger, mutation), start)
+        passed = self.clock.reading(time) - reading + 2.0 * self.theta * (time - start)
+        rate = math.exp(self.clock.log_speed(time)) + 2.0 * self.theta
+        return time, slack * math.exp(min(passed / slack, 600.0)) / rate
+
     @inline
     def _list(self, v: int, u: int, old: Place, expected: float, share: float) -> None:
         """Add the candidates at node u and on the edge above it."""
         tree, chance = self.tree, uniform(self.stream)
         rank, on_edge = signed(tree.ranks[unsigned(u)]), old.node == u and old.how != AT_NODE
         at_node = old.node == u and not on_edge
-        if (at_node or chance < share) and rank > tree.ranks[v]:
+        if (at_node or chance < share) and rank > tree.ranks[v] and tree.merged[rank]:
             self._at_node(v, u, rank, share)
         chance *= 2.0**24  # its later digits are a second, independent number
         chance -= int(chance)
@@ -142,7 +182,10 @@ class Grafter(NamedTuple):
         """Weigh a place on u's edge: the one given, or else one in a random interval."""
         tree, how, i, time = self.tree, given.how, given.rank, given.time
         parent, low = tree.parents[u], signed(max(tree.ranks[u], tree.ranks[v]))
-        if parent < 0:
+        if parent < 0 and self.timed:
+            i = low
+            time, span = self._above_root(low, 1.0 + distance(tree.words, u, v), given)
+        elif parent < 0:
             mean = (1 + distance(tree.words, u, v)) / self.hazards[low]
             if given.node < 0:
                 i, time = low, tree.times[low] - mean * math.log(1.0 - uniform(self.stream))
@@ -164,8 +207,15 @@ class Grafter(NamedTuple):
             else:
                 span = spanned * (tree.times[i + 1] - tree.times[i]) / (1.0 - during)
         if how == DURING:
+            if not tree.merged[i]:  # a date of sampling
+                return
             weight = self.rates[tree.groups[i] + 1, tree.merged[i] + 2, self.lineages[i - 1] + 1]
             weight += self.meeting[i]
+        elif self.timed:
+            weight = self.entering[i] + self.clock.log_speed(time)
+            weight -= self.hazards[i] * (self.clock.reading(time) - self.readings[i])
+            weight -= (1 + (parent < 0)) * self.theta * (time - tree.times[i])
+            weight += self.rates[1, 2, self.lineages[i] + 1]
         else:
             weight = self.entering[i] - self.hazards[i] * (time - tree.times[i])
             weight += self.rates[1, 2, self.lineages[i] + 1]

@@ -15,7 +15,7 @@ from coalframe.core.arrays import Floats, Ints
 from coalframe.genealogies.particle.grafting import EFFORT, Grafter
 from coalframe.genealogies.particle.pruning import Patterns
 from coalframe.genealogies.particle.sites import differing, distance
-from coalframe.genealogies.particle.tree import ALONE, AT_NODE, EVENTS, LOOSE, NEWEST, NODES, Place
+from coalframe.genealogies.particle.tree import ALONE, AT_NODE, EVENTS, NEWEST, NODES, Place
 
 _DRAWS, _FIRST_DRAWS = 3.0, 24.0  # candidates for a subtree, and for a new leaf
 
@@ -23,12 +23,14 @@ _DRAWS, _FIRST_DRAWS = 3.0, 24.0  # candidates for a subtree, and for a new leaf
 class Chain(NamedTuple):
     grafter: Grafter
     patterns: Patterns
-    haplotypes: Ints  # [haplotype, word]
+    haplotypes: Ints  # [type of leaf, word]
+    ages: Floats  # [type of leaf]
     thinning: Floats  # [for a subtree or for a new leaf, further mutations]
     unsure: Ints  # the sites whose alleles are redrawn, some of them several times over
     redrawn: int  # how many of them in one move
     order: Ints  # scratch: [node]
     counts: Ints  # scratch: [rank]
+    kept: Ints  # scratch: a whole genealogy
     stop: Ints
 
     @inner
@@ -37,7 +39,9 @@ class Chain(NamedTuple):
         stream, tally = self.grafter.stream, self.grafter.tally
         first = int(uniform(stream) * 12)
         for move in range(first, first + moves if leaves > 1 else 0):
-            if move % 12 == 0:
+            if move % 12 == 0 and self.grafter.timed:
+                self._stretch()
+            elif move % 12 == 0:
                 self._redraw_times()
                 tally[EFFORT] += 60 * self.grafter.tree.sizes[NODES]
             elif move % 12 == 6:
@@ -56,13 +60,31 @@ class Chain(NamedTuple):
                     self._regraft(v)
 
     @inner
+    def mix_bridged(self, leaves: int, moves: int, power: float) -> None:
+        """Moves for the target × this power of the correction.
+
+        One move of `mix` is reversible, so it serves as a proposal that the correction vets.
+        """
+        whole, gain = self.grafter.tree.whole, self.correct()
+        for _ in range(moves):
+            for j in range(len(whole)):
+                self.kept[j] = whole[j]
+            self.mix(leaves, 1)
+            proposed = self.correct()
+            if math.log(1.0 - uniform(self.grafter.stream)) <= power * (proposed - gain):
+                gain = proposed
+            else:
+                for j in range(len(whole)):
+                    whole[j] = self.kept[j]
+
+    @inner
     def _regraft(self, v: int) -> None:
         grafter, tree = self.grafter, self.grafter.tree
         sibling = tree.only_sibling(v)
         if sibling >= 0 and self._strays(v, sibling):
             return
         v, old = tree.prune(v, sibling)
-        thinning = self.thinning[int(tree.foot(v) < 0.0)]
+        thinning = self.thinning[int(tree.foot(v) < tree.time(v))]
         self._hang(v, grafter.choose(v, old, _DRAWS, thinning)[0], False)
 
     @inline
@@ -91,13 +113,16 @@ class Chain(NamedTuple):
     def tighten(self, extension: float) -> float:
         tree = self.grafter.tree
         v, parent = tree.sizes[NEWEST], tree.parents[tree.sizes[NEWEST]]
-        ratio = (tree.time(parent) + extension) / (tree.time(parent) + tree.extension[0])
+        length = tree.time(parent) - tree.time(v)
+        ratio = (length + extension) / (length + tree.extension[0])
         return distance(tree.words, v, parent) * math.log(ratio)
 
     @inner
     def add_leaf(self, haplotype: int, extension: float) -> float:
         grafter, tree = self.grafter, self.grafter.tree
-        v = tree.sizes[NEWEST] = tree.add_node(0, LOOSE)
+        # A leaf that is older than the root draws the root's lineage out to its date.
+        drawn_out = max(self.ages[haplotype] - tree.times[tree.sizes[EVENTS]], 0.0)
+        v = tree.sizes[NEWEST] = tree.add_leaf(self.ages[haplotype])
         tree.extension[0] = extension
         for w in range(tree.words.shape[1]):
             tree.words[v, w] = self.haplotypes[haplotype, w]
@@ -108,7 +133,7 @@ class Chain(NamedTuple):
             fork = grafter.fork_at(v, place)
             weight -= grafter.sites.fork(tree.words, fork, 1.0, False, -1, grafter.stream)
         grafter.tally[EFFORT] += 30 * len(grafter.sites.alleles)
-        return weight + self._hang(v, place, True)
+        return weight + self._hang(v, place, True) - grafter.theta * drawn_out
 
     @inline
     def _redraw_times(self) -> None:
@@ -132,6 +157,29 @@ class Chain(NamedTuple):
                 length -= math.log(1.0 - uniform(grafter.stream))
             tree.times[i + 1] = tree.times[i] + length / (grafter.totals[b] + b * grafter.theta)
 
+    @inner
+    def _stretch(self) -> None:
+        """A Metropolis step that scales all times from some event on, past the oldest leaf."""
+        grafter, tree, stream = self.grafter, self.grafter.tree, self.grafter.stream
+        last, edges = tree.sizes[EVENTS], 0
+        pivot = last
+        while tree.merged[pivot]:
+            pivot -= 1
+        pivot += int(max(2.0 * uniform(stream) - 1.0, 0.0) * (last - pivot))
+        for v in range(tree.sizes[NODES]):
+            if tree.parents[v] >= 0:
+                self.order[edges], edges = v, edges + 1
+        step = (4.0 * uniform(stream) - 2.0) * uniform(stream) / math.sqrt(last - pivot)
+        before, factor = self._local_weight(edges), math.exp(step)
+        for i in range(pivot + 1, last + 1):
+            grafter.entering[i] = tree.times[i]
+            tree.times[i] = tree.times[pivot] + factor * (tree.times[i] - tree.times[pivot])
+        gain = self._local_weight(edges) - before + (last - pivot) * step
+        if not math.log(1.0 - uniform(stream)) <= gain:
+            for i in range(pivot + 1, last + 1):
+                tree.times[i] = grafter.entering[i]
+        grafter.tally[EFFORT] += 80 * tree.sizes[NODES]
+
     @inline
     def _redraw_sites(self) -> None:
         grafter, tree = self.grafter, self.grafter.tree
@@ -147,7 +195,8 @@ class Chain(NamedTuple):
         """A Metropolis step for the time of one event, which may pass others."""
         grafter, tree, stream = self.grafter, self.grafter.tree, self.grafter.stream
         rank = 1 + int(uniform(stream) * tree.sizes[EVENTS])
-        if tree.merged[rank] == 2:  # regrafting moves these well enough
+        # A date stays. Regrafting, with the redrawing of times, moves pairs well enough.
+        if tree.merged[rank] == 0 or (tree.merged[rank] == 2 and not grafter.timed):
             return
         low, high, edges = 0, tree.sizes[EVENTS] + 1, 0
         for v in range(tree.sizes[NODES]):
@@ -172,12 +221,18 @@ class Chain(NamedTuple):
     @inner
     def _local_weight(self, edges: int) -> float:
         """The log target, without the mutations on edges other than the first of ``order``."""
-        grafter, tree, total = self.grafter, self.grafter.tree, 0.0
+        grafter, tree, total, reading = self.grafter, self.grafter.tree, 0.0, 0.0
         tree.count_lineages(0, grafter.lineages)
         for i in range(tree.sizes[EVENTS]):
             b, length = grafter.lineages[i], tree.times[i + 1] - tree.times[i]
-            total += grafter.rates[tree.groups[i + 1], tree.merged[i + 1], b]
-            total -= (grafter.totals[b] + b * grafter.theta) * length
+            if tree.merged[i + 1]:
+                total += grafter.rates[tree.groups[i + 1], tree.merged[i + 1], b]
+            if grafter.timed:
+                earlier, reading = reading, grafter.clock.reading(tree.times[i + 1])
+                total -= grafter.totals[b] * (reading - earlier) + b * grafter.theta * length
+                total += grafter.clock.log_speed(tree.times[i + 1]) if tree.merged[i + 1] else 0.0
+            else:
+                total -= (grafter.totals[b] + b * grafter.theta) * length
         for i in range(edges):
             v = self.order[i]
             mutations = distance(tree.words, v, tree.parents[v])

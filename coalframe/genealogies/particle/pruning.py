@@ -43,7 +43,7 @@ class Patterns(NamedTuple):
         for v in range(nodes):
             own = self.names[p, allele(tree.words, v, p) if p < self.segregating else 0]
             for a in range(partials.shape[1]):
-                partials[v, a] = (tree.ranks[v] > 0) | (a == own)
+                partials[v, a] = (not tree.is_leaf(v)) | (a == own)
         for v in order[: nodes - 1]:
             parent, size = tree.parents[v], 0.0
             self._evolve(v, kind, speed * (tree.time(parent) - tree.time(v)))

@@ -172,7 +172,7 @@ class Sites(NamedTuple):
         """The log weight of a site, over all the alleles of the inner nodes."""
         count, partials, total = self.alleles[site], self.partials, 0.0
         for v in range(tree.sizes[NODES]):
-            own, inner_node = allele(tree.words, v, site), tree.ranks[v] > 0
+            own, inner_node = allele(tree.words, v, site), not tree.is_leaf(v)
             for x in range(ALLELES):
                 partials[v, x] = inner_node | (x == own)
         for i in range(tree.sizes[NODES] - 1):
@@ -202,6 +202,8 @@ class Sites(NamedTuple):
             v, total = unsigned(order[i]), 0.0
             if tree.ranks[v] == 0:
                 break
+            if tree.is_leaf(v):
+                continue
             parent = max(tree.parents[v], 0)
             above, time = allele(tree.words, parent, site), tree.time(parent) - tree.time(v)
             for x in range(self.alleles[site]):

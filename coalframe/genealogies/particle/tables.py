@@ -6,8 +6,9 @@ import math
 
 import numpy as np
 
-from coalframe.core.arrays import Array, Ints
+from coalframe.core.arrays import Array, Floats, Ints
 from coalframe.genealogies.particle import tree as timed
+from coalframe.genealogies.particle.clock import Clock
 from coalframe.genealogies.particle.grafting import CANDIDATE, MOST, Grafter
 from coalframe.genealogies.particle.moves import Chain
 from coalframe.genealogies.particle.pruning import Patterns
@@ -19,7 +20,29 @@ from coalframe.histories.sites import contested, invariant_groups
 MAX_LINEAGES = 1000  # its table of rates grows as n², and its time faster
 # Infinite sites stand in as sites that mutate this seldom. A second mutation weighs 0 in the end.
 _SELDOM = 1e-30
-_FASTEST = 0.5  # beyond it, the stand-in model is too far from the true one
+# Limits on `_reach`. Past the first, long edges weigh so much more in the true model than in the
+# stand-in that the correction's variance may be infinite. It is then slowed to the second.
+_FASTEST, _SLOWED = 0.5, 0.25
+_SATURATED = 100.0  # the work of pruning grows with the reach
+_FINEST = 1e10  # time × speed, past which rounding would tie the times of mergers
+_HORIZONS = np.array([1.0, 2.0, 4.0, 8.0, 16.0])  # of the clock, past the oldest leaf
+
+
+def _horizons(problem: Problem) -> Floats:
+    return problem.pieces.inverse(problem.pieces.integral(problem.ages[-1]) + _HORIZONS)
+
+
+def _reach(problem: Problem) -> float:
+    """The mutations of the fastest site, on one lineage, in the time that a pair takes to merge."""
+    if problem.loci.once:
+        return 0.0
+    fastest = problem.loci.changes.sum(axis=2)[np.unique(problem.loci.kind)].max()
+    return float(fastest * problem.loci.factors.max() * (_horizons(problem) / _HORIZONS).max())
+
+
+def suits(problem: Problem) -> bool:
+    """Whether the sampler takes a problem, and no site is so fast as to slow it down."""
+    return obstacle(problem) is None and _reach(problem) <= _FASTEST
 
 
 def obstacle(problem: Problem) -> str | None:
@@ -28,11 +51,13 @@ def obstacle(problem: Problem) -> str | None:
         return f"takes at most {MAX_LINEAGES:,} lineages"
     if any(max(boxes) - min(boxes) > 1e-12 for boxes in problem.rates.shapes):
         return "takes simultaneous mergers only with equal boxes"
+    times = np.r_[problem.ages[1:], _horizons(problem)]
+    if (problem.pieces.log_speed(times) + np.log(times)).max() > math.log(_FINEST):
+        return "cannot tell the times of mergers apart, as the population was so small"
     if problem.loci.once:
         return None
-    fastest = problem.loci.changes.sum(axis=2)[np.unique(problem.loci.kind)].max()
-    if fastest * problem.loci.factors.max() > _FASTEST:
-        return f"takes no site that mutates at a rate above {_FASTEST}"
+    if _reach(problem) > _SATURATED:
+        return f"takes no site that mutates over {_SATURATED:g} times while a pair merges"
     for site in problem.segregating:
         seen = np.unique(problem.haplotypes[:, site])
         rates = problem.loci.changes[problem.loci.kind[site]][np.ix_(seen, seen)]
@@ -42,18 +67,30 @@ def obstacle(problem: Problem) -> str | None:
 
 
 class Tables:
+    """A *type* of leaf is a haplotype with a date. ``counts`` has the leaves of each."""
+
     def __init__(self, problem: Problem) -> None:
         loci, sites = problem.loci, problem.segregating
         self.n, self._problem, self._rates = problem.n, problem, event_rates(problem.rates)
         self.theta = float(np.average(loci.exit_rates(problem.haplotypes), weights=problem.counts))
+        reach = _reach(problem)
+        pace = _SLOWED / reach if reach > _FASTEST else 1.0
+        self.theta *= pace
+        self.bridged = not loci.once and (pace < 1 or problem.timed)
+        haplotypes, dates = np.nonzero(problem.cohorts[1].T)
+        order = np.argsort(np.diff(haplotypes, prepend=-1) == 0, kind="stable")  # new ones first
+        haplotypes, dates = haplotypes[order], dates[order]
+        self.counts, self._ages = problem.cohorts[1][dates, haplotypes], problem.ages[dates]
+        self._events = self.n + len(problem.ages) - 1
         codes = np.zeros((len(problem.counts), len(sites)), np.int64)
         self._names = np.zeros((len(sites), ALLELES), np.int64)
         for column, site in enumerate(sites):
             seen, codes[:, column] = np.unique(problem.haplotypes[:, site], return_inverse=True)
             self._names[column, : len(seen)] = seen
-        self._words = _packed(codes)
+        self._words = _packed(codes)[haplotypes]
         self._alleles, kinds = codes.max(axis=0) + 1, loci.kind[sites, None]
         self._changes = loci.changes[kinds[..., None], self._names[..., None], self._names[:, None]]
+        self._changes *= pace
         self._roots = np.exp(loci.log_roots[kinds, self._names])
         self._rooted = bool(loci.once and loci.log_roots[0, 1] == -np.inf)
         if loci.once:
@@ -69,9 +106,14 @@ class Tables:
         self.least_heat = float(np.mean(loci.factors**2))
 
     def chain(self, seed: Array, stop: Ints) -> Chain:
-        """A kernel's workspace, with a genealogy that is one leaf of haplotype 0."""
+        """A kernel's workspace, with a genealogy that is one leaf of type 0."""
         n, tree = self._problem.n, self.genealogy()
         tree.sizes[timed.NODES], tree.parents[0], tree.words[0] = 1, timed.ROOT, self._words[0]
+        if self._ages[0] > 0:
+            tree.sizes[timed.EVENTS] = tree.ranks[0] = tree.groups[1] = 1
+            tree.times[1] = self._ages[0]
+        ranks, pieces = self._events + 1, self._problem.pieces
+        speeds = np.exp(pieces.log_speeds)
         masks = _packed(np.ones((1, len(self._alleles)), np.int64))[0]
         partials = np.zeros((2 * n, ALLELES))
         grafter = Grafter(
@@ -80,13 +122,16 @@ class Tables:
             self._rates,
             np.r_[self._problem.rates.totals, 0.0],
             self.theta,
+            Clock(pieces.starts, pieces.log_speeds, speeds, pieces.growths, pieces.clocks),
+            timed=self._problem.timed,
+            readings=np.zeros(ranks),
             ancestor=2 * n if self._rooted else -1,
             during=0.4 if self._problem.rates.simultaneous else 0.0,
             heat=np.ones(16),
-            lineages=np.zeros(n + 1, np.int64),
-            hazards=np.zeros(n + 1),
-            entering=np.zeros(n + 1),
-            meeting=np.zeros(n + 1),
+            lineages=np.zeros(ranks, np.int64),
+            hazards=np.zeros(ranks),
+            entering=np.zeros(ranks),
+            meeting=np.zeros(ranks),
             gaps=np.zeros(2 * n, np.int64),
             candidates=np.zeros(2 * n * (MOST + 1), CANDIDATE),
             tally=np.zeros(16, np.int64),
@@ -99,17 +144,19 @@ class Tables:
             grafter,
             self._patterns(),
             self._words,
+            self._ages,
             thinning=np.power.outer(ratios, further),
             unsure=np.repeat(sites, np.where(self.contested, 8, 1)),
             redrawn=1 if self._problem.loci.once else max(3, len(sites) // 8),
             order=np.zeros(2 * n, np.int64),
-            counts=np.zeros(n + 1, np.int64),
+            counts=np.zeros(ranks, np.int64),
+            kept=np.zeros_like(tree.whole),
             stop=stop,
         )
 
     def genealogy(self) -> timed.Timed:
-        n, width = self._problem.n, self._words.shape[1]
-        lengths = [3, n + 1, (2 * n + 1) * width, n, n, n // 2 + 1, n // 2 + 1]
+        n, events, width = self.n, self._events, self._words.shape[1]
+        lengths = [3, events + 1, (2 * n + 1) * width, n, n, events // 2 + 1, events // 2 + 1]
         whole = np.zeros(sum(lengths), np.int64)
         sizes, times, words, *short = np.split(whole, np.cumsum(lengths[:-1]))
         parents, ranks, merged, groups = (array.view(np.int32) for array in short)

@@ -2,6 +2,9 @@
 
 Events are *ranked* from the present, which is rank 0. Interval i follows event i, and the last is
 above the root. An event has one node for each group that merges in it. Nodes are in no order.
+
+An earlier date of sampling is an event too, once it has a leaf: no lineage merges in it, and its
+nodes are its leaves.
 """
 
 from __future__ import annotations
@@ -40,6 +43,10 @@ class Timed(NamedTuple):
     @inline
     def time(self, v: int) -> float:
         return self.times[unsigned(self.ranks[unsigned(v)])]
+
+    @inline
+    def is_leaf(self, v: int) -> bool:
+        return self.merged[unsigned(self.ranks[unsigned(v)])] == 0
 
     @inline
     def foot(self, v: int) -> float:
@@ -82,6 +89,25 @@ class Timed(NamedTuple):
         self.ranks[v], self.parents[v] = rank, parent
         self.sizes[NODES] += 1
         return v
+
+    @inner
+    def add_leaf(self, time: float) -> int:
+        """A loose leaf, in the event of its date."""
+        rank, last = signed(0), self.sizes[EVENTS]
+        while rank < last and self.times[rank + 1] <= time:
+            rank += 1
+        if time > 0.0:
+            date = rank
+            while self.merged[date] and self.times[date] == time:  # mergers that rounding tied
+                date -= 1
+            if self.times[date] == time:
+                rank = date
+            else:
+                self.sizes[EVENTS], rank = last + 1, date + 1
+                self.merged[last + 1] = self.groups[last + 1] = 0
+                self.move_event(last + 1, rank, time)
+            self.groups[rank] += 1
+        return self.add_node(rank if time > 0.0 else 0, LOOSE)
 
     @inner
     def prune(self, v: int, sibling: int) -> tuple[int, Place]:

@@ -144,7 +144,7 @@ def test_one_seed_gives_one_result():
     [
         ({"0": 1000, "1": 1}, "kingman", "flip:theta=0.1", "1,000 lineages"),
         ({"0": 2, "1": 1}, "xi:atoms=[[0.5,0.2]],weights=[1]", "flip:theta=0.1", "equal boxes"),
-        ({"0": 2, "1": 1}, "kingman", "flip:theta=2", "rate above"),
+        ({"0": 2, "1": 1}, "kingman", "flip:theta=200", "over 100 times"),
         (
             {"0": 2, "2": 1},
             "kingman",
