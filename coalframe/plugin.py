@@ -8,6 +8,8 @@ Of a `Problem`, these are public:
 - ``start``, the sample as a `Configuration`, and ``events(state)``;
 - ``log_orderings``, which an estimate includes, and ``log_factor``, which its caller adds;
 - ``rates.totals``, the total merger rate of m = 0 … n lineages, and ``rates.simultaneous``;
+- ``timed``, and for an estimator that handles time: ``haplotypes``, the distinct rows of allele
+  numbers; ``cohorts``, whose second item counts them by date; and ``ages``, the dates' times;
 - ``remember(key, compute)``, a cache that lasts as long as the problem.
 
 Of a `Run`: ``seed``, ``workers``, ``rng(*key)``, ``map(function, items, label)`` and ``check()``.
@@ -20,6 +22,8 @@ from coalframe.core.registry import component_field
 from coalframe.core.run import Run
 from coalframe.csds.base import Trunk, UniformTrunk
 from coalframe.csds.copying import Copying
+from coalframe.demography.base import Piecewise
+from coalframe.demography.pieces import Pieces
 from coalframe.estimators.weights import estimate_from_weights
 from coalframe.histories.problem import Configuration, Event, Haplotype, Problem
 from coalframe.mutation.base import Encoded, theta_parameter
@@ -37,6 +41,8 @@ __all__ = [
     "Loci",
     "Locus",
     "Part",
+    "Pieces",
+    "Piecewise",
     "Problem",
     "Run",
     "Steering",

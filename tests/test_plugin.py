@@ -60,5 +60,5 @@ def test_a_private_name_would_be_seen(source):
     assert list(private_names(source))
 
 
-def test_there_are_three_packages():
-    assert len({path.parts[-3] for path in SOURCES}) >= 3
+def test_there_are_four_packages():
+    assert len({path.parts[-3] for path in SOURCES}) >= 4

@@ -195,7 +195,7 @@ def _owner(claim: Entry) -> str:
 def _verified(component: Any) -> type[Component]:
     is_component = inspect.isclass(component) and issubclass(component, Component)
     if not is_component or getattr(component, "kind", None) not in KINDS:
-        raise CoalframeError(f"{component!r} is not a subclass of one of the six interfaces")
+        raise CoalframeError(f"{component!r} is not a subclass of one of the seven interfaces")
     name = getattr(component, "name", None)
     if not isinstance(name, str):
         raise CoalframeError(f"{_path(component)} must set name: ClassVar[str] = '...'")

@@ -19,6 +19,7 @@ except ImportError:
 
 from coalframe.testing.coalescents import CoalescentContract
 from coalframe.testing.csds import CSDContract
+from coalframe.testing.demographies import DemographyContract
 from coalframe.testing.estimators import EstimatorContract
 from coalframe.testing.laws import Outcome
 from coalframe.testing.mutation import MutationContract
@@ -30,6 +31,7 @@ from coalframe.testing.suites import check
 __all__ = [
     "CSDContract",
     "CoalescentContract",
+    "DemographyContract",
     "EstimatorContract",
     "MutationContract",
     "Outcome",

@@ -1,4 +1,4 @@
-"""What every suite has: the contracts that hold for all six interfaces."""
+"""What every suite has: the contracts that hold for all seven interfaces."""
 
 from __future__ import annotations
 

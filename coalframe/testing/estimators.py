@@ -12,6 +12,7 @@ from scipy.stats import chi2
 from coalframe.core.errors import CoalframeError
 from coalframe.core.run import Run
 from coalframe.estimators.base import Estimate, Estimator, check_able
+from coalframe.estimators.exact.integration import solve_in_time
 from coalframe.testing.contract import TOLERANCE, Contract
 from coalframe.testing.laws import Inapplicable, law, require
 from coalframe.testing.problems import FEW_PROBLEMS, PROBLEMS
@@ -101,7 +102,8 @@ class EstimatorContract(Contract):
 
 
 def _exact(case: Case) -> float:
-    return math.log(probabilities(case)[case.problem().start])
+    problem = case.problem()
+    return solve_in_time(problem) if problem.timed else math.log(probabilities(case)[problem.start])
 
 
 def _figures(estimate: Estimate) -> tuple[float, float]:

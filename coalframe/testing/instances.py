@@ -89,7 +89,10 @@ def _values(span: Parameter) -> st.SearchStrategy[float]:
 
     def at(percent: int) -> float:
         share = percent / 100
-        value = low * (high / low) ** share if span.log else low + (high - low) * share
+        start, end = low + span.shift, high + span.shift
+        value = (
+            start * (end / start) ** share - span.shift if span.log else low + (high - low) * share
+        )
         return min(max(float(f"{value:.4g}"), low), high)
 
     return st.sampled_from([span.start, *map(at, range(101))])

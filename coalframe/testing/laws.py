@@ -22,6 +22,7 @@ _GUARDS = {
     "coalframe.core.component",
     "coalframe.csds.base",
     "coalframe.csds.copying",
+    "coalframe.demography.pieces",
     "coalframe.mutation.loci",
     "coalframe.proposals.base",
 }

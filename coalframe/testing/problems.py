@@ -8,6 +8,7 @@ corner of the table is tried in that corner.
 from __future__ import annotations
 
 import functools
+import itertools
 from collections.abc import Hashable
 from typing import Any
 
@@ -15,6 +16,10 @@ import attrs
 
 from coalframe.coalescents.combined import Mixture, Xi, XiBeta
 from coalframe.coalescents.measures import Beta, Dirac, EldonWakeley, Kingman
+from coalframe.data.sample import Sample
+from coalframe.demography.standard import Exponential, TwoEpoch
+from coalframe.histories.problem import Problem
+from coalframe.model.model import Model
 from coalframe.mutation.finite import Flip, Matrix
 from coalframe.mutation.gamma import GammaRates, JC69Gamma
 from coalframe.mutation.infinite import InfiniteSites
@@ -58,12 +63,27 @@ _EXTREMES = (
     (Flip(0.5), {"0": 4}),
     (InfiniteSites(1.3), {"0": 4}),
 )
+# Each mutation model, with a sample of two dates. The older is near the root of the younger.
+_DATED = (
+    (Flip(0.4), {2010: {"0": 2, "1": 1}, 2006: {"0": 1, "1": 1}}),
+    (InfiniteSites(1.3), {2010: {"000": 1, "110": 1, "111": 1}, 2006: {"000": 1, "110": 1}}),
+)
+_TIMESCALE = 5.0
+_DEMOGRAPHIES = Exponential(3.0), TwoEpoch(0.3, 0.2)
 
 
 @functools.lru_cache(maxsize=1024)
-def kinds(case: Case) -> tuple[str, str]:
-    """The kind of its coalescent and of its mutation model, which take different mathematics."""
+def kinds(case: Case) -> tuple[str, ...]:
+    """The kinds of its coalescent, mutation model and time, which take different mathematics."""
     problem = case.problem()
+    times = {
+        "a changing size": not problem.pieces.constant,
+        "several dates": len(problem.ages) > 1,
+    }
+    return *_kinds_of_model(problem), *(kind for kind, found in times.items() if found)
+
+
+def _kinds_of_model(problem: Problem) -> tuple[str, str]:
     loci, measure = problem.loci, problem.model.coalescent
     if problem.rates.simultaneous:
         mergers = "Ξ-coalescents"
@@ -87,7 +107,9 @@ def _on_its_sample(case: Case, *traits: Hashable) -> set[Hashable]:
 
 
 def _each_model(case: Case) -> set[Hashable]:
-    model, (_, sites) = case.model, kinds(case)
+    model, (mergers, sites, *times) = case.model, kinds(case)
+    if case in _timed():
+        return {(model.demography, *times), *((k, t) for k in (mergers, sites) for t in times)}
     if case not in _listed():
         return {case}
     if (shape := _shape(case)) in ("many", "no variation"):
@@ -96,6 +118,8 @@ def _each_model(case: Case) -> set[Hashable]:
 
 
 def _each_kind(case: Case) -> set[Hashable]:
+    if case in _timed():
+        return set(kinds(case)[2:])
     return _on_its_sample(case, *kinds(case)) if case in _listed() else {case}
 
 
@@ -109,10 +133,24 @@ def _listed() -> dict[Case, None]:
     )
 
 
+@functools.cache
+def _timed() -> dict[Case, None]:
+    found = []
+    for coalescent, (mutation, dates) in itertools.product(_COALESCENTS, _DATED):
+        dated, constant = Sample.dated(dates), Model(coalescent, mutation, timescale=_TIMESCALE)
+        found.append(Case(dated, constant))
+        for demography in _DEMOGRAPHIES:
+            found.append(Case(Sample(dated.counts), Model(coalescent, mutation, demography)))
+        found.append(Case(dated, attrs.evolve(constant, demography=_DEMOGRAPHIES[0])))
+    return dict.fromkeys(found)
+
+
 def _offered(component: Any) -> list[Case]:
-    """Random rates are left out unless it says that it averages over them: it never meets any."""
+    """Random rates and time are left out unless it declares them: it never meets any."""
     own = component.example_problems() if hasattr(component, "example_problems") else ()
     offered = [*_listed(), *(Case(sample, model) for sample, model in own)]
+    if getattr(component, "handles_time", False):
+        offered += _timed()
     averages = getattr(component, "averages_rates", False)
     return [case for case in offered if "random rates" not in kinds(case) or averages]
 

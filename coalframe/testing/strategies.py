@@ -104,7 +104,7 @@ class Case(NamedTuple):
         return Problem(self.sample, self.model)
 
     def __str__(self) -> str:
-        return f"{dict(self.sample.counts)} under {self.model}"
+        return f"{dict(self.sample.dates or self.sample.counts)} under {self.model}"
 
 
 @st.composite

@@ -10,6 +10,7 @@ from coalframe.core.errors import CoalframeError
 from coalframe.testing.coalescents import CoalescentContract
 from coalframe.testing.contract import Contract
 from coalframe.testing.csds import CSDContract
+from coalframe.testing.demographies import DemographyContract
 from coalframe.testing.estimators import EstimatorContract
 from coalframe.testing.laws import Outcome
 from coalframe.testing.mutation import MutationContract
@@ -19,6 +20,7 @@ from coalframe.testing.resamplers import ResamplerContract
 SUITES: dict[str, type[Contract]] = {
     "coalescent": CoalescentContract,
     "mutation": MutationContract,
+    "demography": DemographyContract,
     "csd": CSDContract,
     "proposal": ProposalContract,
     "resampler": ResamplerContract,
@@ -32,7 +34,9 @@ def check(component: type[Component], examples: Sequence[Component] = ()) -> lis
     ``examples`` are instances to try, in place of those that the class offers.
     """
     if not (inspect.isclass(component) and getattr(component, "kind", None) in SUITES):
-        raise CoalframeError(f"check takes a subclass of one of the six interfaces: {component!r}")
+        raise CoalframeError(
+            f"check takes a subclass of one of the seven interfaces: {component!r}"
+        )
     suite = SUITES[component.kind]()
     suite.component, suite.examples = component, examples
     return [law.run(suite) for law in suite.laws()]

@@ -9,8 +9,10 @@ from scipy.special import beta as beta_function
 
 import coalframe as cf
 from coalframe import testing
+from coalframe.demography.standard import Exponential
 from coalframe.estimators.exact.estimator import Exact
-from coalframe.plugin import Loci, Locus, Part, UniformTrunk, theta_parameter
+from coalframe.histories.problem import log_orderings
+from coalframe.plugin import Loci, Locus, Part, Pieces, Piecewise, UniformTrunk, theta_parameter
 from coalframe.proposals.standard import Factorised, GriffithsTavare
 from coalframe.resamplers.schemes import Multinomial, Systematic
 from coalframe.testing.suites import SUITES
@@ -299,6 +301,57 @@ class BlindToSimultaneousMergers(Noisy):
 class SilentlyApproximate(Noisy):
     def estimate(self, problem, run):
         return attrs.evolve(super().estimate(problem, run), approximate=True)
+
+
+@planted("agreement", "exponential:growth=3")
+class IgnoresTheDemography(Exact):
+    def estimate(self, problem, run):
+        return super().estimate(
+            problem.under(attrs.evolve(problem.model, demography="constant")), run
+        )
+
+
+@planted("agreement", "timescale=5")
+class OneMultinomialForAllDates(Exact):
+    def estimate(self, problem, run):
+        value = super().estimate(problem, run).log_likelihood - problem.log_orderings
+        return cf.Estimate(value + log_orderings(problem.counts))
+
+
+@planted("speed", "today it is 2")
+class StartsAtHalfSize(Piecewise):
+    def pieces(self):
+        return Pieces(0, math.log(2), 1)
+
+
+@planted("speed", "must be positive")
+class Overshoots(cf.Demography):
+    def speed(self, time):
+        return 1 - time / 3
+
+
+@planted("integral", "by quadrature")
+class IntegralOfTheSize(Exponential):
+    def integral(self, time):
+        return -np.expm1(-self.growth * time) / (self.growth or 1)
+
+
+@planted("inverse", "comes back as")
+class InverseOfAConstant(Exponential):
+    def inverse(self, integral):
+        return integral
+
+
+@planted("pieces", "the pieces give")
+class JumpsWithoutPieces(cf.Demography):
+    def speed(self, time):
+        return np.where(time < 0.3, 1.0, 10.0)
+
+
+@planted("pieces", "the pieces give")
+class PiecesOfHalfTheGrowth(Exponential):
+    def speed(self, time):
+        return np.exp(2 * self.growth * time)
 
 
 @planted("spec", "comes back as")
