@@ -10,6 +10,8 @@ Of a `Problem`, these are public:
 - ``rates.totals``, the total merger rate of m = 0 … n lineages, and ``rates.simultaneous``;
 - ``timed``, and for an estimator that handles time: ``haplotypes``, the distinct rows of allele
   numbers; ``cohorts``, whose second item counts them by date; and ``ages``, the dates' times;
+- ``missing``, and for an estimator that handles it: ``ends``, the alleles that each code allows.
+  ``haplotypes`` then holds codes, the first of which are the alleles themselves;
 - ``remember(key, compute)``, a cache that lasts as long as the problem.
 
 Of a `Run`: ``seed``, ``workers``, ``rng(*key)``, ``map(function, items, label)`` and ``check()``.

@@ -69,13 +69,15 @@ class Estimate(Result):
 class Estimator(Component):
     """A way to compute the likelihood of a sample.
 
-    It meets a model whose sites have random rates only if it declares ``averages_rates``, and
-    a changing population size or several dates only if it declares ``handles_time``.
+    It meets a model whose sites have random rates only if it declares ``averages_rates``; a
+    changing population size or several dates only if it declares ``handles_time``; and missing
+    alleles only if it declares ``handles_missing``.
     """
 
     kind: ClassVar[str] = "estimator"
     averages_rates: ClassVar[bool] = False
     handles_time: ClassVar[bool] = False
+    handles_missing: ClassVar[bool] = False
     gives_ratios: ClassVar[bool] = False
 
     @abstractmethod
@@ -95,6 +97,8 @@ def check_able(estimator: Estimator, problem: Problem) -> None:
         problem.need_known_rates(user)
     if not estimator.handles_time and problem.timed:
         raise CoalframeError(f"{user} cannot handle {problem.timing}; {_use('handles_time')}")
+    if not estimator.handles_missing and problem.missing:
+        raise CoalframeError(f"{user} cannot handle missing alleles; {_use('handles_missing')}")
 
 
 def _use(flag: str) -> str:

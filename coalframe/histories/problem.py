@@ -103,18 +103,22 @@ class Problem:
         return other
 
     def _check_possible(self) -> None:
-        loci, first = self.loci, self.haplotypes[0]
+        loci = self.loci
         if loci.once:
             return
         frozen = np.array([locus.rate == 0 for locus in loci.kinds])[loci.kind]
-        never = loci.log_roots == -np.inf
+        never, fits = loci.log_code_roots == -np.inf, loci.log_roots[loci.kind[frozen]] > -np.inf
         for haplotype in self.haplotypes:
-            bad = never[loci.kind, haplotype] | (frozen & (haplotype != first))
+            bad = never[loci.kind, haplotype]
+            fits &= self.ends[haplotype[frozen]] > 0
+            bad[frozen] |= ~fits.any(axis=1)
             if bad.any():
                 site = int(bad.argmax())
+                names = {code: symbol for symbol, code in reversed(loci.codes.items())}
+                names |= dict(enumerate(loci[site].alleles))
                 raise CoalframeError(
                     f"the sample has probability 0 under {self.model.mutation.name}: it cannot "
-                    f"give the allele {loci[site].alleles[haplotype[site]]!r} at site {site + 1}"
+                    f"give the allele {names[haplotype[site]]!r} at site {site + 1}"
                 )
 
     def need_known_rates(self, user: str, advice: str = "use the default estimator, flow") -> None:
@@ -127,8 +131,22 @@ class Problem:
 
     def need_plain(self, user: str, advice: str) -> None:
         """Refuse a problem that `start` and `events` do not describe in full."""
-        if self.timed:
-            raise CoalframeError(f"{user} cannot handle {self.timing}; {advice}")
+        if self.timed or self.missing:
+            what = self.timing if self.timed else "missing alleles"
+            raise CoalframeError(f"{user} cannot handle {what}; {advice}")
+
+    @property
+    def ends(self) -> Array:
+        """[code, allele]: 1 if the code allows the allele. ``haplotypes`` holds codes.
+
+        The first rows are the identity, so the code of a known allele is its number.
+        """
+        return self.loci.ends
+
+    @functools.cached_property
+    def missing(self) -> bool:
+        """Whether some allele of the sample is missing or ambiguous."""
+        return bool(self.haplotypes.max(initial=0) >= self.ends.shape[1])
 
     @property
     def pieces(self) -> Pieces:
@@ -185,8 +203,8 @@ class Problem:
 
     @functools.cached_property
     def segregating(self) -> Array:
-        """The indices of the sites at which the sample varies."""
-        return np.flatnonzero((self.haplotypes != self.haplotypes[0]).any(axis=0))
+        """The indices of the sites at which the sample varies, whatever its missing alleles."""
+        return np.flatnonzero(self.loci.varying(self.haplotypes))
 
     def remember(self, key: Hashable, compute: Callable[[], T]) -> T:
         """The value of ``compute()``, kept under ``key`` while this problem is worked on."""

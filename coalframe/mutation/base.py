@@ -45,7 +45,10 @@ class MutationModel(Component):
         """The rate and matrix of each site of a haplotype with this many."""
 
     def encode(self, sample: Sample) -> Encoded:
-        """Number the sample's alleles, by the names that `loci` gives them."""
+        """Number the sample's alleles, by the names that `loci` gives them.
+
+        ``?``, and in DNA an IUPAC code, gets a number past those of the alleles.
+        """
         loci = self.loci(sample.sites)
         if len(loci) != sample.sites:
             raise CoalframeError(
@@ -54,7 +57,7 @@ class MutationModel(Component):
         rows = [sample.alleles(haplotype) for haplotype in sample.counts]
         haplotypes = _number(rows, loci, self.name)
         notes: tuple[str, ...] = ()
-        if sample.sites > 3 and (haplotypes != haplotypes[0]).any(axis=0).all():
+        if sample.sites > 3 and loci.varying(haplotypes).all():
             notes = (
                 f"The alignment has no invariant site, and {self.name} takes it for the whole "
                 "sequence. If it holds SNPs only, give its true length or use infinite-sites.",
@@ -70,7 +73,9 @@ class MutationModel(Component):
 
     def decode(self, loci: Loci, haplotypes: Array) -> list[Any]:
         """The inverse of `encode`: each row of numbers as a haplotype that `Sample` takes."""
-        names = np.zeros((len(loci.kinds), loci.changes.shape[1]), dtype=object)
+        names = np.zeros((len(loci.kinds), len(loci.ends)), dtype=object)
+        for symbol, code in reversed(loci.codes.items()):
+            names[:, code] = symbol
         for row, locus in zip(names, loci.kinds, strict=True):
             row[: len(locus.alleles)] = list(locus.alleles)
         short = all(len(name) == 1 for locus in loci.kinds for name in locus.alleles)
@@ -78,12 +83,13 @@ class MutationModel(Component):
 
 
 def _number(rows: Sequence[Sequence[str]], loci: Loci, model: str) -> Array:
-    names = sorted({name for locus in loci.kinds for name in locus.alleles})
+    names = sorted({name for locus in loci.kinds for name in locus.alleles} | {*loci.codes})
     # Lower case stands for upper case, unless the model tells them apart.
     index = {name.lower(): i for i, name in enumerate(names)}
     index |= {name: i for i, name in enumerate(names)}
     numbers = np.full((len(loci.kinds), len(names) + 1), -1, dtype=np.int16)
     for row, locus in zip(numbers, loci.kinds, strict=True):
+        row[[index[symbol] for symbol in loci.codes]] = list(loci.codes.values())
         row[[index[name] for name in locus.alleles]] = np.arange(len(locus.alleles))
     by_byte = np.array([index.get(chr(byte), -1) for byte in range(128)])
 

@@ -92,7 +92,9 @@ def _symbols(sample: Sample, haplotype: str) -> Array:
     if unknown.any():
         site = unknown.argmax()
         raise CoalframeError(
-            f"infinite-sites: site {site + 1} has {str(symbols[site])!r}, a gap or an unknown base"
+            f"infinite-sites: site {site + 1} has {str(symbols[site])!r}, a gap or an unknown "
+            "base. Only a finite-sites model, such as jc69 or hky, sums over missing alleles; or "
+            'read the data with missing="columns" (--missing columns) to drop such sites.'
         )
     return symbols
 

@@ -12,6 +12,8 @@ import numpy as np
 
 from coalframe.core.arrays import Array, Floats, Ints
 from coalframe.core.errors import CoalframeError
+from coalframe.data.parsing.alleles import AMBIGUOUS
+from coalframe.data.parsing.records import UNKNOWN
 
 MAX_ALLELES = 256
 
@@ -246,12 +248,54 @@ class Loci:
         steps = self._stack([locus.steps for locus in self.kinds])
         return np.where(np.isfinite(steps), steps, 0)
 
+    @functools.cached_property
+    def codes(self) -> dict[str, int]:
+        """The row of `ends` for each symbol that stands for several alleles."""
+        width, names = self.changes.shape[1], {tuple(locus.alleles) for locus in self.kinds}
+        if self.once or width == MAX_ALLELES:
+            return {}
+        dna = len(names) == 1 and sorted(self.kinds[0].alleles) == list("ACGT")
+        partial = [symbol for symbol in AMBIGUOUS if symbol != "N"] * dna
+        codes = {symbol: width + i for i, symbol in enumerate([UNKNOWN, *partial])}
+        return codes | ({"N": width} if dna else {})
+
+    @functools.cached_property
+    def ends(self) -> Array:
+        """[code, allele]: 1 if the code allows the allele. The first codes are the alleles."""
+        width, names = self.changes.shape[1], self.kinds[0].alleles
+        ends = np.eye(max(self.codes.values(), default=width - 1) + 1, width, dtype=np.uint8)
+        for symbol, code in self.codes.items():
+            ends[code] = 1 if code == width else [name in AMBIGUOUS[symbol] for name in names]
+        return ends
+
+    def varying(self, haplotypes: Array) -> Array:
+        """For each site, whether no one allele fits all of these rows of codes."""
+        varying = (haplotypes != haplotypes[0]).any(axis=0)
+        if haplotypes.max(initial=0) >= self.changes.shape[1]:
+            fits = np.ones((np.count_nonzero(varying), self.ends.shape[1]), np.uint8)
+            for row in haplotypes:
+                fits &= self.ends[row[varying]]
+            varying[varying] = ~fits.any(axis=1)
+        return varying
+
+    @functools.cached_property
+    def _code_exits(self) -> Floats:
+        """[kind, code]: the mean over the alleles that it allows."""
+        allowed = self._stack([np.ones(len(locus.matrix)) for locus in self.kinds]) @ self.ends.T
+        return self.changes.sum(axis=2) @ self.ends.T / np.maximum(allowed, 1)
+
+    @functools.cached_property
+    def log_code_roots(self) -> Floats:
+        """[kind, code]: the log weight at the root of all the alleles that it allows."""
+        with np.errstate(divide="ignore"):
+            return np.log(self._stack([locus.root for locus in self.kinds]) @ self.ends.T)
+
     def exit_rates(self, haplotypes: Array) -> Floats:
         """The rate at which each haplotype changes; a mutation to the same allele is no change."""
         if self.once:
             return np.full(np.shape(haplotypes)[:-1], self.theta)
-        return self.changes.sum(axis=2)[self.kind, haplotypes].sum(axis=-1)
+        return self._code_exits[self.kind, haplotypes].sum(axis=-1)
 
     def log_root(self, haplotypes: Array) -> Floats:
         """The log weight of each haplotype as the common ancestor."""
-        return self.log_roots[self.kind, np.asarray(haplotypes, dtype=np.uint8)].sum(axis=-1)
+        return self.log_code_roots[self.kind, np.asarray(haplotypes, dtype=np.uint8)].sum(axis=-1)

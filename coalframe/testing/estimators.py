@@ -103,7 +103,9 @@ class EstimatorContract(Contract):
 
 def _exact(case: Case) -> float:
     problem = case.problem()
-    return solve_in_time(problem) if problem.timed else math.log(probabilities(case)[problem.start])
+    if problem.timed or problem.missing:
+        return solve_in_time(problem)
+    return math.log(probabilities(case)[problem.start])
 
 
 def _figures(estimate: Estimate) -> tuple[float, float]:

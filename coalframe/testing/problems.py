@@ -68,17 +68,22 @@ _DATED = (
     (Flip(0.4), {2010: {"0": 2, "1": 1}, 2006: {"0": 1, "1": 1}}),
     (InfiniteSites(1.3), {2010: {"000": 1, "110": 1, "111": 1}, 2006: {"000": 1, "110": 1}}),
 )
+_MISSING = (
+    (Flip(0.5), {"00": 2, "1?": 1, "?1": 1}),
+    (JC69(0.3), {"A": 1, "C": 1, "R": 1, "?": 1}),
+)
 _TIMESCALE = 5.0
 _DEMOGRAPHIES = Exponential(3.0), TwoEpoch(0.3, 0.2)
 
 
 @functools.lru_cache(maxsize=1024)
 def kinds(case: Case) -> tuple[str, ...]:
-    """The kinds of its coalescent, mutation model and time, which take different mathematics."""
+    """The kinds of its coalescent, mutation model and data, which take different mathematics."""
     problem = case.problem()
     times = {
         "a changing size": not problem.pieces.constant,
         "several dates": len(problem.ages) > 1,
+        "missing alleles": problem.missing,
     }
     return *_kinds_of_model(problem), *(kind for kind, found in times.items() if found)
 
@@ -146,11 +151,13 @@ def _timed() -> dict[Case, None]:
 
 
 def _offered(component: Any) -> list[Case]:
-    """Random rates and time are left out unless it declares them: it never meets any."""
+    """Random rates, time and missing alleles are left out unless it declares that it takes them."""
     own = component.example_problems() if hasattr(component, "example_problems") else ()
     offered = [*_listed(), *(Case(sample, model) for sample, model in own)]
     if getattr(component, "handles_time", False):
         offered += _timed()
+    if getattr(component, "handles_missing", False):
+        offered += (Case.of(counts, Beta(1.2), mutation) for mutation, counts in _MISSING)
     averages = getattr(component, "averages_rates", False)
     return [case for case in offered if "random rates" not in kinds(case) or averages]
 

@@ -25,6 +25,7 @@ class MarkovChain(Estimator):
     name: ClassVar[str] = "chain"
     averages_rates: ClassVar[bool] = True
     handles_time: ClassVar[bool] = True
+    handles_missing: ClassVar[bool] = True
     gives_ratios: ClassVar[bool] = True
     effective_size: int = integer(800, 1, 10_000_000)
     target_se: float = number(0.05, 1e-4)

@@ -21,9 +21,10 @@ class Exact(Estimator):
     name: ClassVar[str] = "exact"
     averages_rates: ClassVar[bool] = True
     handles_time: ClassVar[bool] = True
+    handles_missing: ClassVar[bool] = True
 
     def estimate(self, problem: Problem, run: Run) -> Estimate:
-        if problem.timed:
+        if problem.timed or problem.missing:
             return Estimate(solve_in_time(problem))
         if problem.loci.once:
             return Estimate(solve_infinite(problem))

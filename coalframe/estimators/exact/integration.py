@@ -1,8 +1,9 @@
-"""The likelihood under a demography and dates, from a differential equation.
+"""The likelihood under a demography, dates or missing alleles, from a differential equation.
 
 Going back in time, the weights w of the configurations obey dw/dt = (s(t) M + U) w, where M holds
 the mergers and U the mutations. Each date adds its sequences to every configuration. After the
-last, the weight collects on single lineages, which are roots.
+last, the weight collects on single lineages, which are roots. A sequence with missing alleles
+enters once for each haplotype that it may be.
 """
 
 from __future__ import annotations

@@ -6,6 +6,7 @@ Lineages are labelled, so the rates are those of the recursion for ordered sampl
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator
@@ -49,9 +50,7 @@ def check_size(problem: Problem) -> None:
 
 
 def _too_large() -> CoalframeError:
-    return CoalframeError(
-        f"exact meets too many configurations to follow them through time; {ADVICE}"
-    )
+    return CoalframeError(f"exact meets too many configurations to follow through time; {ADVICE}")
 
 
 def list_stages(problem: Problem) -> tuple[list[Stage], Floats]:
@@ -60,15 +59,33 @@ def list_stages(problem: Problem) -> tuple[list[Stage], Floats]:
     states: list[Configuration] = [()]
     stages = []
     for date, cohort in enumerate(cohorts):
-        rows = map(tuple, problem.haplotypes[cohort > 0].tolist())
-        entering = list(zip(rows, cohort[cohort > 0].tolist(), strict=True))
-        entries = [(shifted(state, entering), i, 1.0) for i, state in enumerate(states)]
+        entering = _completions(problem, cohort)
+        if len(states) * len(entering) > _MAX_EVENTS:
+            raise _too_large()
+        entries = [
+            (shifted(state, added), i, ways)
+            for i, state in enumerate(states)
+            for added, ways in entering.items()
+        ]
         stage, states = lister.stage(entries, len(states), cohorts[date + 1 :].sum(axis=0))
         stages.append(stage)
     roots = np.zeros(len(states))
     for i in np.flatnonzero(stages[-1].sizes == 1).tolist():
         roots[i] = math.exp(problem.loci.log_root(np.array(states[i][0][0])))
     return stages, roots
+
+
+def _completions(problem: Problem, cohort: Ints) -> dict[Configuration, float]:
+    """What these counts of the sample's haplotypes may really be, and in how many ways."""
+    found: dict[Configuration, float] = {(): 1.0}
+    for row, count in zip(problem.haplotypes, cohort.tolist(), strict=True):
+        ends = zip(problem.ends[row], problem.loci.sizes, strict=True)
+        options = list(itertools.product(*(np.flatnonzero(e[:size]).tolist() for e, size in ends)))
+        for _ in range(count):
+            before, found = found, defaultdict(float)
+            for (state, ways), haplotype in itertools.product(before.items(), options):
+                found[shifted(state, [(haplotype, 1)])] += ways
+    return found
 
 
 class _Lister:

@@ -31,7 +31,7 @@ from coalframe.estimators.rounds import REPLICATES, Round, Rounds, TooCostly
 from coalframe.estimators.smc import sampler as smc
 from coalframe.estimators.stepping.engine import Guide
 from coalframe.estimators.weights import MAX_SPREAD, NoHistory, distrust
-from coalframe.genealogies.particle.tables import suits
+from coalframe.genealogies.particle.limits import suits
 from coalframe.histories.problem import Problem
 from coalframe.histories.sites import contested
 
@@ -112,6 +112,8 @@ def plan(problem: Problem) -> Plan:
         return Plan(("genealogy",), "the sites' rates are random")
     if problem.timed:
         return Plan(("genealogy",), "a flow knows no times")
+    if problem.missing:
+        return Plan(("genealogy",), "some alleles are missing")
     if problem.n > MAX_LINEAGES:
         return Plan(("proposal",), "the sample is too large for the tree guide")
     if loci.steps.max() > 1 and not loci.once:

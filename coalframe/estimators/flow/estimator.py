@@ -39,13 +39,14 @@ class Flow(Estimator):
 
     ``guide`` decides which configurations are followed: ``proposal`` (with ``csd``), or ``tree``,
     which suits diverse samples. ``genealogy`` hands over to `smc`, which is slower
-    but copes with much recurrent mutation, random rates, demographies and dates. By default,
-    pilot runs choose.
+    but copes with much recurrent mutation, random rates, demographies, dates and missing
+    alleles. By default, pilot runs choose.
     """
 
     name: ClassVar[str] = "flow"
     averages_rates: ClassVar[bool] = True
     handles_time: ClassVar[bool] = True
+    handles_missing: ClassVar[bool] = True
     target_se: float = number(0.01, 1e-7)
     budget: float = number(600.0, 1e-3)
     csd: CSD | None = component_field(CSD, None)

@@ -21,7 +21,7 @@ class SMC(Estimator):
     """Sequential Monte Carlo over whole genealogies, which grow by a sequence at a time.
 
     It is slower than `flow`, but copes with much recurrent mutation, random rates,
-    demographies and dates.
+    demographies, dates and missing alleles.
     ``target_se`` and ``budget`` are as in `flow`. The ``resampler`` may act after any stage, so
     its ``threshold`` counts and its ``every`` does not.
     """
@@ -29,6 +29,7 @@ class SMC(Estimator):
     name: ClassVar[str] = "smc"
     averages_rates: ClassVar[bool] = True
     handles_time: ClassVar[bool] = True
+    handles_missing: ClassVar[bool] = True
     target_se: float = number(0.01, 1e-7)
     budget: float = number(600.0, 1e-3)
     resampler: Resampler = component_field(Resampler, RESAMPLER)

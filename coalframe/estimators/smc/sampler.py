@@ -26,7 +26,8 @@ from coalframe.estimators import weights as w
 from coalframe.estimators.rounds import REPLICATES, Round, Rounds
 from coalframe.estimators.smc.kernel import BRIDGE, COOL, FINISH, STAY, TIGHTEN, VET, Stage
 from coalframe.estimators.smc.population import Population, crowding, largest_size
-from coalframe.genealogies.particle.tables import Tables, obstacle
+from coalframe.genealogies.particle.limits import obstacle
+from coalframe.genealogies.particle.tables import Tables
 from coalframe.histories.problem import Problem
 from coalframe.resamplers.base import Resampler
 from coalframe.resamplers.schemes import Systematic
@@ -81,6 +82,7 @@ def begin(
     """A sampler with its stages planned, and its first round."""
     if reason := obstacle(problem):
         needed = ", which random rates need," * problem.loci.random_rates
+        needed = ", which missing alleles need," if problem.missing else needed
         needed = f", which {problem.timing} needs," if problem.timed else needed
         raise CoalframeError(f"smc (flow's guide=genealogy){needed} {reason}")
     with rounds.affording():

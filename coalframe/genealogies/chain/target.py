@@ -28,6 +28,8 @@ _CONFLICT = 6  # times as often as the others, a site that conflicts is redrawn
 
 def obstacle(problem: Problem) -> str | None:
     """Why the chain cannot take a problem, if it cannot."""
+    if problem.missing:
+        return "cannot handle missing alleles"
     if problem.n > MAX_LINEAGES:
         return f"takes at most {MAX_LINEAGES:,} sequences, and the sample has {problem.n:,}"
     if not problem.loci.once and 2 * problem.n * len(problem.segregating) > _MAX_CELLS:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from coalframe.compiling.bits import ones
 from coalframe.compiling.jit import inline, inner, signed, unsigned
 from coalframe.compiling.random import uniform
 from coalframe.core.arrays import Array, Floats, Ints
@@ -42,8 +43,9 @@ class Grafter(NamedTuple):
     rates: Floats  # [groups, lineages merged, lineages]: logs
     totals: Floats  # [lineages]: g
     theta: float
+    spared: Floats  # [row of missing alleles]: the part of θ that a leaf's own edge does not feel
     clock: Clock
-    timed: bool  # if not, the clock reads the time and all leaves are at 0, which is quicker
+    timed: bool  # or else the clock reads the time, all leaves are at 0, and none is spared
     readings: Floats  # [rank]: of the clock, if timed
     ancestor: int  # the row of the known ancestor, or -1
     during: float  # the share of an edge's draws that go to the events that it spans
@@ -63,6 +65,11 @@ class Grafter(NamedTuple):
         parent = self.tree.parents[unsigned(v)]
         return parent if parent >= 0 else v if self.ancestor < 0 else self.ancestor
 
+    @inline
+    def sparing(self, v: int, length: float) -> float:
+        """What this much of v's edge gains in log weight, as missing sites may mutate."""
+        return self.spared[unsigned(self.tree.type_of(v))] * length
+
     @inner
     def choose(self, v: int, old: Place, draws: float, thinning: Floats) -> tuple[Place, float]:
         """A place for v, and the log of the sum of the weights.
@@ -75,11 +82,11 @@ class Grafter(NamedTuple):
             self._follow_timed(start)
         else:
             self._follow(start)
-        nearest, ties = _FAR, 0
+        nearest, ties, open_sites = _FAR, 0, self.sites.open_sites[unsigned(tree.type_of(v))]
         for u in range(tree.sizes[NODES]):
             parent, far = tree.parents[unsigned(u)], _FAR
             if parent != LOOSE and (parent < 0 or tree.ranks[unsigned(parent)] > start):
-                far = gap(tree.words, v, u, self.above(u))
+                far = gap(tree.words, v, u, self.above(u), open_sites)
                 ties = 1 if far < nearest else ties + (far == nearest)
                 nearest = min(nearest, far)
             gaps[unsigned(u)] = far
@@ -89,6 +96,8 @@ class Grafter(NamedTuple):
                 share = thinning[unsigned(min(gaps[unsigned(u)] - nearest, len(thinning) - 1))]
                 self._list(v, u, old, each * share, share)
         self.tally[EFFORT] += 250 + (14 + 2 * tree.words.shape[1]) * tree.sizes[NODES]
+        for w in range(0, len(open_sites), 2):
+            nearest += ones(open_sites[w])
         self.tally[EFFORT] += (110 + 25 * nearest) * self.tally[LISTED]
         return self._select(old)
 
@@ -172,9 +181,8 @@ class Grafter(NamedTuple):
         tree, time = self.tree, self.tree.times[rank]
         rate = self.rates[tree.groups[rank], tree.merged[rank] + 1, self.lineages[rank - 1] + 1]
         if rate > -math.inf:
-            weight = self.sites.edge(
-                tree.words, u, v, self.heat[0] * (time - tree.foot(v)), 1.0 / share
-            )
+            weight = self.sites.edge(tree, u, v, self.heat[0] * (time - tree.foot(v)), 1.0 / share)
+            weight += self.sparing(v, time - tree.time(v))
             self._note(Place(AT_NODE, u, rank, time), self.meeting[rank] + rate + weight)
 
     @inner
@@ -184,7 +192,8 @@ class Grafter(NamedTuple):
         parent, low = tree.parents[u], signed(max(tree.ranks[u], tree.ranks[v]))
         if parent < 0 and self.timed:
             i = low
-            time, span = self._above_root(low, 1.0 + distance(tree.words, u, v), given)
+            needed = gap(tree.words, v, u, u, self.sites.open_sites[tree.type_of(v)])
+            time, span = self._above_root(low, 1.0 + needed, given)
         elif parent < 0:
             mean = (1 + distance(tree.words, u, v)) / self.hazards[low]
             if given.node < 0:
@@ -220,6 +229,9 @@ class Grafter(NamedTuple):
             weight = self.entering[i] - self.hazards[i] * (time - tree.times[i])
             weight += self.rates[1, 2, self.lineages[i] + 1]
         if weight > -math.inf:
+            if len(tree.types):
+                weight += self.sparing(v, time - tree.time(v))
+                weight += self.sparing(u, time - tree.time(parent if parent >= 0 else u))
             place = Place(how, u, i, time)
             fork = self.fork_at(v, place)
             weight += self.sites.fork(tree.words, fork, span / expected, False, -1, self.stream)
@@ -230,7 +242,7 @@ class Grafter(NamedTuple):
         tree, heat, u = self.tree, self.heat[0], place.node
         to_high = heat * (tree.time(tree.parents[u]) - place.time) if tree.parents[u] >= 0 else -1.0
         to_loose, to_low = heat * (place.time - tree.foot(v)), heat * (place.time - tree.foot(u))
-        return Fork(v, u, signed(self.above(u)), to_loose, to_low, to_high)
+        return Fork(v, u, signed(self.above(u)), to_loose, to_low, to_high, tree.type_of(v))
 
     @inline
     def _select(self, old: Place) -> tuple[Place, float]:

@@ -18,6 +18,7 @@ from coalframe.genealogies.particle.sites import differing, distance
 from coalframe.genealogies.particle.tree import ALONE, AT_NODE, EVENTS, NEWEST, NODES, Place
 
 _DRAWS, _FIRST_DRAWS = 3.0, 24.0  # candidates for a subtree, and for a new leaf
+_VETTED = 6  # moves for each pruning on a bridge, which costs more than they do
 
 
 class Chain(NamedTuple):
@@ -37,6 +38,8 @@ class Chain(NamedTuple):
     def mix(self, leaves: int, moves: int) -> None:
         """Which moves are made depends on the genealogy in no way."""
         stream, tally = self.grafter.stream, self.grafter.tally
+        if leaves == 1 and len(self.grafter.tree.types):
+            self.grafter.sites.fill(self.grafter.tree, 0, 1.0, stream)
         first = int(uniform(stream) * 12)
         for move in range(first, first + moves if leaves > 1 else 0):
             if move % 12 == 0 and self.grafter.timed:
@@ -63,13 +66,15 @@ class Chain(NamedTuple):
     def mix_bridged(self, leaves: int, moves: int, power: float) -> None:
         """Moves for the target × this power of the correction.
 
-        One move of `mix` is reversible, so it serves as a proposal that the correction vets.
+        One random move of `mix` is reversible, and so are several. They serve as a proposal, which
+        the correction vets.
         """
         whole, gain = self.grafter.tree.whole, self.correct()
-        for _ in range(moves):
+        for _ in range(0, moves, _VETTED):
             for j in range(len(whole)):
                 self.kept[j] = whole[j]
-            self.mix(leaves, 1)
+            for _ in range(_VETTED):
+                self.mix(leaves, 1)
             proposed = self.correct()
             if math.log(1.0 - uniform(self.grafter.stream)) <= power * (proposed - gain):
                 gain = proposed
@@ -96,6 +101,7 @@ class Chain(NamedTuple):
         high = sibling if high == parent else high
         for w in range(0, words.shape[1], 2):
             open_sites = differing(words, v, sibling, w) | differing(words, sibling, high, w)
+            open_sites |= grafter.sites.open_sites[grafter.tree.type_of(v), w]
             found += ones(differing(words, parent, v, w) & ~open_sites)
         return found > 0
 
@@ -107,6 +113,8 @@ class Chain(NamedTuple):
             fork, new = grafter.fork_at(v, place), tree.sizes[NODES]
             weight = grafter.sites.fork(tree.words, fork, 1.0, every, new, grafter.stream)
         tree.graft(v, place)
+        if tree.type_of(v) > 0:
+            grafter.sites.fill(tree, v, grafter.heat[0], grafter.stream)
         return weight
 
     @inner
@@ -124,6 +132,7 @@ class Chain(NamedTuple):
         drawn_out = max(self.ages[haplotype] - tree.times[tree.sizes[EVENTS]], 0.0)
         v = tree.sizes[NEWEST] = tree.add_leaf(self.ages[haplotype])
         tree.extension[0] = extension
+        tree.set_type(v, haplotype + 1)
         for w in range(tree.words.shape[1]):
             tree.words[v, w] = self.haplotypes[haplotype, w]
         place, weight = grafter.choose(v, Place(ALONE, -1, 0, 0.0), _FIRST_DRAWS, self.thinning[1])
@@ -235,6 +244,7 @@ class Chain(NamedTuple):
                 total -= (grafter.totals[b] + b * grafter.theta) * length
         for i in range(edges):
             v = self.order[i]
+            total += grafter.sparing(v, tree.time(tree.parents[v]) - tree.time(v))
             mutations = distance(tree.words, v, tree.parents[v])
             if mutations:
                 total += mutations * math.log(tree.time(tree.parents[v]) - tree.foot(v))
@@ -265,7 +275,8 @@ class Chain(NamedTuple):
         for site in range(len(sites.alleles)):
             gain -= sites.sum_site(tree, self.order, grafter.heat[0], site)
         for v in self.order[: tree.sizes[NODES] - 1]:
-            gain += grafter.theta * (tree.time(tree.parents[v]) - tree.time(v))
+            length = tree.time(tree.parents[v]) - tree.time(v)
+            gain += grafter.theta * length - grafter.sparing(v, length)
         each = (40 + 6 * self.patterns.partials.shape[1] ** 2) * len(self.patterns.factors)
         grafter.tally[EFFORT] += each * len(self.patterns.kinds) * tree.sizes[NODES]
         return gain

@@ -6,18 +6,23 @@ import math
 from typing import NamedTuple
 
 from coalframe.compiling.jit import inline, inner
-from coalframe.core.arrays import Floats, Ints
+from coalframe.core.arrays import Array, Floats, Ints
 from coalframe.genealogies.particle.sites import allele
 from coalframe.genealogies.particle.tree import NODES, Timed
 
 
 class Patterns(NamedTuple):
-    """The segregating sites, then one for each group of like invariant sites."""
+    """The segregating sites, then one for each group of like invariant sites.
+
+    If some alleles are missing, each is a group of like sites, at which the leaves have ``codes``.
+    """
 
     segregating: int
     kinds: Ints  # [pattern]
     copies: Ints  # [pattern]
     names: Ints  # [pattern, allele of `Sites`]: the model's allele
+    codes: Array  # [row of missing alleles, pattern]
+    ends: Array  # [code, a]
     speeds: Floats  # [kind]: of a clock at whose ticks the site follows ``jumps``
     factors: Floats  # on a site's speed, equally likely
     jumps: Floats  # [kind, a, b]
@@ -44,6 +49,10 @@ class Patterns(NamedTuple):
             own = self.names[p, allele(tree.words, v, p) if p < self.segregating else 0]
             for a in range(partials.shape[1]):
                 partials[v, a] = (not tree.is_leaf(v)) | (a == own)
+            row = tree.type_of(v)
+            if row > 0:
+                for a in range(partials.shape[1]):
+                    partials[v, a] = self.ends[self.codes[row, p], a]
         for v in order[: nodes - 1]:
             parent, size = tree.parents[v], 0.0
             self._evolve(v, kind, speed * (tree.time(parent) - tree.time(v)))

@@ -6,6 +6,9 @@ length t weighs exp(-θ t), times η × rate × t for each site that changes alo
 makes recurrent mutation cheap, so that a chain can pass between equally short trees.
 
 A haplotype is a row of words: bit l of words 2 w and 2 w + 1 is the allele at site 64 w + l.
+
+A leaf's missing alleles are part of the state, like those of inner nodes. They are summed over
+while that leaf is loose, and drawn again when it is grafted.
 """
 
 from __future__ import annotations
@@ -38,11 +41,11 @@ def distance(words: Ints, u: int, v: int) -> int:
 
 
 @inline
-def gap(words: Ints, v: int, low: int, high: int) -> int:
-    """The mutations from v to the nearest point of the edge between two others."""
-    total, w = ones(differing(words, v, low, 0) & differing(words, v, high, 0)), 2
+def gap(words: Ints, v: int, low: int, high: int, open_sites: Ints) -> int:
+    """The mutations that v needs from the nearest point of the edge between two others."""
+    total, w = ones(differing(words, v, low, 0) & differing(words, v, high, 0) & ~open_sites[0]), 2
     while w < words.shape[1]:
-        total += ones(differing(words, v, low, w) & differing(words, v, high, w))
+        total += ones(differing(words, v, low, w) & differing(words, v, high, w) & ~open_sites[w])
         w += 2
     return total
 
@@ -69,6 +72,7 @@ class Fork(NamedTuple):
     to_loose: float
     to_low: float
     to_high: float  # negative if the node would be the root
+    row: int  # of the loose one, in the tables of missing alleles
 
 
 class Sites(NamedTuple):
@@ -76,12 +80,39 @@ class Sites(NamedTuple):
     rates: Floats  # [site, parent allele, child allele]
     roots: Floats  # [site, allele]
     masks: Ints  # [word]: all its sites
+    options: Array  # [row, site]: a bit for each allele that a leaf may have, or 0 if it is known
+    open_sites: Ints  # [row, word]: those with options
     terms: Floats  # scratch: [allele]
     partials: Floats  # scratch: [node, allele]
 
     @inline
     def _step(self, site: int, parent: int, child: int, time: float) -> float:
         return (parent == child) + self.rates[site, parent, child] * time
+
+    @inline
+    def _reach(self, site: int, parent: int, child: int, options: int, time: float) -> float:
+        """As `_step`, but to any of the options, if there are some."""
+        if not options:
+            return self._step(site, parent, child, time)
+        total = 0.0
+        for y in range(self.alleles[site]):
+            total += (options >> y & 1) * self._step(site, parent, unsigned(y), time)
+        return total
+
+    @inner
+    def fill(self, tree: Timed, v: int, heat: float, stream: Array) -> None:
+        """Draw the missing alleles of a leaf, given its parent if it has one."""
+        row, parent = tree.type_of(v), max(tree.parents[v], 0)
+        time = heat * (tree.time(parent) - tree.foot(v))
+        for site in range(len(self.alleles)):
+            if self.options[row, site]:
+                above, total = allele(tree.words, parent, site), 0.0
+                for y in range(self.alleles[site]):
+                    term = self._step(site, above, unsigned(y), time)
+                    term = term if tree.parents[v] >= 0 else self.roots[site, y]
+                    self.terms[y] = term * (self.options[row, site] >> y & 1)
+                    total += self.terms[y]
+                set_allele(tree.words, v, site, self._pick(self.alleles[site], total, stream))
 
     @inline
     def _pick(self, count: int, total: float, stream: Array) -> int:
@@ -104,7 +135,9 @@ class Sites(NamedTuple):
         """
         total = 0.0
         for w in range(0, words.shape[1], 2):
-            mask = differing(words, fork.loose, fork.low, w)
+            mask = (
+                differing(words, fork.loose, fork.low, w) | self.open_sites[unsigned(fork.row), w]
+            )
             mask = self.masks[w] if every else mask | differing(words, fork.low, fork.high, w)
             if new >= 0:
                 words[new, w], words[new, w + 1] = words[fork.low, w], words[fork.low, w + 1]
@@ -113,11 +146,12 @@ class Sites(NamedTuple):
                 mask &= mask - 1
                 loose, low = allele(words, fork.loose, site), allele(words, fork.low, site)
                 high, after = allele(words, fork.high, site), 0.0
+                options = signed(self.options[unsigned(fork.row), site])
                 for x in range(self.alleles[site]):
                     term = self._step(site, high, unsigned(x), fork.to_high)
                     term = term if fork.to_high >= 0.0 else self.roots[site, x]
                     term *= self._step(site, unsigned(x), low, fork.to_low)
-                    term *= self._step(site, unsigned(x), loose, fork.to_loose)
+                    term *= self._reach(site, unsigned(x), loose, options, fork.to_loose)
                     self.terms[x], after = term, after + term
                 before = self._step(site, high, low, fork.to_low + fork.to_high)
                 scale *= after / (before if fork.to_high >= 0.0 else self.roots[site, low])
@@ -128,17 +162,17 @@ class Sites(NamedTuple):
         return total + math.log(scale)
 
     @inner
-    def edge(self, words: Ints, parent: int, child: int, time: float, scale: float) -> float:
+    def edge(self, tree: Timed, parent: int, child: int, time: float, scale: float) -> float:
         """The log of ``scale`` × the weight of an edge's mutations."""
-        total = 0.0
+        words, row, total = tree.words, unsigned(tree.type_of(child)), 0.0
         for w in range(0, words.shape[1], 2):
-            mask = differing(words, parent, child, w)
+            mask = differing(words, parent, child, w) | self.open_sites[row, w]
             while mask:
                 site = unsigned(32 * w + ones(~mask & (mask - 1)))
                 mask &= mask - 1
                 before, after = allele(words, parent, site), allele(words, child, site)
-                scale *= self.rates[site, before, after] * time
-                if scale < 1e-150:
+                scale *= self._reach(site, before, after, signed(self.options[row, site]), time)
+                if not 1e-150 <= scale < 1e150:
                     total, scale = total + math.log(scale), 1.0
         return total + math.log(scale)
 
@@ -169,12 +203,13 @@ class Sites(NamedTuple):
 
     @inner
     def sum_site(self, tree: Timed, order: Ints, heat: float, site: int) -> float:
-        """The log weight of a site, over all the alleles of the inner nodes."""
+        """The log weight of a site, over all the alleles that are not known."""
         count, partials, total = self.alleles[site], self.partials, 0.0
         for v in range(tree.sizes[NODES]):
             own, inner_node = allele(tree.words, v, site), not tree.is_leaf(v)
+            options = signed(self.options[unsigned(tree.type_of(v)), site])
             for x in range(ALLELES):
-                partials[v, x] = inner_node | (x == own)
+                partials[v, x] = options >> x & 1 if options else inner_node | (x == own)
         for i in range(tree.sizes[NODES] - 1):
             v = unsigned(order[i])
             parent, size = unsigned(tree.parents[v]), 0.0
@@ -196,16 +231,16 @@ class Sites(NamedTuple):
 
     @inner
     def redraw_site(self, tree: Timed, order: Ints, heat: float, site: int, stream: Array) -> None:
-        """Draw the alleles of all the inner nodes afresh."""
+        """Draw all the alleles that are not known afresh."""
         self.sum_site(tree, order, heat, site)
         for i in range(tree.sizes[NODES] - 1, -1, -1):
             v, total = unsigned(order[i]), 0.0
-            if tree.ranks[v] == 0:
+            if tree.ranks[v] == 0 and not len(tree.types):
                 break
-            if tree.is_leaf(v):
+            if tree.is_leaf(v) and not self.options[tree.type_of(v), site]:
                 continue
             parent = max(tree.parents[v], 0)
-            above, time = allele(tree.words, parent, site), tree.time(parent) - tree.time(v)
+            above, time = allele(tree.words, parent, site), tree.time(parent) - tree.foot(v)
             for x in range(self.alleles[site]):
                 term = self._step(site, above, unsigned(x), heat * time)
                 term = term if tree.parents[v] >= 0 else self.roots[site, x]

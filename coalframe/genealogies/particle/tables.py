@@ -6,7 +6,8 @@ import math
 
 import numpy as np
 
-from coalframe.core.arrays import Array, Floats, Ints
+from coalframe.core.arrays import Array, Ints
+from coalframe.genealogies.particle import limits
 from coalframe.genealogies.particle import tree as timed
 from coalframe.genealogies.particle.clock import Clock
 from coalframe.genealogies.particle.grafting import CANDIDATE, MOST, Grafter
@@ -17,53 +18,8 @@ from coalframe.genealogies.prior import event_rates
 from coalframe.histories.problem import Problem
 from coalframe.histories.sites import contested, invariant_groups
 
-MAX_LINEAGES = 1000  # its table of rates grows as n², and its time faster
 # Infinite sites stand in as sites that mutate this seldom. A second mutation weighs 0 in the end.
 _SELDOM = 1e-30
-# Limits on `_reach`. Past the first, long edges weigh so much more in the true model than in the
-# stand-in that the correction's variance may be infinite. It is then slowed to the second.
-_FASTEST, _SLOWED = 0.5, 0.25
-_SATURATED = 100.0  # the work of pruning grows with the reach
-_FINEST = 1e10  # time × speed, past which rounding would tie the times of mergers
-_HORIZONS = np.array([1.0, 2.0, 4.0, 8.0, 16.0])  # of the clock, past the oldest leaf
-
-
-def _horizons(problem: Problem) -> Floats:
-    return problem.pieces.inverse(problem.pieces.integral(problem.ages[-1]) + _HORIZONS)
-
-
-def _reach(problem: Problem) -> float:
-    """The mutations of the fastest site, on one lineage, in the time that a pair takes to merge."""
-    if problem.loci.once:
-        return 0.0
-    fastest = problem.loci.changes.sum(axis=2)[np.unique(problem.loci.kind)].max()
-    return float(fastest * problem.loci.factors.max() * (_horizons(problem) / _HORIZONS).max())
-
-
-def suits(problem: Problem) -> bool:
-    """Whether the sampler takes a problem, and no site is so fast as to slow it down."""
-    return obstacle(problem) is None and _reach(problem) <= _FASTEST
-
-
-def obstacle(problem: Problem) -> str | None:
-    """Why the sampler cannot take a problem, if it cannot."""
-    if problem.n > MAX_LINEAGES:
-        return f"takes at most {MAX_LINEAGES:,} lineages"
-    if any(max(boxes) - min(boxes) > 1e-12 for boxes in problem.rates.shapes):
-        return "takes simultaneous mergers only with equal boxes"
-    times = np.r_[problem.ages[1:], _horizons(problem)]
-    if (problem.pieces.log_speed(times) + np.log(times)).max() > math.log(_FINEST):
-        return "cannot tell the times of mergers apart, as the population was so small"
-    if problem.loci.once:
-        return None
-    if _reach(problem) > _SATURATED:
-        return f"takes no site that mutates over {_SATURATED:g} times while a pair merges"
-    for site in problem.segregating:
-        seen = np.unique(problem.haplotypes[:, site])
-        rates = problem.loci.changes[problem.loci.kind[site]][np.ix_(seen, seen)]
-        if len(seen) > ALLELES or np.count_nonzero(rates) < len(seen) * (len(seen) - 1):
-            return f"needs at most {ALLELES} alleles at a site, each one mutation from the others"
-    return None
 
 
 class Tables:
@@ -73,22 +29,28 @@ class Tables:
         loci, sites = problem.loci, problem.segregating
         self.n, self._problem, self._rates = problem.n, problem, event_rates(problem.rates)
         self.theta = float(np.average(loci.exit_rates(problem.haplotypes), weights=problem.counts))
-        reach = _reach(problem)
-        pace = _SLOWED / reach if reach > _FASTEST else 1.0
+        pace = limits.pace(problem, self.theta)
         self.theta *= pace
-        self.bridged = not loci.once and (pace < 1 or problem.timed)
+        self.bridged = not loci.once and (pace < 1 or problem.timed or problem.missing)
         haplotypes, dates = np.nonzero(problem.cohorts[1].T)
-        order = np.argsort(np.diff(haplotypes, prepend=-1) == 0, kind="stable")  # new ones first
+        unknown = (problem.haplotypes >= problem.ends.shape[1])[:, sites].sum(axis=1)
+        # One of each haplotype comes first, and of those the most complete.
+        order = np.lexsort((unknown[haplotypes], np.diff(haplotypes, prepend=-1) == 0))
         haplotypes, dates = haplotypes[order], dates[order]
         self.counts, self._ages = problem.cohorts[1][dates, haplotypes], problem.ages[dates]
         self._events = self.n + len(problem.ages) - 1
-        codes = np.zeros((len(problem.counts), len(sites)), np.int64)
+        self._haplotypes = haplotypes
+        allowed = np.zeros((len(haplotypes), len(sites), ALLELES), np.uint8)
+        self._alleles, kinds = np.zeros(len(sites), np.int64), loci.kind[sites, None]
         self._names = np.zeros((len(sites), ALLELES), np.int64)
         for column, site in enumerate(sites):
-            seen, codes[:, column] = np.unique(problem.haplotypes[:, site], return_inverse=True)
-            self._names[column, : len(seen)] = seen
-        self._words = _packed(codes)[haplotypes]
-        self._alleles, kinds = codes.max(axis=0) + 1, loci.kind[sites, None]
+            seen = limits.seen_alleles(problem, site)
+            self._names[column, : len(seen)], self._alleles[column] = seen, len(seen)
+            allowed[:, column, : len(seen)] = problem.ends[problem.haplotypes[haplotypes, site]][
+                :, seen
+            ]
+        self._words = _packed(allowed.argmax(axis=2))
+        self._tabulate_missing(allowed, pace)
         self._changes = loci.changes[kinds[..., None], self._names[..., None], self._names[:, None]]
         self._changes *= pace
         self._roots = np.exp(loci.log_roots[kinds, self._names])
@@ -97,13 +59,27 @@ class Tables:
             self._changes[:] = _SELDOM * self.theta * (1 - np.eye(ALLELES))
             self._roots[:, 1] = _SELDOM * self.theta if self._rooted else 1
         # The log weight of the first leaf by itself, less what rare mutation will have cost.
-        self.constant = float(np.log(self._roots[np.arange(len(sites)), codes[0]]).sum())
+        self.constant = float(np.log((self._roots * allowed[0]).sum(axis=1)).sum())
         self.constant -= loci.once * len(sites) * math.log(_SELDOM)
         self.contested = np.zeros(len(sites), bool) if loci.once else contested(problem)
         self.contested |= self._alleles > 2
         self.site_rate = float(self._changes[:, 0, 1].mean()) if len(sites) else 1.0
         # A site that has mutated once is this many times as likely as others to do so again.
         self.least_heat = float(np.mean(loci.factors**2))
+
+    def _tabulate_missing(self, allowed: Array, pace: float) -> None:
+        """Row 0 misses nothing, and row 1 + i is for the leaves of type i."""
+        problem, loci = self._problem, self._problem.loci
+        self._options = np.zeros((1 + len(allowed), allowed.shape[1]), np.uint8)
+        self._options[1:] = (allowed @ 2 ** np.arange(ALLELES)) * (allowed.sum(axis=2) > 1)
+        self._open_sites = _packed(self._options > 0)
+        self._spared = np.zeros(len(self._options))
+        if problem.missing:
+            slowest = np.where(loci.log_roots > -np.inf, loci.changes.sum(axis=2), np.inf).min(1)
+            rates, blank = pace * slowest[loci.kind], problem.ends.all(axis=1)
+            rates[problem.segregating] = 0  # there the sum over the options does it
+            spared = np.array([rates[blank[row]].sum() for row in problem.haplotypes])
+            self._spared[1:] = spared[self._haplotypes]
 
     def chain(self, seed: Array, stop: Ints) -> Chain:
         """A kernel's workspace, with a genealogy that is one leaf of type 0."""
@@ -114,16 +90,27 @@ class Tables:
             tree.times[1] = self._ages[0]
         ranks, pieces = self._events + 1, self._problem.pieces
         speeds = np.exp(pieces.log_speeds)
+        tree.types[:1] = 1
         masks = _packed(np.ones((1, len(self._alleles)), np.int64))[0]
         partials = np.zeros((2 * n, ALLELES))
         grafter = Grafter(
             tree,
-            Sites(self._alleles, self._changes, self._roots, masks, np.zeros(16), partials),
+            Sites(
+                self._alleles,
+                self._changes,
+                self._roots,
+                masks,
+                self._options,
+                self._open_sites,
+                np.zeros(16),
+                partials,
+            ),
             self._rates,
             np.r_[self._problem.rates.totals, 0.0],
             self.theta,
+            self._spared,
             Clock(pieces.starts, pieces.log_speeds, speeds, pieces.growths, pieces.clocks),
-            timed=self._problem.timed,
+            timed=self._problem.timed or self._problem.missing,
             readings=np.zeros(ranks),
             ancestor=2 * n if self._rooted else -1,
             during=0.4 if self._problem.rates.simultaneous else 0.0,
@@ -157,24 +144,37 @@ class Tables:
     def genealogy(self) -> timed.Timed:
         n, events, width = self.n, self._events, self._words.shape[1]
         lengths = [3, events + 1, (2 * n + 1) * width, n, n, events // 2 + 1, events // 2 + 1]
+        lengths.append(n * self._problem.missing)
         whole = np.zeros(sum(lengths), np.int64)
         sizes, times, words, *short = np.split(whole, np.cumsum(lengths[:-1]))
-        parents, ranks, merged, groups = (array.view(np.int32) for array in short)
-        views = times.view(float), words.reshape(-1, width), parents, ranks, merged, groups
+        parents, ranks, merged, groups, types = (array.view(np.int32) for array in short)
+        views = times.view(float), words.reshape(-1, width), parents, ranks, merged, groups, types
         return timed.Timed(whole, sizes, *views, extension=np.zeros(16))
 
     def _patterns(self) -> Patterns:
         problem, loci = self._problem, self._problem.loci
-        kinds, alleles, sizes = invariant_groups(problem)
+        if problem.missing:
+            columns = np.vstack([loci.kind, problem.haplotypes]).astype(np.int32)
+            columns, sizes = np.unique(columns, axis=1, return_counts=True)
+            first, kinds, names = 0, columns[0], np.zeros((len(sizes), ALLELES), np.int64)
+            codes = np.ascontiguousarray(columns[1:][np.r_[0, self._haplotypes]], np.uint8)
+        else:
+            kinds, alleles, sizes = invariant_groups(problem)
+            first, kinds = len(self._alleles), np.r_[loci.kind[problem.segregating], kinds]
+            sizes = np.r_[np.ones(first, np.int64), sizes]
+            names = np.r_[self._names, np.repeat(alleles[:, None], ALLELES, axis=1)]
+            codes = np.zeros((1, 1), np.uint8)
         leaving = loci.changes.sum(axis=2)
         speeds = leaving.max(axis=1)
         width = leaving.shape[1]
         jumps = loci.changes + (speeds[:, None] - leaving)[:, :, None] * np.eye(width)
         return Patterns(
-            len(self._alleles),
-            np.r_[loci.kind[problem.segregating], kinds].astype(np.int64),
-            np.r_[np.ones(len(self._alleles), np.int64), sizes],
-            np.r_[self._names, np.repeat(alleles[:, None], ALLELES, axis=1)],
+            first,
+            kinds.astype(np.int64),
+            sizes,
+            names,
+            codes,
+            problem.ends,
             speeds,
             loci.factors,
             jumps / np.where(speeds > 0, speeds, 1)[:, None, None],

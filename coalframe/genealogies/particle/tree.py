@@ -38,6 +38,7 @@ class Timed(NamedTuple):
     ranks: Ints  # [node]
     merged: Ints  # [rank]: the lineages that merge
     groups: Ints  # [rank]: the nodes that they become
+    types: Ints  # [node]: 1 + the type of a leaf, or 0; empty unless some alleles are missing
     extension: Floats  # [0]: time that is added to the newest leaf's edge, for its mutations alone
 
     @inline
@@ -47,6 +48,16 @@ class Timed(NamedTuple):
     @inline
     def is_leaf(self, v: int) -> bool:
         return self.merged[unsigned(self.ranks[unsigned(v)])] == 0
+
+    @inline
+    def type_of(self, v: int) -> int:
+        """The row of v in the tables of missing alleles, of which row 0 misses none."""
+        return signed(self.types[unsigned(v)]) if len(self.types) else signed(0)
+
+    @inline
+    def set_type(self, v: int, row: int) -> None:
+        if len(self.types):
+            self.types[unsigned(v)] = row
 
     @inline
     def foot(self, v: int) -> float:
@@ -87,6 +98,7 @@ class Timed(NamedTuple):
     def add_node(self, rank: int, parent: int) -> int:
         v = self.sizes[NODES]
         self.ranks[v], self.parents[v] = rank, parent
+        self.set_type(v, 0)
         self.sizes[NODES] += 1
         return v
 
@@ -121,6 +133,7 @@ class Timed(NamedTuple):
         self.parents[sibling] = self.parents[parent]
         last = self.sizes[NODES] = self.sizes[NODES] - 1
         self.parents[parent], self.ranks[parent] = self.parents[last], self.ranks[last]
+        self.set_type(parent, self.type_of(last))
         for w in range(self.words.shape[1]):
             self.words[parent, w] = self.words[last, w]
         for u in range(last):
