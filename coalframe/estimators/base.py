@@ -11,7 +11,9 @@ import attrs
 from coalframe.core import display as text
 from coalframe.core.arrays import Floats
 from coalframe.core.component import Component
+from coalframe.core.errors import CoalframeError
 from coalframe.core.provenance import Provenance
+from coalframe.core.registry import registry
 from coalframe.core.results import Record, Result
 from coalframe.core.run import Run
 from coalframe.histories.problem import Problem
@@ -67,11 +69,15 @@ class Estimate(Result):
 class Estimator(Component):
     """A way to compute the likelihood of a sample.
 
-    It meets a model whose sites have random rates only if it declares ``averages_rates``.
+    It meets a model whose sites have random rates only if it declares ``averages_rates``; a
+    changing population size or several dates only if it declares ``handles_time``; and missing
+    alleles only if it declares ``handles_missing``.
     """
 
     kind: ClassVar[str] = "estimator"
     averages_rates: ClassVar[bool] = False
+    handles_time: ClassVar[bool] = False
+    handles_missing: ClassVar[bool] = False
     gives_ratios: ClassVar[bool] = False
 
     @abstractmethod
@@ -82,3 +88,20 @@ class Estimator(Component):
         ``log_coefficient`` of events do. The sites are labelled, so it leaves out
         ``problem.log_factor``, which the caller adds. Draw all randomness from ``run.rng``.
         """
+
+
+def check_able(estimator: Estimator, problem: Problem) -> None:
+    """Refuse a problem that has something which the estimator would ignore."""
+    user = f"the estimator {estimator}"
+    if not estimator.averages_rates:
+        problem.need_known_rates(user)
+    if not estimator.handles_time and problem.timed:
+        raise CoalframeError(f"{user} cannot handle {problem.timing}; {_use('handles_time')}")
+    if not estimator.handles_missing and problem.missing:
+        raise CoalframeError(f"{user} cannot handle missing alleles; {_use('handles_missing')}")
+
+
+def _use(flag: str) -> str:
+    entries = (entry.component for entry in registry().entries())
+    able = {c.name for c in entries if c.kind == Estimator.kind and getattr(c, flag, False)}
+    return f"these can: {', '.join(sorted(able))}"

@@ -22,6 +22,7 @@ from coalframe.coalescents.rates import Rates
 from coalframe.core.arrays import Array
 from coalframe.core.errors import CoalframeError
 from coalframe.data.sample import Sample
+from coalframe.demography.pieces import Pieces
 from coalframe.model.model import MAX_LINEAGES, Model
 
 _MAX_EVENTS = 50_000
@@ -90,28 +91,34 @@ class Problem:
         self.rates = Rates(model.coalescent, self.n)
         self._remembered: dict[Hashable, Any] = {}
         self._check_possible()
+        model.need_timescale(len(sample.dates or ()))
 
     def under(self, model: Model) -> Problem:
         """The same sample under another model. It is encoded again only if mutation differs."""
         if model.mutation != self.model.mutation:
             return Problem(self.sample, model)
+        model.need_timescale(len(self.sample.dates or ()))
         other = copy.copy(self)
         other.model, other.rates, other._remembered = model, Rates(model.coalescent, self.n), {}
         return other
 
     def _check_possible(self) -> None:
-        loci, first = self.loci, self.haplotypes[0]
+        loci = self.loci
         if loci.once:
             return
         frozen = np.array([locus.rate == 0 for locus in loci.kinds])[loci.kind]
-        never = loci.log_roots == -np.inf
+        never, fits = loci.log_code_roots == -np.inf, loci.log_roots[loci.kind[frozen]] > -np.inf
         for haplotype in self.haplotypes:
-            bad = never[loci.kind, haplotype] | (frozen & (haplotype != first))
+            bad = never[loci.kind, haplotype]
+            fits &= self.ends[haplotype[frozen]] > 0
+            bad[frozen] |= ~fits.any(axis=1)
             if bad.any():
                 site = int(bad.argmax())
+                names = {code: symbol for symbol, code in reversed(loci.codes.items())}
+                names |= dict(enumerate(loci[site].alleles))
                 raise CoalframeError(
                     f"the sample has probability 0 under {self.model.mutation.name}: it cannot "
-                    f"give the allele {loci[site].alleles[haplotype[site]]!r} at site {site + 1}"
+                    f"give the allele {names[haplotype[site]]!r} at site {site + 1}"
                 )
 
     def need_known_rates(self, user: str, advice: str = "use the default estimator, flow") -> None:
@@ -122,6 +129,47 @@ class Problem:
                 f"needs; {advice}"
             )
 
+    def need_plain(self, user: str, advice: str) -> None:
+        """Refuse a problem that `start` and `events` do not describe in full."""
+        if self.timed or self.missing:
+            what = self.timing if self.timed else "missing alleles"
+            raise CoalframeError(f"{user} cannot handle {what}; {advice}")
+
+    @property
+    def ends(self) -> Array:
+        """[code, allele]: 1 if the code allows the allele. ``haplotypes`` holds codes.
+
+        The first rows are the identity, so the code of a known allele is its number.
+        """
+        return self.loci.ends
+
+    @functools.cached_property
+    def missing(self) -> bool:
+        """Whether some allele of the sample is missing or ambiguous."""
+        return bool(self.haplotypes.max(initial=0) >= self.ends.shape[1])
+
+    @property
+    def pieces(self) -> Pieces:
+        """The demography's."""
+        return self.remember(Pieces, self.model.demography.pieces)
+
+    @property
+    def timed(self) -> bool:
+        """Whether the size of the population changes, or the sample has several dates."""
+        return len(self.sample.dates or ()) > 1 or not self.pieces.constant
+
+    @property
+    def timing(self) -> str:
+        """What makes the problem `timed`, in words."""
+        if self.pieces.constant:
+            return "a sample with several dates"
+        return f"a population whose size changes ({self.model.demography})"
+
+    @property
+    def ages(self) -> Array:
+        """The time at which each of the `cohorts` enters, in coalescent units."""
+        return self.cohorts[0] / (self.model.timescale or 1.0)
+
     @functools.cached_property
     def start(self) -> Configuration:
         """The sample, as a configuration."""
@@ -130,8 +178,8 @@ class Problem:
 
     @property
     def log_orderings(self) -> float:
-        """log n! / ∏ n_h!. An estimator that works with labelled lineages must add it."""
-        return log_orderings(self.counts.tolist())
+        """log n! / ∏ n_h!, for each date. An estimator that labels its lineages must add it."""
+        return sum(map(log_orderings, self.cohorts[1].tolist()))
 
     @property
     def log_factor(self) -> float:
@@ -155,8 +203,8 @@ class Problem:
 
     @functools.cached_property
     def segregating(self) -> Array:
-        """The indices of the sites at which the sample varies."""
-        return np.flatnonzero((self.haplotypes != self.haplotypes[0]).any(axis=0))
+        """The indices of the sites at which the sample varies, whatever its missing alleles."""
+        return np.flatnonzero(self.loci.varying(self.haplotypes))
 
     def remember(self, key: Hashable, compute: Callable[[], T]) -> T:
         """The value of ``compute()``, kept under ``key`` while this problem is worked on."""

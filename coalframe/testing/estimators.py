@@ -11,7 +11,8 @@ from scipy.stats import chi2
 
 from coalframe.core.errors import CoalframeError
 from coalframe.core.run import Run
-from coalframe.estimators.base import Estimate, Estimator
+from coalframe.estimators.base import Estimate, Estimator, check_able
+from coalframe.estimators.exact.integration import solve_in_time
 from coalframe.testing.contract import TOLERANCE, Contract
 from coalframe.testing.laws import Inapplicable, law, require
 from coalframe.testing.problems import FEW_PROBLEMS, PROBLEMS
@@ -101,7 +102,10 @@ class EstimatorContract(Contract):
 
 
 def _exact(case: Case) -> float:
-    return math.log(probabilities(case)[case.problem().start])
+    problem = case.problem()
+    if problem.timed or problem.missing:
+        return solve_in_time(problem)
+    return math.log(probabilities(case)[problem.start])
 
 
 def _figures(estimate: Estimate) -> tuple[float, float]:
@@ -126,8 +130,7 @@ def _hint(miss: float, allowed: float, case: Case) -> str:
 
 def _estimate(estimator: Estimator, case: Case, seed: int, workers: int = 1) -> Estimate:
     problem = case.problem()
-    if not estimator.averages_rates:
-        problem.need_known_rates(f"the estimator {estimator}")
+    check_able(estimator, problem)
     estimate = estimator.estimate(problem, Run(seed, workers))
     require(isinstance(estimate, Estimate), f"it returned {estimate!r}, not an Estimate")
     value, error = _figures(estimate)

@@ -2,6 +2,9 @@
 
 Events are *ranked* from the present, which is rank 0. Interval i follows event i, and the last is
 above the root. An event has one node for each group that merges in it. Nodes are in no order.
+
+An earlier date of sampling is an event too, once it has a leaf: no lineage merges in it, and its
+nodes are its leaves.
 """
 
 from __future__ import annotations
@@ -35,11 +38,26 @@ class Timed(NamedTuple):
     ranks: Ints  # [node]
     merged: Ints  # [rank]: the lineages that merge
     groups: Ints  # [rank]: the nodes that they become
+    types: Ints  # [node]: 1 + the type of a leaf, or 0; empty unless some alleles are missing
     extension: Floats  # [0]: time that is added to the newest leaf's edge, for its mutations alone
 
     @inline
     def time(self, v: int) -> float:
         return self.times[unsigned(self.ranks[unsigned(v)])]
+
+    @inline
+    def is_leaf(self, v: int) -> bool:
+        return self.merged[unsigned(self.ranks[unsigned(v)])] == 0
+
+    @inline
+    def type_of(self, v: int) -> int:
+        """The row of v in the tables of missing alleles, of which row 0 misses none."""
+        return signed(self.types[unsigned(v)]) if len(self.types) else signed(0)
+
+    @inline
+    def set_type(self, v: int, row: int) -> None:
+        if len(self.types):
+            self.types[unsigned(v)] = row
 
     @inline
     def foot(self, v: int) -> float:
@@ -80,8 +98,28 @@ class Timed(NamedTuple):
     def add_node(self, rank: int, parent: int) -> int:
         v = self.sizes[NODES]
         self.ranks[v], self.parents[v] = rank, parent
+        self.set_type(v, 0)
         self.sizes[NODES] += 1
         return v
+
+    @inner
+    def add_leaf(self, time: float) -> int:
+        """A loose leaf, in the event of its date."""
+        rank, last = signed(0), self.sizes[EVENTS]
+        while rank < last and self.times[rank + 1] <= time:
+            rank += 1
+        if time > 0.0:
+            date = rank
+            while self.merged[date] and self.times[date] == time:  # mergers that rounding tied
+                date -= 1
+            if self.times[date] == time:
+                rank = date
+            else:
+                self.sizes[EVENTS], rank = last + 1, date + 1
+                self.merged[last + 1] = self.groups[last + 1] = 0
+                self.move_event(last + 1, rank, time)
+            self.groups[rank] += 1
+        return self.add_node(rank if time > 0.0 else 0, LOOSE)
 
     @inner
     def prune(self, v: int, sibling: int) -> tuple[int, Place]:
@@ -95,6 +133,7 @@ class Timed(NamedTuple):
         self.parents[sibling] = self.parents[parent]
         last = self.sizes[NODES] = self.sizes[NODES] - 1
         self.parents[parent], self.ranks[parent] = self.parents[last], self.ranks[last]
+        self.set_type(parent, self.type_of(last))
         for w in range(self.words.shape[1]):
             self.words[parent, w] = self.words[last, w]
         for u in range(last):
