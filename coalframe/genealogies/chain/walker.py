@@ -128,7 +128,8 @@ def _first_tuning(family: Family) -> tuple[Floats, Floats, Floats]:
 
 def retuned(stretch: Stretch, target: Target) -> Walker:
     """The walker with each move's number set by what it has just cost."""
-    rates, tally, n, varying = stretch.walker.rates.copy(), stretch.tally, target.n, len(target.kinds)
+    rates, tally = stretch.walker.rates.copy(), stretch.tally
+    n, varying = target.n, len(target.kinds)
     each = tally[:-1, ch.EFFORT] / np.maximum(tally[:-1, ch.TRIED], 1)
     whole = (
         5000

@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaln
 
-from coalframe.compiling.callback import Callback, address_of
 from coalframe.core.arrays import Array, Floats, Ints
 from coalframe.core.errors import CoalframeError
 from coalframe.genealogies.chain.families import Family
 from coalframe.genealogies.chain.moves.recurrence import NoRecurrence, Recurrence
 from coalframe.genealogies.chain.state import sites as st
 from coalframe.genealogies.chain.state.chain import MOVES, Chain, Timeline, Tuning
-from coalframe.genealogies.chain.state.parameters import Parameters
+from coalframe.genealogies.chain.state.parameters import Parameters, wrapped
 from coalframe.genealogies.chain.state.paths import Paths
 from coalframe.genealogies.chain.state.prior import BOXES, Prior
 from coalframe.genealogies.chain.state.tree import EVENT, NODE, Tree
@@ -42,7 +41,7 @@ class Workspace:
         stop: Ints,
     ) -> None:
         target, self._family, self.error = family.target, family, None
-        self._callback = Callback(self._tabulate)
+        self._callback, address = wrapped(self._tabulate)
         n, tree = target.n, _tree(target, genealogy)
         sites = _sites(target, genealogy, tree, room)
         terms = 64 * room[st.MORE_TERMS] + 2 * target.span
@@ -50,7 +49,7 @@ class Workspace:
             tree,
             _prior(target),
             sites,
-            _parameters(family, values, address_of(self._callback)),
+            _parameters(family, values, address),
             tuning,
             _timeline(target, len(tree.events)),
             NoRecurrence() if target.once else _recurrence(target, len(sites.columns), terms),
@@ -101,7 +100,7 @@ class Workspace:
 def _zeros(shape: tuple[int, ...], dtype: Any) -> Array:
     if math.prod(shape) * np.dtype(dtype).itemsize > _MAX_BYTES:
         raise CoalframeError(
-            "the genealogy holds too many mutations to keep in memory; lower the upper bound of theta"
+            "the genealogy has too many mutations to keep in memory; lower the upper bound of theta"
         )
     return np.zeros(shape, dtype)
 

@@ -1,4 +1,4 @@
-"""Whether chains have mixed: the measures of Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021).
+"""Whether chains have mixed: the measures of Vehtari et al. (2021).
 
 Draws have the shape (chains, draws). A quantity that never varies counts as mixed.
 """

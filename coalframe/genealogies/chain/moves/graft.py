@@ -47,7 +47,7 @@ def graft_regions(chain: Chain) -> None:
 
 @inline
 def _graft(chain: Chain, top: int, size: int) -> tuple[int, int]:
-    """One proposal. Returns the region's top, and the number of its nodes with those that end it."""
+    """One proposal. Returns the region's top, and the number of nodes in it or ending it."""
     tree, nodes = chain.tree, chain.tree.nodes
     members, slots = chain.nodes[_MEMBERS], chain.nodes[_SLOTS]
     v = signed(members[unsigned(below(chain.stream, size))])

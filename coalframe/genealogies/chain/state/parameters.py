@@ -9,9 +9,10 @@ of a fine lattice in which its parameters lie, and is kept for the next visit.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
-from coalframe.compiling.callback import call
+from coalframe.compiling.callback import Callback, address_of, call
 from coalframe.compiling.jit import inline, inner
 from coalframe.core.arrays import Floats, Ints
 
@@ -21,6 +22,12 @@ COALESCENT, MUTATION, DEMOGRAPHY = range(3)
 # 1/512 of the range; near an end it is 1/128 of the distance to that.
 _CELLS, _FARTHEST = 128, 16
 _MIXER = 1_000_003
+
+
+def wrapped(tabulate: Callable[[int, int], None]) -> tuple[object, int]:
+    """A callback, which must be kept for as long as a kernel runs, and its address."""
+    callback = Callback(tabulate)
+    return callback, address_of(callback)
 
 
 class Parameters(NamedTuple):
