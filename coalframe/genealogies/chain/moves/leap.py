@@ -125,7 +125,7 @@ def _list(chain: Chain, v: int, old: Place, limit: int) -> int:
     while pending:
         pending -= 1
         u, distance = signed(waiting[pending]), signed(distances[pending])
-        if chain.tuning.joining > 0.0 and distance < limit:
+        if chain.tuning.joining > 0.0 and distance < limit and nodes[u].degree:  # never a leaf
             ways = 0.5 * chain.tuning.joining * (nodes[u].degree - (u == nodes[v].parent))
             weight = _log_edge(chain, v, distance, nodes[u].time - time) + distance * _WIDER
             chain.recurrence.candidates[count] = -u
