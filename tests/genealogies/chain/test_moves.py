@@ -1,0 +1,73 @@
+"""Each move alone leaves exact draws from the target exact, and does move them."""
+
+import functools
+
+import attrs
+import numpy as np
+import pytest
+from genealogies.chain import truth
+
+import coalframe as cf
+from coalframe.genealogies.chain import plain, walker
+from coalframe.genealogies.chain.families import Continuum
+from coalframe.genealogies.chain.state import chain as ch
+from coalframe.genealogies.chain.target import Target
+from coalframe.histories.problem import Problem
+
+LIMIT = 4.5  # standard errors: about one chance in 200 that any of the figures passes it
+SHARED = ("graft", "slide", "stretch", "centred", "noncentred")
+FINITE = ("reroot", "leap", "site", "constant", "collapsed")
+MOVES = {
+    "beta": SHARED,
+    "dated xi": (*SHARED, "reroot"),
+    "skewed xi": (*SHARED, *FINITE),
+    "dated gamma": ("centred", "noncentred", *FINITE, "matrix"),
+}
+
+
+@functools.cache
+def draws(name):
+    rng = np.random.default_rng(1)
+    return [truth.draw(truth.SETTINGS[name], rng) for _ in range(400)]
+
+
+def test_every_move_is_listed():
+    assert set().union(*MOVES.values()) == set(ch.MOVES)
+
+
+@pytest.mark.parametrize(("name", "move"), [(name, m) for name in MOVES for m in MOVES[name]])
+def test_a_move_keeps_the_target(name, move):
+    scores, changed = truth.drift(draws(name), ch.MOVES.index(move))
+    assert {figure: z for figure, z in scores.items() if not abs(z) < LIMIT} == {}
+    assert changed > 0.1
+
+
+@pytest.mark.parametrize(
+    ("name", "move", "change"),
+    [
+        ("dated xi", "graft", {"coalescent": "xi-beta:alpha=1,folds=4"}),
+        ("skewed xi", "slide", {"demography": "exponential:growth=0.5"}),
+        ("skewed xi", "leap", {"coalescent": "xi-beta:alpha=1.2,folds=2"}),
+        ("skewed xi", "site", {"mutation": cf.Matrix(1, [np.full((3, 3), 1 / 3).tolist()] * 3)}),
+    ],
+)
+def test_a_wrong_density_would_be_seen(name, move, change):
+    def mistaken(own):
+        model = cf.Model(**attrs.asdict(own.model, recurse=False) | change)
+        target = Target(Problem(own.sample, model))
+        return own._replace(family=Continuum(target, model, own.family.ranges))
+
+    scores, _ = truth.drift(list(map(mistaken, draws(name))), ch.MOVES.index(move))
+    assert max(map(abs, scores.values())) > LIMIT
+
+
+def test_a_subtree_never_hangs_from_an_older_leaf():
+    sample = cf.Sample.dated({9: {"AA": 1, "AC": 1}, 0: {"AA": 1}})
+    model = cf.Model("beta:alpha=1", "jc69:theta=1", timescale=2)
+    problem = Problem(sample, model)
+    family = Continuum(Target(problem), model, {})
+    state = walker.begin(family, np.random.default_rng(1))
+    run = walker.advance(family, state, 100, 1, 1, np.zeros(1, np.int64), trees=100)
+    for genealogy in run.genealogies:
+        assert genealogy.parents[:-1].min() >= sample.n
+        assert np.isfinite(plain.log_mutations(problem, genealogy))

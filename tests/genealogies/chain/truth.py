@@ -1,0 +1,251 @@
+"""Parameters, a genealogy and its data, drawn together by forward simulation.
+
+Given the data, the rest is an exact draw from the chain's target.
+"""
+
+import functools
+import math
+from collections import Counter, defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+import coalframe as cf
+from coalframe.genealogies.chain import walker
+from coalframe.genealogies.chain.families import Continuum
+from coalframe.genealogies.chain.target import Target
+from coalframe.genealogies.genealogy import Genealogy
+from coalframe.histories.problem import Problem
+from coalframe.inference.posterior.priors import flat_ranges
+from coalframe.inference.space import search_space
+
+
+class Setting(NamedTuple):
+    """The free parameters are those with ``bounds``. Each leaf has an age, in years."""
+
+    model: cf.Model
+    ages: tuple
+    bounds: dict
+    sites: int = 0
+
+    @property
+    def ranges(self):
+        return flat_ranges(search_space(self.model, list(self.bounds), self.bounds))
+
+
+class Draw(NamedTuple):
+    model: cf.Model
+    sample: cf.Sample
+    family: Continuum
+    walker: walker.Walker
+
+
+@functools.lru_cache(maxsize=256)
+def _events(coalescent, b):
+    """Each part's boxes, number of participants and rate. An event may merge nothing."""
+    sizes = np.arange(2, b + 1)
+    return [
+        (part.boxes, k, part.speed * math.comb(b, k) * math.exp(log_rate))
+        for part in coalescent.parts()
+        for k, log_rate in zip(sizes.tolist(), part.measure.log_rates(b, sizes), strict=True)
+    ]
+
+
+def _pick(weights, rng):
+    sums = np.cumsum(weights)
+    return int(np.searchsorted(sums, rng.random() * sums[-1], side="right"))
+
+
+def tree(model, ages, rng):
+    """The parents and the times. The ages must rise."""
+    pieces, n = model.demography.pieces(), len(ages)
+    times, parents = [age / (model.timescale or 1) for age in ages], [-1] * n
+    entries, alive, entered, clock = [*pieces.integral(np.array(times)), math.inf], [], 0, 0.0
+    while entered < n or len(alive) > 1:
+        events = _events(model.coalescent, len(alive)) if len(alive) > 1 else []
+        rates = [rate for *_, rate in events]
+        clock += rng.exponential() / sum(rates) if events else math.inf
+        if clock >= entries[entered]:
+            clock, alive, entered = entries[entered], [*alive, entered], entered + 1
+            continue
+        (boxes, k, _), groups = events[_pick(rates, rng)], defaultdict(list)
+        for v in rng.permutation(alive)[:k].tolist():
+            groups[_pick(boxes, rng)].append(v)
+        for group in (group for group in groups.values() if len(group) > 1):
+            for v in group:
+                parents[v] = len(parents)
+            alive = [*(v for v in alive if v not in group), len(parents)]
+            parents.append(-1)
+            times.append(float(pieces.inverse(clock)))
+    return np.array(parents), np.array(times)
+
+
+def _infinite_sites(theta, parents, times, rng):
+    lengths = (times[parents] - times)[:-1]
+    owners = rng.permutation(np.repeat(np.arange(len(lengths)), rng.poisson(theta * lengths)))
+    alleles = np.zeros((len(parents), max(len(owners), 1)), int)
+    for v in range(len(parents) - 2, -1, -1):
+        alleles[v] = alleles[parents[v]]
+        alleles[v, np.flatnonzero(owners == v)] = 1
+    mutations = [(v, site, 0, 1, rng.random()) for site, v in enumerate(owners)]
+    return alleles, mutations, np.zeros(alleles.shape[1], int)
+
+
+def _finite_sites(loci, parents, times, rng):
+    alleles, mutations = np.zeros((len(parents), len(loci)), int), []
+    factors = rng.integers(len(loci.factors), size=len(loci))
+    for site, factor in enumerate(loci.factors[factors]):
+        locus = loci[site]
+        alleles[-1, site] = _pick(locus.root, rng)
+        for v in range(len(parents) - 2, -1, -1):
+            a, length = alleles[parents[v], site], times[parents[v]] - times[v]
+            for place in sorted(rng.random(rng.poisson(locus.rate * factor * length)))[::-1]:
+                if (b := _pick(locus.matrix[a], rng)) != a:
+                    mutations.append((v, site, a, b, place))
+                a = b
+            alleles[v, site] = a
+    return alleles, mutations, factors
+
+
+def draw(setting, rng):
+    ranges, ages, n = setting.ranges, setting.ages, len(setting.ages)
+    scaled = {name: rng.uniform(r.scaled(r.low), r.scaled(r.high)) for name, r in ranges.items()}
+    model = setting.model.replace(**{k: float(ranges[k].value(v)) for k, v in scaled.items()})
+    parents, times = tree(model, ages, rng)
+    if setting.sites:
+        loci = model.mutation.loci(setting.sites)
+        alleles, mutations, factors = _finite_sites(loci, parents, times, rng)
+        texts = ["".join(loci[i].alleles[a] for i, a in enumerate(row)) for row in alleles[:n]]
+    else:
+        alleles, mutations, factors = _infinite_sites(model.mutation.theta, parents, times, rng)
+        texts = ["".join(map(str, row)) for row in alleles[:n]]
+    cohorts = defaultdict(Counter)
+    for age, text in zip(ages, texts, strict=True):
+        cohorts[2000 - age][text] += 1
+    sample = cf.Sample.dated(cohorts) if ages[-1] else cf.Sample(cohorts[2000])
+
+    problem = Problem(sample, model)
+    family = Continuum(Target(problem), model, ranges)
+    values = family.lows.copy()
+    values[[family.index[name] for name in scaled]] = list(scaled.values())
+    if not setting.sites and not family.target.rooted:  # alleles are told from the first leaf's
+        first = alleles[0].copy()
+        mutations = [(v, s, a ^ first[s], b ^ first[s], place) for v, s, a, b, place in mutations]
+        alleles = alleles ^ first
+    history = parents, times, alleles, mutations, factors
+    genealogy = _numbered(family.target, problem.loci.kind, ages, *history)
+    state = walker.Walker(genealogy, values, *walker._first_tuning(family), bare=False)
+    return Draw(model, sample, family, state)
+
+
+def _numbered(target, kinds, ages, parents, times, alleles, mutations, factors):
+    """With the leaves and the columns in the target's order."""
+    n, varying = target.n, np.flatnonzero(np.ptp(alleles[: target.n], axis=0)).tolist()
+    rows = [target.data.tolist().index(row) for row in alleles[:n, varying].tolist()]
+    order = np.r_[np.lexsort((rows, ages)), n : len(parents)]
+    assert np.array_equal(alleles[order[:n]][:, varying], target.data[target.leaves])
+    used = varying + sorted({site for _, site, *_ in mutations} - set(varying))
+    groups, idle = np.full(alleles.shape[1], -1), np.zeros((len(target.groups[2]), target.factors))
+    keys = list(zip(*target.groups[:2], strict=True))
+    for site in range(0 if target.once else alleles.shape[1]):
+        if site not in varying:
+            groups[site] = keys.index((kinds[site], alleles[0, site]))
+            idle[groups[site], factors[site]] += site not in used
+    number = np.argsort(order)
+    listed = [(number[v], used.index(site), a, b) for v, site, a, b, _ in mutations]
+    return Genealogy(
+        parents[order],
+        times[order],
+        np.array(listed, np.int64).reshape(-1, 4),
+        np.array([place for *_, place in mutations]),
+        np.c_[groups, factors, alleles[-1]][used],
+        idle.astype(np.int64),
+    )
+
+
+def figures(state):
+    """Numbers with light tails, which between them see every part of a state."""
+    own, values = state.genealogy, state.values
+    n = len(own.parents) - len(set(own.parents.tolist())) + 1
+    lengths, owners, degrees = own.lengths, own.mutations[:, 0], np.bincount(own.parents[:-1])
+    shape = np.arange(1, own.idle.shape[1] + 1)
+    return {
+        "root age": math.log(own.times[-1]),
+        "first merger": math.log(own.times[n]),
+        "length": math.log(lengths.sum()),
+        "share of the leaves": lengths[:n].sum() / lengths.sum(),
+        "nodes": len(own.parents),
+        "events": len(set(own.times[n:].tolist())),
+        "root's children": degrees[-1],
+        "cherries": (np.bincount(own.parents[:n]) == 2).sum(),
+        "exposure": values[0] + math.log(lengths.sum()),
+        "mutations": math.log1p(len(owners)),
+        "mutations on leaves": math.log1p((owners < n).sum()),
+        "mutated edges": len(set(owners.tolist())),
+        "their lengths": np.log(lengths[owners] / lengths.sum()).sum() / max(len(owners), 1),
+        "places": own.places.sum() / max(len(owners), 1),
+        "root's alleles": math.log1p(own.columns[own.columns[:, 0] < 0, 2].sum()),
+        "hidden columns": (own.columns[:, 0] >= 0).sum(),
+        "factors": (own.columns[:, 1] + 1).sum() + (own.idle * shape).sum(),
+        **{f"parameter {i}": value for i, value in enumerate(values)},
+    }
+
+
+def alone(own, move, seed, sweeps=12):
+    """The state after sweeps that make only this move."""
+    rates = np.zeros(len(own.walker.rates))
+    rates[move] = 3
+    state = own.walker._replace(rates=rates, steps=3 * own.walker.steps)
+    return walker.advance(own.family, state, 1, sweeps, seed, np.zeros(1, np.int64)).walker
+
+
+def drift(draws, move):
+    """Each figure's mean change in standard errors, and the share of the states that changed.
+
+    A change is also weighed by the figure's distance from its centre, which sees a wrong spread.
+    """
+    pairs = [(figures(own.walker), figures(alone(own, move, i))) for i, own in enumerate(draws)]
+    before, after = (
+        np.array([list(f.values()) for f in side]) for side in zip(*pairs, strict=True)
+    )
+    changes, names = np.where(np.abs(after - before) > 1e-9, after - before, 0), list(pairs[0][0])
+    middles = (after + before) / 2
+    changes = np.c_[changes, changes * np.sign(middles - np.median(middles, axis=0))]
+    scores = changes.sum(axis=0) / np.sqrt((changes**2).sum(axis=0) + 1e-300)
+    names += [f"spread of {name}" for name in names]
+    return dict(zip(names, scores.tolist(), strict=True)), changes.any(axis=1).mean()
+
+
+_GROWTH, _DATES = "exponential:growth=1", (0, 0, 0, 1, 1, 3)
+_THETA, _ALPHA, _RATE = {"theta": (0.3, 3)}, {"alpha": (0.5, 1.9)}, {"growth": (0, 8)}
+_YEARS, _SKEWED = {"timescale": (2, 20)}, [[0.1, 0.7, 0.2], [0.1, 0.8, 0.1], [0.6, 0.4, 0]]
+UNEQUAL = cf.Xi([[0.5, 0.3, 0.1], [0.6]], [0.6, 0.2], kingman_mass=0.2)
+SETTINGS = {
+    "beta": Setting(
+        cf.Model("beta:alpha=1", "infinite-sites:theta=1", _GROWTH),
+        (0,) * 7,
+        _THETA | _ALPHA | _RATE,
+    ),
+    "dated xi": Setting(
+        cf.Model(UNEQUAL, "infinite-sites:theta=1,rooted=false", _GROWTH, 5),
+        _DATES,
+        _THETA | _RATE | _YEARS,
+    ),
+    "skewed xi": Setting(
+        cf.Model("xi-beta:alpha=0.6,folds=2", cf.Matrix(1, [_SKEWED] * 3)),
+        (0,) * 6,
+        {"theta": (1, 6)},
+        3,
+    ),
+    "dated gamma": Setting(
+        cf.Model(
+            "beta:alpha=1.2",
+            "hky-gamma:theta=1,kappa=2,shape=1,frequencies=[0.1,0.2,0.3,0.4]",
+            _GROWTH,
+            5,
+        ),
+        _DATES,
+        {"theta": (1, 6), "kappa": (0.5, 20), "shape": (0.2, 5)} | _ALPHA | _YEARS,
+        4,
+    ),
+}
