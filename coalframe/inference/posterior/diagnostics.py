@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from coalframe.core.arrays import Floats
+from coalframe.core.arrays import Array, Floats
 
 _UNMIXED = 1e3  # the R-hat of chains that each stand still, in different places
 
@@ -29,7 +29,7 @@ def mixing(draws: Floats) -> Mixing:
     return Mixing(r_hat, _effective_size(ranked), min(tails))
 
 
-def effective_size(draws: Floats) -> float:
+def effective_size(draws: Array) -> float:
     """For the mean of the draws as they are."""
     return _effective_size(_halves(draws.astype(float)))
 
