@@ -23,8 +23,9 @@ class Mixing(NamedTuple):
 
 
 def mixing(draws: Floats) -> Mixing:
-    ranked, folded = _normal_scores(_halves(draws)), np.abs(draws - np.median(draws))
-    r_hat = max(_r_hat(ranked), _r_hat(_normal_scores(_halves(folded))))
+    halves = _halves(draws)
+    ranked, folded = _normal_scores(halves), _normal_scores(np.abs(halves - np.median(halves)))
+    r_hat = max(_r_hat(ranked), _r_hat(folded))
     tails = (effective_size(draws <= np.quantile(draws, share)) for share in (0.05, 0.95))
     return Mixing(r_hat, _effective_size(ranked), min(tails))
 

@@ -59,6 +59,8 @@ def _sliced(name: str, prior: Any, flat: Range) -> Range:
         if quantile is None or not hasattr(prior, "pdf"):
             raise TypeError
         low, high = (float(prior.cdf(end)) for end in (flat.low, flat.high))
+        if np.isnan(high - low):  # SciPy's answer to parameters out of range
+            raise ValueError
     except (TypeError, ValueError, AttributeError):
         raise CoalframeError(
             f"the prior of {name} must be a continuous distribution with its parameters, such as "
@@ -72,4 +74,8 @@ def _sliced(name: str, prior: Any, flat: Range) -> Range:
     ends = quantile(low + (high - low) * np.array([_NEGLECTED, 1 - _NEGLECTED]))
     own = Range(*np.clip(ends, flat.low, flat.high).tolist(), flat.shift)
     edges = own.value(np.linspace(own.scaled(own.low), own.scaled(own.high), SLICES + 1))
+    if not (np.diff(edges) > 0).all():
+        raise CoalframeError(
+            f"the prior of {name} is too narrow to draw from; to fix {name}, leave it out of free"
+        )
     return own._replace(log_prior=np.log(np.maximum(np.diff(prior.cdf(edges)), 1e-300)))
