@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -152,12 +153,11 @@ def _scale(mutation: MutationModel, sample: Sample) -> Path | None:
     slot = slots(mutation).get("theta")
     if slot is None or slot.value / 2 not in slot.declared:
         return None
-    sites = min(sample.sites, 12)
-    for count in (sites, sample.sites):
+    # Without a sample, a model may refuse a θ that it takes with one.
+    thetas, counts = (slot.value, slot.value / 1024), (min(sample.sites, 12), sample.sites)
+    for theta, count in itertools.product(thetas, counts):
         with contextlib.suppress(CoalframeError):
-            own, half = (
-                replaced(mutation, {slot.path: slot.value * f}).loci(count) for f in (1, 0.5)
-            )
+            own, half = (replaced(mutation, {slot.path: theta * f}).loci(count) for f in (1, 0.5))
             same = own.changes.shape == half.changes.shape and np.allclose(
                 own.changes, 2 * half.changes, 1e-12, 0
             )

@@ -131,10 +131,8 @@ def retuned(stretch: Stretch, target: Target) -> Walker:
     rates, tally = stretch.walker.rates.copy(), stretch.tally
     n, varying = target.n, len(target.kinds)
     each = tally[:-1, ch.EFFORT] / np.maximum(tally[:-1, ch.TRIED], 1)
-    whole = (
-        5000
-        + tally[[ch.GRAFT, ch.SLIDE], ch.EFFORT].sum() / tally[ch.SLIDE, ch.TRIED] * rates[ch.SLIDE]
-    )
+    sweeps = max(tally[ch.SLIDE, ch.TRIED], 1) / rates[ch.SLIDE]
+    whole = 5000 + tally[[ch.GRAFT, ch.SLIDE], ch.EFFORT].sum() / sweeps
     # The moves of finite sites get more, the more mutations there are beyond one a site.
     again = stretch.records[:, kernel.STATISTICS.index("mutations")].mean() - varying
     recurring = 0.25 + 8 * max(again, 0) / (n + 20)

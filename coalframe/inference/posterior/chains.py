@@ -19,6 +19,7 @@ from coalframe.core.run import Progress
 from coalframe.genealogies.chain import walker as walking
 from coalframe.genealogies.chain.families import Continuum
 from coalframe.genealogies.chain.kernel import STATISTICS
+from coalframe.genealogies.chain.state.parameters import TIMESCALE
 from coalframe.inference.posterior.diagnostics import Mixing, mixing
 from coalframe.inference.running.runner import Runner
 
@@ -36,6 +37,7 @@ _WARM_SHARE = 0.4  # of the budget, at most
 _LONGEST = 15.0  # nominal seconds for a chain in a round, so that checkpoints keep up
 _MOST_DRAWS = 40_000  # of a chain; past that, every second one is dropped
 _FEWEST_DRAWS = 8
+_RESOLUTION = 1e-12  # of a time, relative to itself
 
 
 @attrs.frozen
@@ -140,7 +142,7 @@ class Chains:
             kept = self.records.shape[1]
             wanted = 1.15 * max(size, LEAST_SIZE) * self.memory / self.thinning / len(self.walkers)
             if kept:
-                if self.least_size >= size and not self.faults():
+                if self._unresolved() or (self.least_size >= size and not self.faults()):
                     return
                 wanted = kept * min(max(1.1 * size / self.least_size - 1, 0.3), 2)
             each = self._sweep * self.thinning
@@ -163,6 +165,12 @@ class Chains:
 
     def _impossible(self) -> float:
         return float((self.records[:, :, STATISTICS.index("impossible")] > 0).mean())
+
+    def _unresolved(self) -> bool:
+        """Whether the population was so small at the oldest date that waits round to nothing."""
+        oldest = self.families[0].target.ages[-1]
+        years = self.series()["root_age"] * np.exp(self.records[:, :, len(STATISTICS) + TIMESCALE])
+        return bool((years < oldest * (1 + _RESOLUTION)).any())
 
     @property
     def mixing(self) -> dict[str, Mixing]:
@@ -188,4 +196,9 @@ class Chains:
             faults.append(f"the least effective size is {self.least_size:.0f}")
         if self._impossible():
             faults.append("some draws have a merger that the coalescent does not allow")
+        if self._unresolved():
+            faults.append(
+                "in some draws the root is too close to the oldest date to compute with, which "
+                "takes less growth or a longer timescale to avoid"
+            )
         return faults

@@ -147,3 +147,20 @@ def test_a_prior_from_scipy_is_the_one_drawn_from(name, prior):
 def test_bad_arguments_are_refused(options, message):
     with pytest.raises(cf.CoalframeError, match=message):
         sampled(**options)
+
+
+def test_mergers_too_close_to_a_date_to_compute_with_are_pointed_out():
+    sample = cf.Sample.dated({3: {"00": 2, "11": 1}, 0: {"01": 2}})
+    model = cf.Model("kingman", "infinite-sites:theta=1", "exponential:growth=50", timescale=1)
+    result = sampled(sample, model, ["theta"])
+    assert not result.reliable
+    assert "too close to the oldest date" in result.warnings[-1]
+
+
+def test_chains_climb_out_of_a_start_at_which_the_speed_overflows():
+    """Three lineages last for 300 units of time, so the population can hardly have grown."""
+    sample = cf.Sample.dated({3: {"00": 2, "11": 1}, 0: {"01": 2}})
+    model = cf.Model("kingman", "infinite-sites:theta=1", "exponential:growth=1", timescale=0.01)
+    result = sampled(sample, model, ["theta", "growth"])
+    assert result.reliable
+    assert result.draws["growth"].max() < 0.01

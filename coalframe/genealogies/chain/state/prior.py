@@ -18,6 +18,7 @@ BOXES = 8
 # No rate is 0, so a chain can start from any tree and climb out. One that stays is impossible.
 FLOOR = 1e-200
 _NEGLIGIBLE = 1e-290  # below this, arithmetic turns subnormal and slow
+_STEEPEST = 500.0  # of an exponent
 NARROWEST = 16
 START, LOG_SPEED, GROWTH, CLOCK = range(4)  # of a piece: s = exp(LOG_SPEED + GROWTH (t - START))
 
@@ -177,10 +178,14 @@ class Prior(NamedTuple):
 
     @inner
     def clock(self, time: float) -> float:
-        """The integral of the speed, held below overflow."""
+        """The integral of the speed. Short of overflow it turns linear, since a clock that stood
+        still would let mergers come ever later, at ever higher densities.
+        """
         piece = self.pieces[unsigned(self._piece(START, time))]
         span, growth = time - piece[START], piece[GROWTH]
-        span = math.expm1(min(growth * span, 500.0)) / growth if growth != 0.0 else span
+        if growth != 0.0:
+            excess = max(growth * span - _STEEPEST, 0.0)
+            span = math.expm1(min(growth * span, _STEEPEST)) * (1.0 + excess) / growth
         return piece[CLOCK] + (math.exp(piece[LOG_SPEED]) * span if piece[LOG_SPEED] else span)
 
     @inner
