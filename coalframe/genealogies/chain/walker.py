@@ -38,6 +38,9 @@ SHARES = {
     ch.MATRIX: (0.15, 0.1),
     ch.COLLAPSED: (0.1, 0.1),
 }
+# On a small sample one table from Python costs as much as many sweeps, but some parameters have no
+# other moves than these.
+_FEWEST = {ch.CENTRED: 0.1, ch.NONCENTRED: 0.1, ch.MATRIX: 0.1}
 _GRAFTS, _SLIDES, _STRETCHES = 2.0, 0.7, 6.0  # for each leaf, for each leaf, and in all
 _JOINING, _NEAR, _DURING = 0.6, 0.4, 0.35
 _NO_POINTS = np.zeros((0, 0))
@@ -141,6 +144,7 @@ def retuned(stretch: Stretch, target: Target) -> Walker:
             scale = recurring if move >= ch.LEAP else max(recurring / 3, 1)
             scale = max(recurring, 1) if move == ch.MATRIX else scale
             rates[move] = min(share * scale * whole / each[move], most * (n + 20))
+            rates[move] = max(rates[move], _FEWEST.get(move, 0.0))
     return stretch.walker._replace(rates=rates)
 
 
