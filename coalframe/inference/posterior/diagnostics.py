@@ -1,4 +1,4 @@
-"""Whether chains have mixed: the measures of Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021).
+"""Whether chains have mixed: the measures of Vehtari et al. (2021).
 
 Draws have the shape (chains, draws). A quantity that never varies counts as mixed.
 """
@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from coalframe.core.arrays import Floats
+from coalframe.core.arrays import Array, Floats
 
 _UNMIXED = 1e3  # the R-hat of chains that each stand still, in different places
 
@@ -23,13 +23,14 @@ class Mixing(NamedTuple):
 
 
 def mixing(draws: Floats) -> Mixing:
-    ranked, folded = _normal_scores(_halves(draws)), np.abs(draws - np.median(draws))
-    r_hat = max(_r_hat(ranked), _r_hat(_normal_scores(_halves(folded))))
+    halves = _halves(draws)
+    ranked, folded = _normal_scores(halves), _normal_scores(np.abs(halves - np.median(halves)))
+    r_hat = max(_r_hat(ranked), _r_hat(folded))
     tails = (effective_size(draws <= np.quantile(draws, share)) for share in (0.05, 0.95))
     return Mixing(r_hat, _effective_size(ranked), min(tails))
 
 
-def effective_size(draws: Floats) -> float:
+def effective_size(draws: Array) -> float:
     """For the mean of the draws as they are."""
     return _effective_size(_halves(draws.astype(float)))
 
