@@ -47,26 +47,13 @@ _fit_options = options(
     ),
     click.option("--level", default=0.95, show_default=True, help="Coverage of the intervals."),
 )
-_demography = click.option(
-    "--demography",
-    default="constant",
-    show_default=True,
-    metavar="SPEC",
-    help="Such as exponential, or exponential:growth=5.",
-)
-_timescale = click.option(
-    "--timescale",
-    type=float,
-    metavar="YEARS",
-    help="Years in a coalescent unit, for dated samples; free unless given.",
-)
 _estimator = click.option(
     "--estimator",
     metavar="SPEC",
     help="Such as chain:budget=3000, flow:target_se=0.01 or exact. By default flow for a simple "
     "sample, and chain for a diverse one.",
 )
-_shared = options(_timescale, running_options, output_options, reading_options)
+_shared = options(common.timescale_option, running_options, output_options, reading_options)
 
 
 def _inputs(files: Sequence[str], given: dict[str, Any]) -> tuple[list[Sample], Model, list[str]]:
@@ -75,7 +62,8 @@ def _inputs(files: Sequence[str], given: dict[str, Any]) -> tuple[list[Sample], 
     partial_model(*sides)  # a typo is reported before a large file is read
     reading = given.pop("reading")
     samples = [read(file, **reading) for file in files]
-    return samples, *partial_model(*sides[:3], sides[3], any(s.dates for s in samples))
+    dated = any(len(sample.dates or ()) > 1 for sample in samples)
+    return samples, *partial_model(sides[0], sides[1], sides[2], sides[3], dated)
 
 
 def _named(texts: Sequence[str], option: str, example: str) -> dict[str, str]:
@@ -117,7 +105,7 @@ def _axis(name: str, text: str) -> list[float]:
 @_files
 @_coalescent
 @_mutation
-@_demography
+@common.demography_option
 @click.option(
     "--grid",
     required=True,
@@ -153,7 +141,7 @@ def surface(files: Sequence[str], **given: Any) -> None:
 @_files
 @_coalescent
 @_mutation
-@_demography
+@common.demography_option
 @_fit_options
 @_estimator
 @_shared
@@ -214,7 +202,7 @@ def compare(files: Sequence[str], **given: Any) -> None:
 @common.file_argument
 @_coalescent
 @_mutation
-@_demography
+@common.demography_option
 @_fit_options
 @click.option("--effective-size", default=400, show_default=True, help="Draw until this is met.")
 @click.option("--budget", default=600.0, show_default=True, help="Core-seconds, at most.")

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from coalframe.core.errors import CoalframeError
 from coalframe.core.files import PathLike
 from coalframe.core.registry import resolve
+from coalframe.demography.standard import Constant
 from coalframe.estimators.base import Estimate, Estimator
 from coalframe.genealogies.chain.target import obstacle
 from coalframe.histories.problem import Problem
@@ -48,6 +49,8 @@ def _cheaper(problems: Sequence[Problem]) -> tuple[str, str]:
         return "flow", f"the chain {reason}"
     if problem.loci.random_rates:
         return "chain", "the sites' rates are random"
+    if problem.timed or problem.model.demography != Constant():
+        return "chain", "time matters"
     if _diversity(problem) <= _SIMPLE + problem.n / _CROWDED:
         return "flow", "the sample is simple"
     return "chain", "the sample is diverse"

@@ -96,7 +96,10 @@ def identity(task: str, samples: Samples, models: Sequence[Model], estimator: Es
     return {
         "task": task,
         "data": [sample.digest for sample in samples],
-        "model": [*map(str, models), checksum([rounded, [rate_signature(m.coalescent) for m in models]])],
+        "model": [
+            *map(str, models),
+            checksum([rounded, [rate_signature(m.coalescent) for m in models]]),
+        ],
         "estimator": estimator.spec,
     }
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -36,13 +36,19 @@ def statistic(null: Maximum, alternative: Maximum) -> Estimate:
 
 
 def simulate_like(sample: Sample, model: Model, seed: int) -> Sample:
-    """A sample of the same size, which tells as much of its ancestor as this one."""
-    drawn = simulate(model, sample.n, sample.sites, seed=seed)
+    """A sample of the same size and dates, which tells as much of its ancestor as this one."""
+    sizes = sample.dates and {date: sum(own.values()) for date, own in sample.dates.items()}
+    drawn = simulate(model, sample.n, sample.sites, seed=seed, dates=sizes)
     loci = model.mutation.encode(sample).loci
-    if loci.once and loci.kinds[0].root.all():  # unrooted; alleles 0 and 1 would give the root away
-        bases = str.maketrans("01", "AG")
-        return Sample({haplotype.translate(bases): n for haplotype, n in drawn.counts.items()})
-    return drawn
+    if not (loci.once and loci.kinds[0].root.all()):
+        return drawn
+
+    def unrooted(counts: Mapping[str, int]) -> dict[str, int]:  # 0 and 1 would give the root away
+        return {text.translate(str.maketrans("01", "AG")): n for text, n in counts.items()}
+
+    if drawn.dates:
+        return Sample.dated({date: unrooted(own) for date, own in drawn.dates.items()})
+    return Sample(unrooted(drawn.counts))
 
 
 @attrs.frozen

@@ -68,11 +68,16 @@ def compare(
     if check_integer(bootstrap, "bootstrap", 0) > MAX_REPLICATES:
         raise CoalframeError(f"bootstrap must be at most {MAX_REPLICATES:,}; got {bootstrap:,}")
     demographies = list(demography) if isinstance(demography, list | tuple) else [demography]
-    time = timescale, any(each.dates for each in samples)
+    time = timescale, any(len(each.dates or ()) > 1 for each in samples)
     models = _models(coalescents, mutation, demographies, time, as_names(free))
     limits = as_bounds(bounds, composite.unique(name for _, names in models for name in names))
     notes = fit_notes([Problem(each, models[0][0]) for each in samples])
-    chosen = choose_estimator(estimator, [Problem(s, models[-1][0]) for s in samples], checkpoint)
+    problems = [Problem(each, models[-1][0]) for each in samples]
+    chosen = choose_estimator(estimator, problems, checkpoint)
+    if bootstrap and any(problem.missing for problem in problems):
+        raise CoalframeError(
+            "the bootstrap cannot copy missing alleles; read the sample without missing='keep'"
+        )
     runner = Runner(seed, workers, executor, progress)
     objectives: list[Objective] = []
     for model, names in models:

@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import attrs
-import numpy as np
 
 from coalframe.core.errors import CoalframeError
 from coalframe.estimators.base import Estimate
@@ -35,12 +34,7 @@ class Maximum(NamedTuple):
         if own != others:
             return False
         families = {composite.spec_without_values(m.model, "demography", m.values) for m in pair}
-        return len(families) == 1 or all(_is_constant(m.model) for m in pair)
-
-
-def _is_constant(model: Model) -> bool:
-    pieces = model.demography.pieces()
-    return not (np.any(pieces.growths) or np.any(pieces.log_speeds))
+        return len(families) == 1 or all(m.model.demography.pieces().constant for m in pair)
 
 
 def by_ratios(

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Callable
 from collections import Counter
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 import attrs

@@ -25,7 +25,12 @@ def test_the_statistic_is_that_of_the_exact_likelihood():
 
 def test_two_demographies_give_four_models_and_an_answer(tmp_path):
     found = cf.compare(
-        STAR, ["kingman", "beta"], "infinite-sites", ROUGH, demography=["constant", "exponential"], seed=1
+        STAR,
+        ["kingman", "beta"],
+        "infinite-sites",
+        ROUGH,
+        demography=["constant", "exponential"],
+        seed=1,
     )
     assert list(found.fits) == [
         f"{coalescent} + {demography}"

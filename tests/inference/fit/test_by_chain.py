@@ -54,7 +54,9 @@ def test_several_loci_are_refused_by_the_chain():
 
 
 def test_dates_without_signal_get_a_warning_and_a_clock_rate():
-    sample = cf.Sample.dated({2000.001: {"00": 3, "10": 1}, 2000: {"00": 2, "11": 1}}, ancestor="00")
+    sample = cf.Sample.dated(
+        {2000.001: {"00": 3, "10": 1}, 2000: {"00": 2, "11": 1}}, ancestor="00"
+    )
     model = cf.Model("kingman", "infinite-sites:theta=1", timescale=10)
     found = cf.fit(sample, model, ["timescale"], "chain:absolute_budget=0", seed=1)
     assert any("little signal" in warning for warning in found.warnings)
@@ -63,4 +65,6 @@ def test_dates_without_signal_get_a_warning_and_a_clock_rate():
     assert any("little signal" in warning for warning in drawn.warnings)
     years = drawn.draws["root_age"] * drawn.draws["timescale"]
     assert drawn.draws["root_age_years"] == pytest.approx(years)
-    assert drawn.draws["clock_rate"] == pytest.approx(drawn.draws["theta"] / drawn.draws["timescale"])
+    assert drawn.draws["clock_rate"] == pytest.approx(
+        drawn.draws["theta"] / drawn.draws["timescale"]
+    )

@@ -43,7 +43,11 @@ def test_a_ratio_without_the_budget_for_it_is_not_reliable():
 
 
 def test_the_errors_of_ratios_match_their_spread_on_normal_laws():
-    rng, means, scales = np.random.default_rng(1), np.array([0, 1.5, 3, 2.2]), np.array([1, 1, 2, 1])
+    rng, means, scales = (
+        np.random.default_rng(1),
+        np.array([0, 1.5, 3, 2.2]),
+        np.array([1, 1, 2, 1]),
+    )
     scores = []
     for _ in range(150):
         draws = rng.normal(means[:3, None, None], scales[:3, None, None], (3, 2, 120))
