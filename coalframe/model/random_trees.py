@@ -76,9 +76,9 @@ class Genealogies:
         self._boxes = [list(itertools.accumulate(boxes)) for boxes in rates.shapes]
         while n > 1:
             rows = rates.rows(n)[0]
-            shapes, sizes = np.nonzero(rows)
-            events = list(zip(shapes.tolist(), sizes.tolist(), strict=True))
-            self._levels.append(_Level(n, rows[shapes, sizes].cumsum().tolist(), events))
+            shapes, taking = np.nonzero(rows)
+            events = list(zip(shapes.tolist(), taking.tolist(), strict=True))
+            self._levels.append(_Level(n, rows[shapes, taking].cumsum().tolist(), events))
             n //= 2
 
     def draw(self, uniform: Uniform) -> Genealogy:

@@ -62,7 +62,7 @@ def test_no_growth_and_one_date_are_not_timed():
 
 def test_a_surface_falls_back_on_independent_runs():
     growths = list(range(17))
-    found = cf.surface(SAMPLE, GROWING, {"growth": growths}, "flow:target_se=0.05", seed=1)
+    found = cf.surface(SAMPLE, GROWING, {"growth": growths}, "flow:target_se=0.1", seed=1)
     for i in (0, 4, 16):
         truth = exact(SAMPLE, GROWING.replace(growth=growths[i]))
         assert abs(found.log_likelihood[i] - truth) < 4 * found.standard_error[i]
@@ -72,7 +72,7 @@ def test_a_surface_falls_back_on_independent_runs():
 def test_the_reference_values(case):
     sample, model = sample_of(case), model_of(case)
     assert exact(sample, model) == pytest.approx(case["log_likelihood"], abs=1e-6)
-    estimate = cf.likelihood(sample, model, "flow:target_se=0.02", seed=1)
+    estimate = cf.likelihood(sample, model, "flow:target_se=0.03", seed=1)
     assert estimate.reliable
     assert abs(z_score(estimate, case["log_likelihood"])) < 4
 

@@ -98,7 +98,7 @@ def test_a_sample_is_a_value():
     ("counts", "mutation", "cause"),
     [
         ({"0A": 2}, "flip:theta=1", "site 2 has the allele 'A'"),
-        ({"AN": 2}, "jc69:theta=1", "site 2 has the allele 'N'"),
+        ({"AZ": 2}, "jc69:theta=1", "site 2 has the allele 'Z'"),
         ({"00": 2}, "matrix:theta=1,matrices=[[[0,1],[1,0]]],weights=[1]", "1 sites"),
         ({"0": 2}, "matrix:theta=1,matrices=[[[0,1],[0,1]]]", "probability 0"),
         ({"AA": 1, "CA": 1}, "jc69:theta=1,rates=[0,1]", "probability 0"),

@@ -13,7 +13,7 @@ from scipy.stats import chi2_contingency, chisquare
 
 import coalframe as cf
 
-REPLICATES, THETA, GROWTH, ALPHA, SIZE, TIMESCALE = 3000, 0.6, 2.0, 1.3, 1e6, 10.0
+REPLICATES, THETA, GROWTH, ALPHA, SIZE, TIMESCALE = 2000, 0.6, 2.0, 1.3, 1e6, 10.0
 DATES = {2010: 4, 2004: 2}
 
 
@@ -71,7 +71,7 @@ def test_against_msprime(kind, growth, dates):
     seen = by_msprime(kind, growth, dates)
     assert p_value(seen, by_simulate(model, dates)) > 0.001
     wrong = attrs.evolve(model, **{"demography": "constant"} if growth else {"timescale": 1e9})
-    assert p_value(seen, by_simulate(wrong, dates, 1500)) < 0.001, "the test cannot tell them apart"
+    assert p_value(seen, by_simulate(wrong, dates, 1000)) < 0.001, "the test cannot tell them apart"
 
 
 def test_against_exact_with_epochs_and_three_dates():

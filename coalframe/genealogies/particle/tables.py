@@ -76,7 +76,7 @@ class Tables:
         self._spared = np.zeros(len(self._options))
         if problem.missing:
             slowest = np.where(loci.log_roots > -np.inf, loci.changes.sum(axis=2), np.inf).min(1)
-            rates, blank = pace * slowest[loci.kind], problem.ends.all(axis=1)
+            rates, blank = pace * slowest[loci.kind], problem.ends.min(axis=1) > 0
             rates[problem.segregating] = 0  # there the sum over the options does it
             spared = np.array([rates[blank[row]].sum() for row in problem.haplotypes])
             self._spared[1:] = spared[self._haplotypes]
@@ -153,6 +153,7 @@ class Tables:
 
     def _patterns(self) -> Patterns:
         problem, loci = self._problem, self._problem.loci
+        sizes: Ints
         if problem.missing:
             columns = np.vstack([loci.kind, problem.haplotypes]).astype(np.int32)
             columns, sizes = np.unique(columns, axis=1, return_counts=True)
@@ -184,7 +185,7 @@ class Tables:
         )
 
 
-def _packed(codes: Ints) -> Ints:
+def _packed(codes: Array) -> Ints:
     """[haplotype, word], as `kernels.sites` lays them out."""
     blocks = max(-(-codes.shape[1] // 64), 1)
     padded = np.zeros((len(codes), 64 * blocks), np.int64)
