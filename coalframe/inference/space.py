@@ -23,8 +23,8 @@ _OVERHANG = 0.05  # of a linear range; the smaller, the more its ends are stretc
 class Axis:
     """The range searched for one parameter.
 
-    Its coordinate is log(``shift`` + value), or else a logit that stretches both ends: a likelihood often turns
-    sharply there, as when α nears 2 and multiple mergers vanish.
+    Its coordinate is log(``shift`` + value), or else a logit that stretches both ends:
+    a likelihood often turns sharply there, as when α nears 2 and multiple mergers vanish.
     """
 
     low: float

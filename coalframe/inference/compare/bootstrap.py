@@ -37,8 +37,8 @@ def statistic(null: Maximum, alternative: Maximum) -> Estimate:
 
 def simulate_like(sample: Sample, model: Model, seed: int) -> Sample:
     """A sample of the same size and dates, which tells as much of its ancestor as this one."""
-    sizes = sample.dates and {date: sum(own.values()) for date, own in sample.dates.items()}
-    drawn = simulate(model, sample.n, sample.sites, seed=seed, dates=sizes)
+    sizes = {date: sum(own.values()) for date, own in (sample.dates or {}).items()}
+    drawn = simulate(model, sample.n, sample.sites, seed=seed, dates=sizes or None)
     loci = model.mutation.encode(sample).loci
     if not (loci.once and loci.kinds[0].root.all()):
         return drawn

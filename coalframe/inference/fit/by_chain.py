@@ -50,7 +50,7 @@ class Summit(NamedTuple):
 
 @one_thread()
 def climb(objective: Objective, runner: Runner, drop: float) -> Summit:
-    """``drop`` is the fall in log-likelihood at the ends of the intervals; 0 for the maximum alone."""
+    """``drop`` is the fall in log-likelihood at an interval's ends; 0 for the maximum alone."""
     space = Space({name: _Straight(*attrs.astuple(a)) for name, a in objective.space.axes.items()})
     settings = objective.estimator
     if not space.axes:
@@ -117,9 +117,8 @@ def _peaks(run: Chains, space: Space, drop: float, rng: np.random.Generator) -> 
     def log_prior(points: Floats) -> Floats:
         total = np.zeros(len(points))
         for (axis, own), column in zip(axes, points.T, strict=True):
-            inside = np.clip(
-                column, *axis.coordinate(np.array([axis.low, axis.high])) + [2e-6, -2e-6]
-            )
+            first, last = axis.coordinate(np.array([axis.low, axis.high]))
+            inside = np.clip(column, first + 2e-6, last - 2e-6)
             below, above = (own.scaled(axis.value(inside + step)) for step in (-1e-6, 1e-6))
             slices = _slices(own, below).clip(0, SLICES - 1).astype(int)
             total += own.log_prior[slices] + np.log(above - below)

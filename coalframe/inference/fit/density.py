@@ -27,7 +27,7 @@ _AMPLITUDES = np.geomspace(0.03, 300, 13)
 
 
 class Density(Surrogate):
-    """``draws[chain, draw, axis]`` have the effective ``size``, and lie between ``low`` and ``high``."""
+    """``draws[chain, draw, axis]`` have the effective ``size``, within ``low`` and ``high``."""
 
     def __init__(
         self,
@@ -54,7 +54,7 @@ class Density(Surrogate):
         offsets = log_prior(both) - log_reference(both)
         offsets -= np.median(offsets[: len(points)]) + math.log(len(others) / size)
         weights = np.r_[np.full(len(points), share), np.ones(len(others))]
-        problem = _Regression(np.arange(len(both)) < len(points), weights, offsets)
+        problem = _Regression(1.0 * (np.arange(len(both)) < len(points)), weights, offsets)
         design, self._whitening, solution, precision, penalty = self._choose(both, problem)
 
         scores = problem.scores(design, solution)

@@ -52,7 +52,8 @@ class Posterior(Result):
 
     def display(self) -> text.Display:
         interval = f"{100 * self.level:g}% interval"
-        table = [("", "mean", "median", interval, "Monte Carlo error", "bulk", "tail", "R-hat")]
+        sizes = "bulk", "tail", "R-hat"
+        table: text.Rows = [("", "mean", "median", interval, "Monte Carlo error", *sizes)]
         for name in self.means:
             table.append(self._row(name, name, 1))
             if name.removeprefix("mutation.") == "theta":
@@ -64,7 +65,7 @@ class Posterior(Result):
             *text.model_rows(self.provenance),
             *text.run_rows(self.provenance),
         ]
-        return text.Display(list(table), facts, self.warnings)
+        return text.Display(table, facts, self.warnings)
 
     def _row(self, name: str, label: str, factor: int) -> Any:
         mean, median, (low, high) = (

@@ -129,9 +129,8 @@ class _Ladder:
                 self._dropped += np.array(self._rungs)[stuck >= 4].tolist()
                 if not len(keep):
                     break
-                self._rungs, self._walkers = (
-                    [a[i] for i in keep] for a in (self._rungs, self._walkers)
-                )
+                self._rungs = [self._rungs[i] for i in keep]
+                self._walkers = [self._walkers[i] for i in keep]
                 stuck = stuck[keep]
                 continue
             weak, costs = self._join(densities)

@@ -32,7 +32,7 @@ def heights(
         listed.append(list(dict.fromkeys([*corners, *part])))
         models = [model.replace(**dict(zip(places[0], row, strict=True))) for row in listed[-1]]
         blocks[f"ratios from point {i * _BLOCK}"] = models, range(len(corners))
-    estimates = []
+    estimates: list[Estimate | None] = []
     for part, own, found in zip(
         parts, listed, relative(sample, blocks, estimator, runner), strict=True
     ):
