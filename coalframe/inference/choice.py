@@ -22,7 +22,7 @@ _log = logging.getLogger("coalframe.inference")
 # Experiment 2, with 9, in 8 s, and `lunulatus.fasta`, with 20, in 174 s.
 _SIMPLE = 12
 _CROWDED = 1500  # sequences for each unit of that sum, from which the chain's work is the greater
-# The same sum, past which `flow` converged on none of the data of `benchmarks.chain` in its time.
+# The same sum, past which `flow` is not tried: 1.5 times where it stops converging in general.
 _HOPELESS = 120
 
 

@@ -19,7 +19,7 @@ from scipy.special import expit
 from coalframe.core.arrays import Floats
 from coalframe.inference.fit.surrogate import Shape, Surrogate
 
-# Set by `verification.chain fits`, against exact likelihoods.
+# Checked by `verification.ratios fits`, against exact likelihoods.
 _REFERENCE, _MOST_DRAWS, _BATCHES = 12_000, 8000, 10
 _CENTRES, _BANDWIDTH, _EVEN = 150, 0.6, 0.1  # of the reference law, and its share that is uniform
 _LENGTH_SCALES = (2.5, 6.0)  # of the kernel, in standard deviations of the draws

@@ -32,7 +32,7 @@ from coalframe.inference.ratios.paths import halfway
 from coalframe.inference.running.runner import Runner
 from coalframe.model.model import Model
 
-# Set by `verification.ratios`, against exact likelihoods.
+# Checked by `verification.ratios ladders`, against exact likelihoods.
 _REPLICAS = 2  # independent chains on each rung
 _PILOT = 40  # draws of each in a round that only places rungs
 _OVERLAP = 0.35  # of neighbours: about that of normal laws two standard deviations apart
