@@ -74,6 +74,7 @@ _MISSING = (
 )
 _TIMESCALE = 5.0
 _DEMOGRAPHIES = Exponential(3.0), TwoEpoch(0.3, 0.2)
+_MILD = Exponential(0.5)  # with dates; at 3, two old sequences would hardly ever stay apart
 
 
 @functools.lru_cache(maxsize=1024)
@@ -146,7 +147,7 @@ def _timed() -> dict[Case, None]:
         found.append(Case(dated, constant))
         for demography in _DEMOGRAPHIES:
             found.append(Case(Sample(dated.counts), Model(coalescent, mutation, demography)))
-        found.append(Case(dated, attrs.evolve(constant, demography=_DEMOGRAPHIES[0])))
+        found.append(Case(dated, attrs.evolve(constant, demography=_MILD)))
     return dict.fromkeys(found)
 
 
