@@ -111,6 +111,8 @@ def calibration(arguments):
         result = cf.posterior(own.sample, setting.model, list(bounds), **options)
         values = own.model.parameters | {"root_age": own.walker.genealogy.times[-1]}
         unreliable += not result.reliable
+        if seed % 20 == 19:
+            print(f"{seed + 1} of {arguments.sets} data sets")
         for name, draws in result.draws.items():
             ranks[name].append((draws < values[name]).mean())
     least = 1.0

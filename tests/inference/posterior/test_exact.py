@@ -163,7 +163,7 @@ def test_the_age_of_the_root_with_demography_and_dates(counts, model, age):
 
 
 def test_growth_and_timescale_of_a_dated_pair():
-    """Two sequences three years apart differ at four sites. They merge after a wait of quantile u."""
+    """Two sequences three years apart differ at four sites. Their wait is Exp(1) in hazard."""
     sample = cf.Sample.dated({3: {"1110": 1}, 0: {"0001": 1}})
     model = cf.Model("beta:alpha=1.2", "infinite-sites:theta=2", GROWING(1), timescale=5)
     result = sampled(sample, model, {"growth": (0, 20), "timescale": (1, 100)})
