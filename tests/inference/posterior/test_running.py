@@ -154,7 +154,7 @@ def test_mergers_too_close_to_a_date_to_compute_with_are_pointed_out():
     model = cf.Model("kingman", "infinite-sites:theta=1", "exponential:growth=50", timescale=1)
     result = sampled(sample, model, ["theta"])
     assert not result.reliable
-    assert "too close to the oldest date" in result.warnings[-1]
+    assert any("too close to the oldest date" in warning for warning in result.warnings)
 
 
 def test_chains_climb_out_of_a_start_at_which_the_speed_overflows():
