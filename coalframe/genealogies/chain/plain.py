@@ -138,7 +138,7 @@ def log_data(problem: Problem, tree: Tree) -> float:
     return total
 
 
-def _log(value: float) -> float:
+def _log(value: float | np.floating) -> float:
     return math.log(value) if value > 0 else -math.inf
 
 

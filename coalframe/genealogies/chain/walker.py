@@ -169,7 +169,8 @@ def advance(
         tuning = ch.Tuning(walker.rates, walker.steps.copy(), adapted, *_offers(family, walker))
         stream = np.random.default_rng(seed).integers(2**64, size=1, dtype=np.uint64)
         space = Workspace(family, walker.genealogy, walker.values, tuning, room, stream, stop)
-        chain, state, found = space.chain, kernel.BARE if walker.bare else kernel.LOADED, []
+        chain, state = space.chain, kernel.BARE if walker.bare else kernel.LOADED
+        found: list[Genealogy] = []
         for piece in map(slice, pieces[:-1], pieces[1:]):
             kernel.run_chain(chain, state, thinning, records[piece], points, densities[piece])
             if stop[0] or space.error:

@@ -40,7 +40,8 @@ class Workspace:
         seed: Array,
         stop: Ints,
     ) -> None:
-        target, self._family, self.error = family.target, family, None
+        target, self._family = family.target, family
+        self.error: BaseException | None = None
         self._callback, address = wrapped(self._tabulate)
         n, tree = target.n, _tree(target, genealogy)
         sites = _sites(target, genealogy, tree, room)

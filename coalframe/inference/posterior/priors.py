@@ -72,7 +72,8 @@ def _sliced(name: str, prior: Any, flat: Range) -> Range:
             "change it, or the bounds"
         )
     ends = quantile(low + (high - low) * np.array([_NEGLECTED, 1 - _NEGLECTED]))
-    own = Range(*np.clip(ends, flat.low, flat.high).tolist(), flat.shift)
+    first, last = np.clip(ends, flat.low, flat.high).tolist()
+    own = Range(first, last, flat.shift)
     edges = own.value(np.linspace(own.scaled(own.low), own.scaled(own.high), SLICES + 1))
     if not (np.diff(edges) > 0).all():
         raise CoalframeError(
