@@ -66,7 +66,8 @@ class Target:
         self.pieces = max(rooms) if alike else sum(rooms)
 
         self.scale = _scale(problem.model.mutation, problem.sample)
-        self._mutation, self._sample, self._kind = problem.model.mutation, None, loci.kind
+        self._mutation, self._kind = problem.model.mutation, loci.kind
+        self._sample: Sample | None = None
         self._sites = self._fewest_sites(loci, problem.sample)
         self.fixed_alleles = self._sites is not None
         self.span, self.change, self.focus = 1, 1.0, np.zeros(0, np.int64)
