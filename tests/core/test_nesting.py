@@ -113,7 +113,7 @@ def test_the_command_line(command, tmp_path):
         return json.loads(result.stdout)
 
     fit = run("fit", "--coalescent", folded, "--bounds", "measure.alpha=1:2")
-    assert fit["searched"] == {"measure.alpha": {"low": 1, "high": 2, "log": False}}
+    assert fit["searched"] == {"measure.alpha": {"low": 1, "high": 2, "log": False, "shift": 0}}
     best = fit["parameters"]["measure.alpha"]
     surface = run("surface", "--coalescent", folded, "--grid", f"measure.alpha={best}")
     assert surface["log_likelihood"] == [pytest.approx(fit["log_likelihood"])]

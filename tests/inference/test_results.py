@@ -14,6 +14,7 @@ import pytest
 from support.doubles import MODEL, PAC, SMALL, Gaussian
 
 import coalframe as cf
+from coalframe.inference.running.checkpoint import holds
 
 SAVED = Path(__file__).parent / "saved"
 KINDS = ["estimate", "surface", "fit", "comparison"]
@@ -56,14 +57,15 @@ def test_files_of_format_1_still_open(tmp_path, kind):
     stored, loaded = json.loads(path.read_text())["result"], cf.load(path)
     loaded.save(tmp_path / "again.json")
     again = json.loads((tmp_path / "again.json").read_text())["result"]
-    assert {key: again[key] for key in stored} == stored
+    assert holds(again, stored) and not holds(stored, again)
+    assert (loaded.provenance.demography, loaded.provenance.timescale) == ("constant", None)
     assert "as most programs count it" in str(loaded)
 
 
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda text: text.replace('"format_version": 1', '"format_version": 2'), "newer release"),
+        (lambda text: text.replace('"format_version": 1', '"format_version": 3'), "newer release"),
         (lambda text: text[: len(text) // 2], "not JSON"),
         (lambda text: text.replace('"log_likelihood": -', '"log_likelihood": -1', 1), "checksum"),
         (lambda text: text.replace('"kind": "fit"', '"kind": "surface"'), "damaged"),

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.optimize import brentq
 
 from coalframe.core.arrays import Array, Floats, Ints
 from coalframe.demography.pieces import Pieces
@@ -97,6 +96,8 @@ def fitting_scale(times: Floats, totals: Floats, pieces: Pieces) -> float:
         return 1.0
 
     def excess(log_theta: float) -> float:
+        from scipy.optimize import brentq  # slow to load
+
         clocks = pieces.integral(times * np.exp(-log_theta))
         return float(
             np.log(totals[len(times) + 1 : 1 : -1] @ np.diff(clocks, prepend=0) / len(times))

@@ -33,7 +33,7 @@ from coalframe.inference.space import as_bounds, as_names, check_level, outer_na
 from coalframe.model.model import Model
 
 _MOST_CHAINS = 256
-_MORE_WORK = "Allow more work with budget=... (core-seconds)."
+_MORE_WORK = "A larger budget=... (core-seconds) may help."
 
 
 def posterior(

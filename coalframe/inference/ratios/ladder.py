@@ -13,7 +13,6 @@ from typing import Any
 
 import attrs
 import numpy as np
-from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 
 from coalframe.core.algebra import one_thread
 from coalframe.core.arrays import Floats
@@ -159,6 +158,8 @@ class _Ladder:
 
     def _join(self, densities: Floats) -> tuple[list[tuple[int, int]], Floats]:
         """The weak links of the best tree over the rungs; and how far each model is from each."""
+        from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree  # slow to load
+
         rungs, count = np.array(self._rungs), len(self._rungs)
         pooled = densities.reshape(count, -1, densities.shape[3])
         gaps = pooled - pooled[np.arange(count), :, rungs][:, :, None]

@@ -45,7 +45,7 @@ class Checkpoint:
     def _resume(self, content: bytes, inputs: dict[str, Any], seed: int | None) -> None:
         *lines, unfinished = content.split(b"\n")
         header = self._header(lines[0] if lines else b"")
-        differing = [name for name in inputs if header["inputs"].get(name) != inputs[name]]
+        differing = [name for name in inputs if not holds(inputs[name], header["inputs"].get(name))]
         if "task" in differing:
             differing = ["task"]
         elif seed is not None and seed != header["seed"]:
@@ -103,3 +103,12 @@ def _parsed(line: bytes) -> Any:
         return json.loads(line)
     except (ValueError, RecursionError):
         return None
+
+
+def holds(now: Any, kept: Any) -> bool:
+    """Whether these plain values are the ``kept`` ones, but for keys that a later release added."""
+    if isinstance(now, dict) and isinstance(kept, dict):
+        return all(key in now and holds(now[key], value) for key, value in kept.items())
+    if isinstance(now, list) and isinstance(kept, list):
+        return len(now) == len(kept) and all(map(holds, now, kept))
+    return bool(now == kept)
