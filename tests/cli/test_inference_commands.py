@@ -108,7 +108,8 @@ def test_a_missing_extra_is_named_before_any_work(monkeypatch, module, option, e
 def test_posterior_ends_in_a_table_a_picture_and_a_file(tmp_path):
     done = run(
         "posterior small.tsv --coalescent beta --mutation flip --demography exponential:growth=2 "
-        "--bounds alpha=1:2 --bounds theta=0.01:2 --effective-size 200 --budget 3 --seed 1 --save p.json --plot p.png"
+        "--bounds alpha=1:2 --bounds theta=0.01:2 --effective-size 200 --budget 3 "
+        "--seed 1 --save p.json --plot p.png"
     )
     saved = cf.load("p.json")
     assert list(saved.draws) == ["theta", "alpha", "root_age"] and saved.draws["alpha"].min() >= 1

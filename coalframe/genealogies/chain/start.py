@@ -95,9 +95,9 @@ def fitting_scale(times: Floats, totals: Floats, pieces: Pieces) -> float:
     if not len(times):
         return 1.0
 
-    def excess(log_theta: float) -> float:
-        from scipy.optimize import brentq  # slow to load
+    from scipy.optimize import brentq  # slow to load
 
+    def excess(log_theta: float) -> float:
         clocks = pieces.integral(times * np.exp(-log_theta))
         return float(
             np.log(totals[len(times) + 1 : 1 : -1] @ np.diff(clocks, prepend=0) / len(times))
