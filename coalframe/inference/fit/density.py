@@ -54,7 +54,7 @@ class Density(Surrogate):
         offsets = log_prior(both) - log_reference(both)
         offsets -= np.median(offsets[: len(points)]) + math.log(len(others) / size)
         weights = np.r_[np.full(len(points), share), np.ones(len(others))]
-        problem = _Regression(1.0 * (np.arange(len(both)) < len(points)), weights, offsets)
+        problem = _Regression(np.repeat([1.0, 0.0], [len(points), len(others)]), weights, offsets)
         design, self._whitening, solution, precision, penalty = self._choose(both, problem)
 
         scores = problem.scores(design, solution)
