@@ -303,7 +303,7 @@ class SilentlyApproximate(Noisy):
         return attrs.evolve(super().estimate(problem, run), approximate=True)
 
 
-@planted("agreement", "exponential:growth=3")
+@planted("agreement", "exponential:growth=")
 class IgnoresTheDemography(Exact):
     def estimate(self, problem, run):
         return super().estimate(

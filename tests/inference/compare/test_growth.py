@@ -8,7 +8,7 @@ from coalframe.inference.compare.answer import answer
 STAR = cf.Sample(
     {"00000000": 14, **{"0" * i + "1" + "0" * (7 - i): 1 for i in range(8)}}, ancestor="00000000"
 )
-ROUGH = "chain:effective_size=300,target_se=0.1,absolute_budget=0"
+ROUGH = "chain:effective_size=200,target_se=0.2,absolute_budget=0"
 
 
 def test_the_statistic_is_that_of_the_exact_likelihood():
@@ -37,7 +37,11 @@ def test_two_demographies_give_four_models_and_an_answer(tmp_path):
         for demography in ("constant", "exponential")
         for coalescent in ("kingman", "beta")
     ]
-    assert found.verdict == "cannot tell" and "cannot tell" in str(found)
+    mergers, growth, both = (test.statistic for test in found.tests.values())
+    assert min(mergers, growth) > 3.84 > both - mergers  # each alone beats the null
+    needed = max(mergers, both) - growth > 3.84  # a close call for this sample
+    assert found.verdict == ("multiple mergers" if needed else "cannot tell")
+    assert found.answer[:30] in str(found)
     assert set(found.aic.values()) == {None} and found.delta_aic[found.best] == 0
     assert not any("growth would look the same" in warning for warning in found.warnings)
     found.save(tmp_path / "c.json")

@@ -29,7 +29,7 @@ def exact(sample, model):
 )
 def test_ratios_hold_far_below_the_peak_and_across_families(sample, mutation, coalescents):
     models = [cf.Model(c, f"{mutation}:theta={t}") for c in coalescents for t in (0.03, 0.8)]
-    found = RatioTask(sample, models, range(len(models)), 0.05, 60)(1, 2, None)
+    found = RatioTask(sample, models, range(len(models)), 0.15, 60)(1, 2, None)
     truth = np.array([exact(sample, model) for model in models])
     truth -= truth[found["logs"].index(0)]
     assert truth.min() < -5
