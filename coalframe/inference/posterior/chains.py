@@ -19,7 +19,7 @@ from coalframe.core.run import Progress
 from coalframe.genealogies.chain import walker as walking
 from coalframe.genealogies.chain.families import Continuum
 from coalframe.genealogies.chain.kernel import STATISTICS
-from coalframe.genealogies.chain.state.parameters import TIMESCALE
+from coalframe.genealogies.chain.state.parameters import THETA, TIMESCALE
 from coalframe.inference.posterior.diagnostics import Mixing, mixing
 from coalframe.inference.running.runner import Runner
 
@@ -161,7 +161,12 @@ class Chains:
         columns = np.moveaxis(self.records, 2, 0)
         family = self.families[0]
         found = {name: columns[len(STATISTICS) + family.index[name]] for name in family.ranges}
-        return found | {name: columns[STATISTICS.index(name)] for name in ("root_age", *_HIDDEN)}
+        found |= {name: columns[STATISTICS.index(name)] for name in ("root_age", *_HIDDEN)}
+        if TIMESCALE in family.index.values():  # these can mix far more slowly than their factors
+            log_theta, log_years = (columns[len(STATISTICS) + i] for i in (THETA, TIMESCALE))
+            found["root_age_years"] = found["root_age"] * np.exp(log_years)
+            found["clock_rate"] = log_theta - log_years
+        return found
 
     def _impossible(self) -> float:
         return float((self.records[:, :, STATISTICS.index("impossible")] > 0).mean())

@@ -63,6 +63,7 @@ def test_dates_without_signal_get_a_warning_and_a_clock_rate():
     assert found.clock_rate == pytest.approx(1 / found.parameters["timescale"])
     drawn = cf.posterior(sample, model, seed=1)
     assert any("little signal" in warning for warning in drawn.warnings)
+    assert drawn.reliable and min(drawn.effective_sizes.values()) >= 400
     years = drawn.draws["root_age"] * drawn.draws["timescale"]
     assert drawn.draws["root_age_years"] == pytest.approx(years)
     assert drawn.draws["clock_rate"] == pytest.approx(
