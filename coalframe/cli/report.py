@@ -1,0 +1,81 @@
+"""The command ``report``."""
+
+from __future__ import annotations
+
+import textwrap
+from typing import Any
+
+import click
+from click.core import ParameterSource
+
+from coalframe.cli import common
+from coalframe.cli.reading import reading_options
+from coalframe.cli.running import running
+from coalframe.core.run import Progress
+from coalframe.report import reporting
+
+
+@click.command()
+@common.file_argument
+@click.option(
+    "-o", "--output", default="report.html", show_default=True, metavar="FILE", help="The page."
+)
+@click.option(
+    "--mutation", metavar="SPEC", help="Such as hky-gamma. By default it is picked from the data."
+)
+@click.option(
+    "--coalescent",
+    "coalescents",
+    multiple=True,
+    metavar="SPEC",
+    help="Fit this one too, besides kingman and beta. Repeatable.",
+)
+@common.timescale_option
+@click.option(
+    "--bootstrap",
+    default=0,
+    metavar="COUNT",
+    help="Data sets to simulate under Kingman for p-values, such as 199. By default none.",
+)
+@click.option(
+    "--budget",
+    default=reporting.BUDGET,
+    show_default=True,
+    help="Core-seconds for each run of chains, at most.",
+)
+@common.seed_option
+@common.workers_option
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+@click.option(
+    "--as-read",
+    is_flag=True,
+    help="Keep records that are named like an ancestor or a reference, and conflicting SNPs.",
+)
+@reading_options
+def report(file: str, output: str, reading: dict[str, Any], **given: Any) -> None:
+    """Ask whether FILE shows multiple mergers or growth, and write the answer as one page.
+
+    After an interruption, the same command resumes.
+    """
+    source = click.get_current_context().get_parameter_source
+    named = {k: v for k, v in reading.items() if source(f"reading_{k}") != ParameterSource.DEFAULT}
+    with running(given) as keywords:
+        keywords["progress"] = keywords["progress"] or _steps()
+        found = reporting.report(file, output, **keywords, **named)
+    click.echo(textwrap.fill(found.finding, 100))
+    common.warn(found.warnings)
+    click.echo(f"The page is {click.format_filename(output)}", err=True)
+
+
+def _steps() -> Progress:
+    """A line for each step, where standard error is a log and cannot hold a bar."""
+    seen = set()
+
+    def show(label: str, done: int, total: int) -> None:
+        step = label.partition(";")[0].partition(": ")[0]
+        step += f", {done:,} of {total:,}" * (step == "bootstrap")
+        if step not in seen:
+            seen.add(step)
+            click.echo(f"Working: {step}", err=True)
+
+    return show

@@ -1,0 +1,184 @@
+"""The finding in plain sentences, and how sure it is."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from coalframe.inference.fit.result import interval_drop
+from coalframe.inference.posterior.checks.result import Predictive
+from coalframe.model.model import model_slots
+from coalframe.report.standing import Entry, Standing
+from coalframe.report.words import joined, number, span, symbol
+
+# The falls in log-likelihood that end intervals of 99.9% and 99%.
+_GRADES = ((interval_drop(0.999), "Strong"), (interval_drop(0.99), "Moderate"), (0.0, "Weak"))
+_HEADLINES = {
+    "multiple mergers": "The data point to multiple mergers",
+    "growth": "The data point to population growth",
+    "both": "The data point to both multiple mergers and growth",
+    "cannot tell": "The data cannot tell multiple mergers from growth",
+    "neither": "The data show no sign of multiple mergers or growth",
+}
+_MERGERS = "many lineages can merge at once, as when a few parents leave most of the offspring"
+_SIGNIFICANT = 0.05
+
+
+class Finding(NamedTuple):
+    """``grade`` is how sure it is, in a word, and ``grounds`` are the reasons for that word."""
+
+    verdict: str
+    headline: str
+    sentences: str
+    grade: str
+    grounds: str
+    cautions: tuple[str, ...]
+
+
+def withheld(failed: Sequence[str], budget: float, cautions: Sequence[str]) -> Finding:
+    """What stands for the finding when the ``failed`` steps did not converge."""
+    return Finding(
+        "unknown",
+        "No finding: the run did not converge",
+        f"The chains did not converge for {joined(failed)}, so nothing can be said yet about "
+        f"multiple mergers or growth. Run it again with more work allowed, as with --budget "
+        f"{max(5 * budget, 60):g}. If that fails too, try one population or fewer sequences.",
+        "Unknown",
+        "Numbers from chains that have not converged can be far off, so they are left out.",
+        tuple(cautions),
+    )
+
+
+def finding(standing: Standing, checks: Predictive, cautions: Sequence[str]) -> Finding:
+    """``checks`` are of the model that the verdict names, and ``cautions`` are about the data."""
+    verdict, headline = standing.verdict, _HEADLINES[standing.verdict]
+    cautions = [*cautions, *_cut_short(standing), *_not_borne_out(standing)]
+    if checks.flagged:
+        headline += ", but the model fits poorly"
+        cautions.insert(0, f"{checks.answer} Something that it leaves out may be at work.")
+    grade, grounds = _sureness(standing)
+    if cautions and verdict in ("multiple mergers", "growth", "both"):
+        grade = "Tentative"
+    if "close call" in (standing.comparison.answer or ""):
+        grounds += " One of the comparisons is a close call, which another seed may change."
+    sentences = " ".join(_sentences(standing))
+    return Finding(verdict, headline, sentences, grade, grounds, tuple(cautions))
+
+
+def _estimates(entry: Entry, *sides: str) -> str:
+    fit, level = entry.fit, f"{100 * entry.fit.level:g}% interval "
+    return joined(
+        f"{'the growth rate' if side == 'demography' else symbol(name)} is "
+        f"{number(fit.parameters[name])} ({level}{span(fit.intervals[name])})"
+        for side in sides
+        for name in entry.free(side)
+    )
+
+
+def _under(entry: Entry, *sides: str) -> Iterator[str]:
+    if estimates := _estimates(entry, *sides):
+        scale = "; Kingman has α = 2" * (entry.coalescent == "Beta")
+        yield f"Under {entry.title}, {estimates}{scale}."
+    else:
+        yield f"The best fit is by {entry.title}."
+
+
+def _sentences(standing: Standing) -> Iterator[str]:
+    chosen, (_, beta, growing, both) = standing.chosen, standing.four
+    sample = f"These {chosen.fit.provenance.n:,} sequences"
+    alphas = both.fit.intervals[both.free("coalescent")[0]]
+    rates = both.fit.intervals[both.free("demography")[0]]
+    match standing.verdict:
+        case "multiple mergers":
+            yield f"{sample} fit better if {_MERGERS}, and growth alone does not explain them."
+            yield from _under(chosen, "coalescent")
+            yield (
+                f"Growth is not needed as well, but rates up to {number(rates[1])} are not ruled "
+                f"out, and with growth α could be from {span(alphas)}."
+            )
+        case "growth":
+            yield (
+                f"{sample} fit better if the population has grown, and multiple mergers alone do "
+                "not explain them."
+            )
+            yield from _under(chosen, "demography")
+            yield (
+                f"Multiple mergers are not needed as well, but α down to {number(alphas[0])} is "
+                "not ruled out, where 2 means none."
+            )
+        case "both":
+            yield f"{sample} fit better if the population has grown, and if {_MERGERS}."
+            yield "Neither is enough without the other."
+            yield from _under(chosen, "coalescent", "demography")
+        case "cannot tell":
+            yield (
+                f"{sample} fit poorly under the standard model, Kingman's coalescent at a constant "
+                "size, and either multiple mergers or growth would explain that."
+            )
+            merging = standing.best(True, False)
+            size = _estimates(merging, "coalescent") or f"{merging.coalescent} fits"
+            yield f"With multiple mergers alone, {size}."
+            yield f"With growth alone, {_estimates(growing, 'demography')}."
+        case _:
+            lowest = beta.fit.intervals[beta.free("coalescent")[0]][0]
+            fastest = growing.fit.intervals[growing.free("demography")[0]][1]
+            yield (
+                f"{sample} fit about as well under the standard model, Kingman's coalescent at a "
+                "constant size, as under any other that was tried."
+            )
+            yield (
+                f"That does not prove it right: the data also allow α down to {number(lowest)}, "
+                f"where 2 means no multiple mergers, or a growth rate up to {number(fastest)}."
+            )
+
+
+def _sureness(standing: Standing) -> tuple[str, str]:
+    mergers, growth = standing.without_mergers, standing.without_growth
+    either, verdict = standing.without_either, standing.verdict
+    grounds = (
+        f"Leaving out multiple mergers lowers the log-likelihood by {mergers:.1f}, leaving out "
+        f"growth by {growth:.1f}, and both by {either:.1f}; a fall of more than {standing.cut:.2f} "
+        "counts."
+    )
+    chosen = standing.chosen
+    if not standing.replicates:
+        grounds += " That is a rule of thumb: no bootstrap was run, so there is no p-value."
+    elif chosen.test and chosen.p_value is not None:
+        grounds += (
+            f" A bootstrap of {standing.replicates:,} gives p = {number(chosen.p_value, 2)} for "
+            f"{chosen.title} against Kingman at a constant size."
+        )
+    deciding = {"multiple mergers": mergers, "growth": growth, "both": min(mergers, growth)}
+    if verdict not in deciding:
+        return "Undecided", grounds
+    return next(word for least, word in _GRADES if deciding[verdict] >= least), grounds
+
+
+def _cut_short(standing: Standing) -> Iterator[str]:
+    """A rival that ran into the top of its range might have done better beyond it."""
+    stopped: dict[str, float] = {}
+    for entry in standing.entries:
+        fit, slots = entry.fit, model_slots(entry.fit.model)
+        for name in fit.boundary:
+            matters = slots[name].path[0] != "mutation" or slots[name].path[-1] == "theta"
+            top = fit.searched[name].high
+            if matters and fit.parameters[name] == top < slots[name].declared.high - 1e-6:
+                stopped[name] = top
+    if stopped:
+        ends = joined(f"{symbol(name)} = {number(value)}" for name, value in stopped.items())
+        yield (
+            f"A fit stopped where the range searched ends, at {ends}, so that model might fit "
+            "better than it seems to."
+        )
+
+
+def _not_borne_out(standing: Standing) -> Iterator[str]:
+    chosen = standing.chosen
+    if not standing.replicates or chosen.test is None:
+        return
+    if chosen.p_value is None:
+        yield "Too many fits of the bootstrap failed or did not converge, so it gives no p-value."
+    elif 1 / (1 + standing.replicates) > _SIGNIFICANT:
+        yield f"With {standing.replicates} replicates, no p-value can be as low as {_SIGNIFICANT}."
+    elif chosen.p_value > _SIGNIFICANT:
+        yield f"The bootstrap does not reject Kingman at a constant size at p = {_SIGNIFICANT}."

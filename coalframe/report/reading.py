@@ -1,0 +1,143 @@
+"""Reads the source as a careful user would, and gathers what in the data could mislead."""
+
+from __future__ import annotations
+
+import inspect
+import os
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+from coalframe.core.errors import CoalframeError
+from coalframe.core.registry import suggest
+from coalframe.data.parsing.messages import listing, quote, several
+from coalframe.data.parsing.titles import is_reference_name
+from coalframe.data.reader import read
+from coalframe.data.sample import Sample
+from coalframe.data.summary import Description, describe
+from coalframe.report.choice import worth_dropping
+
+_KEYWORDS = list(inspect.signature(read).parameters)[1:]
+_ANCESTOR = re.compile(r"node_?[0-9]+|root|.*(ancest|mrca).*", re.IGNORECASE)
+_SUSPECT = "named like a reference or an ancestor"
+# Words of the reader's notes, and what each means for the finding.
+_WORRIES = {
+    "The sample pools ": "The sample pools several populations, and the models assume one. "
+    "Choose one with --population.",
+    "counts are probably lost": "Each haplotype is there once, so their counts are probably lost.",
+    _SUSPECT: "A record is named like a reference or an ancestor, but counted in the sample.",
+}
+_LOST = re.compile(r"That lost ([0-9,]+) of ([0-9,]+) segregating")
+
+
+class Data(NamedTuple):
+    """``decisions`` are the report's own, and ``cautions`` temper the finding."""
+
+    sample: Sample
+    description: Description
+    decisions: tuple[str, ...]
+    cautions: tuple[str, ...]
+
+
+def given_options(reading: Mapping[str, Any]) -> dict[str, Any]:
+    """The keywords of `read` that have a value, in a form that can be used several times."""
+    for name in reading:
+        if name not in _KEYWORDS:
+            raise CoalframeError(f"report has no option {name!r}{suggest(name, _KEYWORDS)}")
+    given = ((name, reading.get(name)) for name in _KEYWORDS)
+    return {name: [*v] if isinstance(v, Iterator) else v for name, v in given if v is not None}
+
+
+def prepare(source: Any, options: Mapping[str, Any], as_read: bool, may_drop: bool) -> Data:
+    """A `Sample` is taken as it is, and so is a pipe, which can be read only once."""
+    if isinstance(source, Sample):
+        if options:
+            raise CoalframeError(
+                f"{', '.join(options)}: these options are for reading a file; give them to cf.read"
+            )
+        return _checked(source, [], [])
+    if isinstance(source, list | tuple):
+        raise CoalframeError("report takes one file or one sample; for several loci, use compare")
+    if as_read or (isinstance(source, str | os.PathLike) and not os.path.isfile(source)):
+        return _checked(read(source, **options), [], [])
+
+    options, decisions = _without_references(source, options)
+    data = _checked(read(source, **options), decisions, _unused_dates(source, options))
+    if may_drop and "conflicts" not in options and worth_dropping(data.sample, data.description):
+        decisions.append(
+            "The data hold varying sites only, and a few of those conflict. They were dropped, as "
+            "by --conflicts drop. To keep them, give the true length with --length."
+        )
+        sample = read(source, **{**options, "conflicts": "drop"})
+        return data._replace(sample=sample, description=describe(sample), decisions=(*decisions,))
+    return data
+
+
+def _tried(source: Any, options: Mapping[str, Any]) -> Sample | None:
+    try:
+        return read(source, **options)
+    except CoalframeError:
+        return None
+
+
+def _without_references(
+    source: Any, options: Mapping[str, Any]
+) -> tuple[dict[str, Any], list[str]]:
+    """Leave out what is named like a reference: a lost sample costs little, a false one much."""
+    # Such a record has no date, and may conflict with the rest.
+    plain = {k: v for k, v in options.items() if k not in ("dates", "date_order", "undated")}
+    sample, changed = _tried(source, plain | {"conflicts": "keep"}), dict(options)
+    if sample is None:
+        return changed, []
+    noted = any(_SUSPECT in note for note in sample.notes)
+    names = (name for own in sample.labels.names.values() for name, copies in own if copies == 1)
+    suspects = [name for name in names if noted and is_reference_name(name)]
+    roots, decisions = list(filter(_ANCESTOR.fullmatch, suspects)), []
+    if len(roots) == 1 and sample.ancestor is None:
+        changed["ancestor"] = suspects.pop(suspects.index(roots[0]))
+        decisions.append(
+            f"The record {quote(roots[0])} is named like an ancestor, so it was taken for the root, "
+            "and not for a sample. If it was sampled, use --as-read."
+        )
+    if suspects:
+        excluded = options.get("exclude", ())
+        changed["exclude"] = [*([excluded] if isinstance(excluded, str) else excluded), *suspects]
+        decisions.append(
+            f"What is named like a reference was left out of the sample ({listing(suspects)}). "
+            "If it was sampled, use --as-read."
+        )
+    return changed, decisions
+
+
+def _unused_dates(source: Any, options: Mapping[str, Any]) -> list[str]:
+    if "dates" in options:
+        return []
+    dated = _tried(source, {**options, "dates": "names"})
+    if dated is None or len(years := dated.dates or {}) < 2:
+        return []
+    return [
+        f"The names seem to hold sampling dates, from {min(years):.0f} to {max(years):.0f}, but all "
+        "sequences were taken to be of one time. If that span matters, use --dates names."
+    ]
+
+
+def _checked(sample: Sample, decisions: list[str], cautions: list[str]) -> Data:
+    found = describe(sample)
+    if found.n < 3:
+        raise CoalframeError(
+            f"the sample has {several(found.n, 'sequence')}, and a multiple merger takes three"
+        )
+    if not found.segregating_sites:
+        raise CoalframeError(
+            " ".join(["no site varies, so the data cannot tell the models apart.", *sample.notes])
+        )
+    notes = " ".join(sample.notes)
+    cautions = [*(words for sign, words in _WORRIES.items() if sign in notes), *cautions]
+    if match := _LOST.search(notes):
+        lost, total = (int(number.replace(",", "")) for number in match.groups())
+        if 2 * lost > total:
+            cautions.append(
+                f"Missing data cost {lost:,} of the {total:,} segregating sites. Exclude the least "
+                "complete records, or use --missing keep."
+            )
+    return Data(sample, found, tuple(decisions), tuple(cautions))

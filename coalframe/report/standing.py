@@ -1,0 +1,108 @@
+"""The compared models as a grid, with and without multiple mergers and growth."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from coalframe.inference.compare.result import Comparison, RatioTest
+from coalframe.inference.fit.result import Fit, interval_drop
+from coalframe.model.model import model_slots
+
+COALESCENTS = ("kingman", "beta")
+DEMOGRAPHIES = ("constant", "exponential")
+_TITLES = ("Kingman", "Beta")
+_DOUBTFUL_SHARE = 0.05  # of a bootstrap's replicates, beyond which it backs no p-value
+# For each verdict, whether its model has multiple mergers, and whether it has growth. Where the
+# data cannot tell, the model has both, and so leaves the question open.
+_NEEDS = {
+    "neither": (False, False),
+    "multiple mergers": (True, False),
+    "growth": (False, True),
+    "both": (True, True),
+    "cannot tell": (True, True),
+}
+
+
+class Entry(NamedTuple):
+    """One model. ``fall`` is its log-likelihood below the best model's."""
+
+    coalescent: str
+    mergers: bool
+    growth: bool
+    fit: Fit
+    fall: float
+    delta_aic: float
+    test: RatioTest | None
+
+    @property
+    def size(self) -> str:
+        return "with growth" if self.growth else "at a constant size"
+
+    @property
+    def title(self) -> str:
+        return f"{self.coalescent} {self.size}"
+
+    @property
+    def p_value(self) -> float | None:
+        """Against Kingman at a constant size, if a sound bootstrap backs it."""
+        test = self.test
+        if test is None or test.doubtful > _DOUBTFUL_SHARE * len(test.replicates):
+            return None
+        return test.p_value
+
+    def free(self, side: str) -> list[str]:
+        """The fitted parameters of the coalescent, the demography or the mutation model."""
+        slots = model_slots(self.fit.model)
+        return [name for name in self.fit.parameters if slots[name].path[0] == side]
+
+
+class Standing:
+    """A comparison of `COALESCENTS` and any others, under each of the `DEMOGRAPHIES`."""
+
+    def __init__(self, comparison: Comparison) -> None:
+        self.comparison = comparison
+        names, tests = list(comparison.fits), comparison.tests
+        width = len(names) // len(DEMOGRAPHIES)
+        titles = [*_TITLES, *(name.rpartition(" + ")[0] for name in names[len(_TITLES) : width])]
+        heights = [tests[name].statistic / 2 if name in tests else 0.0 for name in names]
+        self.entries = [
+            Entry(
+                titles[i % width],
+                i % width > 0,
+                i >= width,
+                comparison.fits[name],
+                max(heights) - heights[i],
+                comparison.delta_aic[name],
+                tests.get(name),
+            )
+            for i, name in enumerate(names)
+        ]
+        self.four = [*self.entries[:2], *self.entries[width : width + 2]]
+        self.ordered = [*self.four, *self.entries[2:width], *self.entries[width + 2 :]]
+        self.verdict = comparison.verdict or "unknown"
+        self.converged = self.verdict in _NEEDS
+        self.level = self.entries[0].fit.level
+        self.cut = interval_drop(self.level)
+        self.replicates = max(len(test.replicates) for test in tests.values())
+
+    def best(self, mergers: bool, growth: bool) -> Entry:
+        """The likeliest model of this kind."""
+        kind = (e for e in self.entries if (e.mergers, e.growth) == (mergers, growth))
+        return min(kind, key=lambda entry: entry.fall)
+
+    @property
+    def chosen(self) -> Entry:
+        """The model that the verdict names."""
+        return self.best(*_NEEDS[self.verdict])
+
+    @property
+    def without_mergers(self) -> float:
+        return min(entry.fall for entry in self.entries if not entry.mergers)
+
+    @property
+    def without_growth(self) -> float:
+        return min(entry.fall for entry in self.entries if not entry.growth)
+
+    @property
+    def without_either(self) -> float:
+        return self.entries[0].fall

@@ -1,0 +1,230 @@
+"""The page's tables, as plain text for the template to escape."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from coalframe.data.parsing.messages import printable, several
+from coalframe.data.sample import Sample
+from coalframe.data.summary import Description
+from coalframe.inference.posterior.checks.result import WORDS, Predictive
+from coalframe.inference.posterior.result import Posterior
+from coalframe.inference.space import theta_name
+from coalframe.report.standing import Entry, Standing
+from coalframe.report.words import number, span, symbol
+
+_OLDEST, _ANCESTORS = 5, 3  # how many mutations and haplotypes are listed
+_FAILED = "not converged"
+
+
+class Cell(NamedTuple):
+    """``below`` is in small print."""
+
+    text: str = ""
+    below: str = ""
+    bad: bool = False
+
+
+class Table(NamedTuple):
+    """The first cell of a row is its heading. ``marked`` is the number of a row to stand out."""
+
+    headings: Sequence[str]
+    rows: Sequence[Sequence[Cell]]
+    marked: int | None = None
+
+
+def models(standing: Standing) -> Table:
+    entries = standing.ordered
+    names = list(dict.fromkeys(name for entry in entries for name in entry.fit.parameters))
+    names.sort(key=lambda name: any(name in entry.free("mutation") for entry in entries))
+    headings = ["Model", "Log-likelihood below the best", "ΔAIC"]
+    headings += ["Bootstrap p"] * bool(standing.replicates)
+    rows = [
+        [
+            Cell(f"{i}. {entry.coalescent}", entry.size),
+            *_scores(standing, entry),
+            *(_estimate(entry, name) for name in names),
+        ]
+        for i, entry in enumerate(entries, 1)
+    ]
+    marked = [own is standing.chosen for own in entries].index(True)
+    return Table([*headings, *map(symbol, names)], rows, marked)
+
+
+def _scores(standing: Standing, entry: Entry) -> Iterator[Cell]:
+    test = entry.test
+    error = f"± {test.standard_error / 2:.2f}" if test and test.standard_error else ""
+    yield Cell(f"{entry.fall:.1f}", error)
+    yield Cell(f"{entry.delta_aic:.1f}")
+    if standing.replicates and test is None:
+        yield Cell("the null")
+    elif standing.replicates and test and entry.p_value is not None:
+        yield Cell(number(entry.p_value, 2), f"± {number(test.p_value_error or 0, 1)}")
+    elif standing.replicates:
+        yield Cell(_FAILED, bad=True)
+
+
+def _estimate(entry: Entry, name: str) -> Cell:
+    fit = entry.fit
+    if name not in fit.parameters:
+        return Cell()
+    axis, (low, high) = fit.searched[name], fit.intervals[name]
+    declared = fit.model.ranges[name]
+    is_cut = [
+        end == bound and abs(bound - natural) > 1e-6
+        for end, bound, natural in ((low, axis.low, declared.low), (high, axis.high, declared.high))
+    ]
+    ends = (number(end) + "*" * cut for end, cut in zip((low, high), is_cut, strict=True))
+    return Cell(number(fit.parameters[name]), " to ".join(ends))
+
+
+def fits(standing: Standing) -> Table:
+    """How far another seed would move the estimates."""
+    rows = []
+    for i, entry in enumerate(standing.ordered, 1):
+        fit = entry.fit
+        errors = (f"{symbol(k)} ± {number(v, 2)}" for k, v in fit.monte_carlo_errors.items())
+        rows.append(
+            [
+                Cell(f"{i}. {entry.coalescent}", entry.size),
+                Cell("yes") if fit.reliable else Cell("no", bad=True),
+                Cell(", ".join(errors) if fit.reliable else ""),
+            ]
+        )
+    return Table(("Fit", "Converged", "Monte Carlo error"), rows)
+
+
+def mixing(post: Posterior) -> Table:
+    rows = [
+        [
+            Cell(symbol(name)),
+            Cell(f"{post.r_hats[name]:.3f}"),
+            Cell(f"{post.effective_sizes[name]:,.0f}"),
+            Cell(f"{post.tail_sizes[name]:,.0f}"),
+        ]
+        for name in post.draws
+    ]
+    return Table(("Posterior", "R-hat", "Effective size", "In the tails"), rows)
+
+
+def ages(post: Posterior, entry: Entry) -> Table:
+    """Medians, each with its interval."""
+    draws, tails = dict(post.draws), [0.5, (1 - post.level) / 2, (1 + post.level) / 2]
+    name = theta_name(entry.fit.model)
+    theta = draws.get(name, entry.fit.model.parameters.get(name))
+    series = {
+        "Root's age in years": draws.get("root_age_years"),
+        "Root's age in coalescent units": draws["root_age"],
+        "Root's age in mutations along one lineage": None
+        if theta is None
+        else theta * draws["root_age"],
+        "Mutations a year, over all sites": draws.get("clock_rate"),
+    }
+    rows = []
+    for label, values in series.items():
+        if values is not None:
+            middle, low, high = np.quantile(values, tails)
+            rows.append([Cell(label), Cell(number(middle), span((low, high)))])
+    sizes, chances = zip(*sorted(post.largest_merger.items()), strict=True)
+    places = np.cumsum(chances).searchsorted(np.array(tails) - 1e-9)
+    middle, low, high = (sizes[place] for place in places)
+    if entry.mergers:
+        rows.append([Cell("Lineages in the largest merger"), Cell(f"{middle}", f"{low} to {high}")])
+    return Table(("", "Median"), rows)
+
+
+def mutations(post: Posterior) -> Table:
+    found = sorted(post.mutation_ages.items(), key=lambda pair: -pair[1].mean)[:_OLDEST]
+    rows = [
+        [
+            Cell(f"Site {site}"),
+            Cell(number(age.mean), span(age.interval))
+            if age.years is None or age.years_interval is None
+            else Cell(number(age.years), span(age.years_interval)),
+        ]
+        for site, age in found
+    ]
+    unit = " in years" * ("root_age_years" in post.draws)
+    return Table(("Oldest mutations", f"Mean age{unit}"), rows)
+
+
+def ancestors(post: Posterior, sample: Sample) -> Table | None:
+    """The likeliest haplotypes at the root, unless that was given."""
+    if post.genealogies.legend.rooted:
+        return None
+    rows, names = [], _names(sample)
+    for root, chance in list(post.ancestors.items())[:_ANCESTORS]:
+        rows.append([_nearest(root, sample, names), Cell(f"{chance:.2f}", f"± {chance.error:.2f}")])
+    return Table(("Haplotype at the root", "Chance"), rows)
+
+
+def _nearest(root: str, sample: Sample, names: dict[str, list[str]]) -> Cell:
+    alleles = root.split() if " " in root else root
+    if len(alleles) != sample.sites:  # a long sequence is written with its varying sites alone
+        return Cell(root if len(root) <= 40 else f"{root[:39]}…", "at the sites that vary")
+    gaps = {
+        text: sum(a != b != "?" for a, b in zip(alleles, sample.alleles(text.upper()), strict=True))
+        for text in sample.counts
+    }
+    text = min(gaps, key=gaps.__getitem__)
+    if not gaps[text]:
+        return Cell(f"That of {names[text][0]}")
+    return Cell("One not sampled", f"{several(gaps[text], 'site')} from {names[text][0]}")
+
+
+def checks(found: Predictive) -> Table:
+    """Without the tail shares, which a reader would take for p-values."""
+    rows = [
+        [
+            Cell(WORDS[name][0], "out of line" * (name in found.flagged), name in found.flagged),
+            Cell(_figure(check.observed), bad=name in found.flagged),
+            Cell(" to ".join(map(_figure, check.interval))),
+        ]
+        for name, check in found.checks.items()
+    ]
+    return Table(("", "Data", f"{100 * found.level:g}% of simulations"), rows)
+
+
+def _figure(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 100 or value == round(value) else number(value, 2)
+
+
+def facts(found: Description, sample: Sample) -> Iterator[tuple[str, str]]:
+    yield "Sequences", f"{found.n:,}, with {several(found.haplotypes, 'distinct haplotype')}"
+    yield "Sites", f"{found.sites:,}, of which {found.segregating_sites:,} segregate"
+    if found.dates:
+        first, last = min(found.dates), max(found.dates)
+        yield "Dates", f"{len(found.dates):,} distinct, from {first:.6g} to {last:.6g}"
+    if found.missing_alleles:
+        yield "Missing alleles", f"{found.missing_alleles:,}"
+    if found.spectrum:
+        kind = "rarer" if found.folded else "derived"
+        singles = found.spectrum.get(1, 0)
+        yield "Singletons", f"{several(singles, 'site')} with the {kind} allele in one sequence"
+    if found.spectrum and found.watterson_theta is not None:
+        yield (
+            "Watterson's θ",
+            f"{number(found.watterson_theta)} for one lineage, or "
+            f"{number(2 * found.watterson_theta)} as most programs count it",
+        )
+
+
+def _names(sample: Sample) -> dict[str, list[str]]:
+    """Those of the records that carry each haplotype; as in the tree, h1 is a first without any."""
+    names = defaultdict(list)
+    for (_, text), records in sample.labels.names.items():
+        names[text] += [printable(name) for name, _ in records if name]
+    return {text: names[text] or [f"h{i}"] for i, text in enumerate(sample.counts, 1)}
+
+
+def haplotypes(sample: Sample) -> list[tuple[str, str]]:
+    """Each one's count, and the names of its records, the commonest first."""
+    names = _names(sample)
+    ranked = sorted(sample.counts.items(), key=lambda pair: -pair[1])
+    shared = [(f"{count:,} alike", ", ".join(names[text])) for text, count in ranked if count > 1]
+    single = [names[text][0] for text, count in ranked if count == 1]
+    return shared + [(f"{len(single):,} unique", ", ".join(single))] * bool(single)
