@@ -20,7 +20,9 @@ from coalframe.genealogies.chain import walker as walking
 from coalframe.genealogies.chain.families import Continuum
 from coalframe.genealogies.chain.kernel import STATISTICS
 from coalframe.genealogies.chain.state.parameters import THETA, TIMESCALE
+from coalframe.genealogies.packing import packed
 from coalframe.inference.posterior.diagnostics import Mixing, mixing
+from coalframe.inference.posterior.keeping import Keeper
 from coalframe.inference.running.runner import Runner
 
 CHAINS = 4
@@ -49,6 +51,7 @@ class _Leg:
     draws: int
     thinning: int
     adapting: bool
+    trees: int = 0  # to hand back
 
     def __call__(
         self, seed: int, workers: int, progress: Progress | None, stop: Ints | None = None
@@ -59,21 +62,31 @@ class _Leg:
         else:
             walker = walking.Walker.of(self.walker)
         size = self.draws, self.thinning
-        stretch = walking.advance(family, walker, *size, seed, stop, adapting=self.adapting)
+        stretch = walking.advance(
+            family, walker, *size, seed, stop, adapting=self.adapting, trees=self.trees or 1
+        )
         walker = walking.retuned(stretch, family.target) if self.adapting else stretch.walker
         records = np.nan_to_num(stretch.records, neginf=-1e300).tolist()
-        return {"walker": walker.plain(), "records": records, "effort": stretch.effort}
+        leg = {"walker": walker.plain(), "records": records, "effort": stretch.effort}
+        return leg | {"trees": list(map(packed, stretch.genealogies))} if self.trees else leg
 
 
 class Chains:
     """A chain for each of the ``families``, which differ in their priors at most.
 
     ``budget`` is in nominal core-seconds, and ``name`` sets the tasks apart from others of a run.
+    The ``keeper`` gets about ``trees`` genealogies from the draws of each chain.
     """
 
     def __init__(
-        self, families: Sequence[Continuum], runner: Runner, budget: float, name: str
+        self,
+        families: Sequence[Continuum],
+        runner: Runner,
+        budget: float,
+        name: str,
+        trees: int = 0,
     ) -> None:
+        self.keeper = Keeper(trees)
         self.families, self._runner, self._name = families, runner, name
         self.budget, self.spent, self._rounds = budget, 0.0, 0
         self.walkers: list[Any] = [None] * len(families)
@@ -84,9 +97,10 @@ class Chains:
 
     def _round(self, draws: int, thinning: int, adapting: bool, label: str) -> Floats:
         self._rounds += 1
+        trees = 0 if adapting else self.keeper.wanted(draws, thinning)
         tasks = {
             f"{self._name}: round {self._rounds}, chain {i}": _Leg(
-                family, walker, draws, thinning, adapting
+                family, walker, draws, thinning, adapting, trees
             )
             for i, (family, walker) in enumerate(zip(self.families, self.walkers, strict=True))
         }
@@ -94,7 +108,10 @@ class Chains:
         effort = sum(leg["effort"] for leg in legs)
         self.spent, self._sweep = self.spent + effort, effort / (draws * thinning)
         self.walkers = [leg["walker"] for leg in legs]
-        return np.array([leg["records"] for leg in legs])
+        records = np.array([leg["records"] for leg in legs])
+        if trees:
+            self.keeper.add([leg["trees"] for leg in legs], records, thinning)
+        return records
 
     def _tune(self) -> None:
         """One round of the warm-up, as long as its share of the budget allows."""

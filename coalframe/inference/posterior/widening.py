@@ -28,6 +28,7 @@ def run_chains(
     runner: Runner,
     name: str,
     count: int = CHAINS,
+    trees: int = 0,
 ) -> Chains:
     """Warm chains, with draws of this effective size if the budget allows."""
     middles = {  # which leave no rate at 0, so the tables have room for all the values
@@ -38,7 +39,7 @@ def run_chains(
     current: Problem | None = problem.under(problem.model.replace(**middles))
     while current:
         family = Continuum(Target(current), current.model, ranges)
-        run = Chains([family] * count, runner, budget, name)
+        run = Chains([family] * count, runner, budget, name, trees)
         run.start()
         if (current := _wider(problem, run)) is None:
             run.warm_up()
