@@ -25,6 +25,8 @@ from coalframe.inference.fit.fitting import fit
 from coalframe.inference.fit.result import Fit
 from coalframe.inference.likelihood import conditional, likelihood
 from coalframe.inference.loading import load
+from coalframe.inference.posterior.ancestry.summary import SummaryTree
+from coalframe.inference.posterior.checks.result import Predictive
 from coalframe.inference.posterior.result import Posterior
 from coalframe.inference.posterior.sampling import posterior
 from coalframe.inference.surface.result import Surface
@@ -69,9 +71,11 @@ __all__ = [
     "Model",
     "MutationModel",
     "Posterior",
+    "Predictive",
     "Proposal",
     "Resampler",
     "Sample",
+    "SummaryTree",
     "Surface",
     "Xi",
     "XiBeta",

@@ -8,9 +8,10 @@ from typing import Any
 
 import click
 
-from coalframe.cli.inference import compare, fit, posterior, show, surface
+from coalframe.cli.inference import compare, fit, show, surface
 from coalframe.cli.likelihood import likelihood
 from coalframe.cli.plugins import plugins
+from coalframe.cli.posterior import posterior
 from coalframe.cli.reading import describe
 from coalframe.cli.simulate import simulate
 from coalframe.core.errors import CoalframeError

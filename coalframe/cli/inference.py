@@ -1,4 +1,4 @@
-"""The commands ``surface``, ``fit``, ``compare``, ``posterior`` and ``show``."""
+"""The commands ``surface``, ``fit``, ``compare`` and ``show``."""
 
 from __future__ import annotations
 
@@ -19,8 +19,6 @@ from coalframe.inference.compare import comparing
 from coalframe.inference.fit import fitting
 from coalframe.inference.loading import load
 from coalframe.inference.partial import partial_model
-from coalframe.inference.posterior import sampling
-from coalframe.inference.posterior.chains import CHAINS
 from coalframe.inference.surface import surfaces
 from coalframe.inference.surface.grid import MAX_POINTS
 from coalframe.model.model import Model
@@ -54,6 +52,9 @@ _estimator = click.option(
     "sample, and chain for a diverse one.",
 )
 _shared = options(common.timescale_option, running_options, output_options, reading_options)
+# For the commands in other files that take one model with free parameters.
+model_options = options(_coalescent, _mutation, common.demography_option, _fit_options)
+run_options = _shared
 
 
 def _inputs(files: Sequence[str], given: dict[str, Any]) -> tuple[list[Sample], Model, list[str]]:
@@ -80,6 +81,13 @@ def _named(texts: Sequence[str], option: str, example: str) -> dict[str, str]:
 
 def _bounds(texts: Sequence[str]) -> dict[str, Any]:
     return {name: text.split(":") for name, text in _named(texts, "--bounds", "alpha=1:2").items()}
+
+
+def problem_of(
+    files: Sequence[str], given: dict[str, Any]
+) -> tuple[dict[str, Any], list[Sample], Model, list[str]]:
+    """The bounds, the samples, the model and what it lacks, taken out of a command's keywords."""
+    return _bounds(given.pop("bounds")), *_inputs(files, given)
 
 
 def _axis(name: str, text: str) -> list[float]:
@@ -195,28 +203,6 @@ def compare(files: Sequence[str], **given: Any) -> None:
     samples = [read(file, **reading) for file in files]
     with running(given) as keywords:
         result = comparing.compare(samples, bounds=bounds, **keywords)
-    outputs.deliver(result)
-
-
-@click.command()
-@common.file_argument
-@_coalescent
-@_mutation
-@common.demography_option
-@_fit_options
-@click.option("--effective-size", default=400, show_default=True, help="Draw until this is met.")
-@click.option("--budget", default=600.0, show_default=True, help="Core-seconds, at most.")
-@click.option("--chains", default=CHAINS, show_default=True, help="Independent chains.")
-@_shared
-def posterior(file: str, **given: Any) -> None:
-    """Draw the parameters that have no value, and the root's age, from their posterior.
-
-    Each prior is uniform between its bounds, on the scale that a fit searches.
-    """
-    outputs, bounds = Outputs.take(given, [file]), _bounds(given.pop("bounds"))
-    (sample,), model, free = _inputs([file], given)
-    with running(given) as keywords:
-        result = sampling.posterior(sample, model, free, bounds=bounds, **keywords)
     outputs.deliver(result)
 
 

@@ -60,10 +60,12 @@ class Outputs:
     plot: str | None
 
     @classmethod
-    def take(cls, given: dict[str, Any], inputs: Sequence[str]) -> Outputs:
+    def take(
+        cls, given: dict[str, Any], inputs: Sequence[str], others: Sequence[str | None] = ()
+    ) -> Outputs:
         """Remove the output options from a command's keywords."""
         outputs = cls(inputs, *(given.pop(name) for name in ("as_json", "save", "csv", "plot")))
-        targets = outputs.save, outputs.csv, outputs.plot, given.get("checkpoint")
+        targets = outputs.save, outputs.csv, outputs.plot, given.get("checkpoint"), *others
         check_targets([path for path in targets if path is not None], inputs)
         if outputs.plot is not None:
             plots.check_plot(outputs.plot)

@@ -13,7 +13,7 @@ from coalframe.data.parsing.alleles import is_plain
 from coalframe.data.parsing.choose import choose
 from coalframe.data.parsing.messages import several
 from coalframe.data.parsing.records import Haplotype, Options, Parsed
-from coalframe.data.sample import Sample
+from coalframe.data.sample import Sample, labelled
 from coalframe.data.sites import missing, suspects
 from coalframe.data.sites.alignment import Alignment
 from coalframe.data.sites.conflicts import conflicts
@@ -51,8 +51,11 @@ def assemble(parsed: Parsed, options: Options) -> Sample:
     for record, row in alignment.members:
         groups[record.year][finished[row]] += record.copies
     if None in groups:
-        return Sample(groups[None], ancestor=root, notes=notes)
-    return Sample.dated(groups, ancestor=root, notes=notes)
+        sample = Sample(groups[None], ancestor=root, notes=notes)
+    else:
+        sample = Sample.dated(groups, ancestor=root, notes=notes)
+    named = ((own.year, finished[row], own.name, own.copies) for own, row in alignment.members)
+    return labelled(sample, named, alignment.positions)
 
 
 def _drop_conflicts(alignment: Alignment, notes: list[str], *, whole: bool) -> None:

@@ -8,7 +8,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from numbers import Integral, Real
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import attrs
 
@@ -30,6 +30,14 @@ class _Frozen(dict[Any, Any]):
 
     def __reduce__(self) -> tuple[type, tuple[dict[Any, Any]]]:
         return _Frozen, (dict(self),)
+
+
+class Labels(NamedTuple):
+    """What a file calls a sample's sequences and sites. They are no part of its identity."""
+
+    # For a date, or None, and a haplotype: the name of each record, and its copies.
+    names: Mapping[tuple[float | None, str], list[tuple[str, int]]] = _Frozen()
+    positions: Any = None  # of the first sites, or None if they are numbered from 1
 
 
 @attrs.frozen(init=False, repr=False)
@@ -54,6 +62,7 @@ class Sample:
     notes: tuple[str, ...] = attrs.field(eq=False)
     _spaced: bool = attrs.field(eq=False)
     dates: Mapping[float, Mapping[str, int]] | None = attrs.field(hash=False)
+    labels: Labels = attrs.field(default=Labels(), eq=False)
 
     def __init__(
         self, counts: Mapping[Any, int], *, ancestor: Any = None, notes: Iterable[str] = ()
@@ -142,6 +151,21 @@ class Sample:
     def __repr__(self) -> str:
         dates = "" if self.dates is None else f", dates={len(self.dates)}"
         return f"Sample(n={self.n}, sites={self.sites}, haplotypes={len(self.counts)}{dates})"
+
+
+def labelled(
+    sample: Sample, records: Iterable[tuple[float | None, Any, str, int]], positions: Any
+) -> Sample:
+    """Give a new sample its labels. A record is a date, a haplotype, a name and its copies."""
+    names, texts = defaultdict(list), {}
+    kept = {text: text for text in sample.counts}  # so that a genome is not held twice
+    for date, haplotype, name, copies in records:
+        if copies:
+            if haplotype not in texts:
+                texts[haplotype] = kept[_text(haplotype)]
+            names[date, texts[haplotype]].append((name, copies))
+    object.__setattr__(sample, "labels", Labels(_Frozen(names), positions))
+    return sample
 
 
 def _keyed(counts: Mapping[str, int], spaced: bool) -> dict[Any, int]:

@@ -14,10 +14,15 @@ from coalframe.core.files import PathLike, as_path, explained
 from coalframe.core.provenance import Provenance
 from coalframe.core.results import FORMAT, FORMAT_VERSION, checksum
 from coalframe.core.version import __version__
+from coalframe.data.differences import StoredSample
 from coalframe.estimators.base import Estimate
 from coalframe.inference.compare.result import Comparison, RatioTest
 from coalframe.inference.fit.result import Fit
 from coalframe.inference.fit.search import Point
+from coalframe.inference.posterior.ancestry.forest import Forest
+from coalframe.inference.posterior.ancestry.legend import Legend
+from coalframe.inference.posterior.checks.result import Check, Curve, Predictive
+from coalframe.inference.posterior.checks.setting import Setting
 from coalframe.inference.posterior.result import Posterior
 from coalframe.inference.space import Axis
 from coalframe.inference.surface.result import Surface
@@ -28,7 +33,7 @@ _MAX_BYTES = 2**27
 _MAX_PARTS = 2_000_000
 
 
-def load(path: PathLike) -> Estimate | Surface | Fit | Comparison | Posterior:
+def load(path: PathLike) -> Estimate | Surface | Fit | Comparison | Posterior | Predictive:
     """Open what a result's ``save`` wrote. It needs neither the data nor any plugin."""
     source = as_path(path)
     with explained("read", source), source.open("rb") as stream:
@@ -98,6 +103,7 @@ _fit = _reader(
     evaluations=lambda points: tuple(map(_reader(Point), points)),
     provenance=_provenance,
 )
+_curve = _reader(Curve, **dict.fromkeys(attrs.fields_dict(Curve), np.array))
 # Version 2 only added keys, and their defaults are what version 1 meant.
 _READERS: dict[str, Callable[[Any], Any]] = {
     Estimate.kind: _reader(Estimate, log_weights=_floats(-np.inf), provenance=_provenance),
@@ -116,6 +122,18 @@ _READERS: dict[str, Callable[[Any], Any]] = {
         Posterior,
         draws=_each_value(np.array),
         intervals=_each_value(tuple),
+        warnings=tuple,
+        provenance=_provenance,
+        genealogies=_reader(Forest, values=_each_value(np.array), legend=_reader(Legend)),
+        setting=_reader(Setting, sample=_reader(StoredSample)),
+    ),
+    Predictive.kind: _reader(
+        Predictive,
+        checks=_each_value(_reader(Check)),
+        flagged=tuple,
+        simulated=_each_value(np.array),
+        spectrum=_curve,
+        mismatch=_curve,
         warnings=tuple,
         provenance=_provenance,
     ),

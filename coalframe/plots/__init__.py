@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING
 from coalframe.core.errors import CoalframeError
 from coalframe.core.files import PathLike, as_path, check_writable, write_whole
 from coalframe.core.results import Result, picture
+from coalframe.inference.posterior.ancestry.summary import SummaryTree, tree_picture
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _FORMATS = ("png", "pdf", "svg", "eps", "jpg", "jpeg", "tif", "tiff")
@@ -48,3 +50,11 @@ def plot(result: Result, path: PathLike | None = None, *, title: str | None = No
         figure.savefig(content, format=as_path(path).suffix[1:].lower(), dpi=120)
         write_whole(path, content.getvalue())
     return figure
+
+
+@tree_picture.register(SummaryTree)
+def _plot_tree(tree: SummaryTree, axes: Axes | None) -> Figure:
+    check_plot(None)
+    from coalframe.plots.trees import draw_tree
+
+    return draw_tree(tree, axes)

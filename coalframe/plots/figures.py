@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import io
 import itertools
 import math
 from typing import Any
@@ -22,30 +21,22 @@ from coalframe.inference.compare.result import Comparison, RatioTest
 from coalframe.inference.fit.peaks import Peaks
 from coalframe.inference.fit.result import Fit, interval_drop
 from coalframe.inference.fit.search import surrogate_peaks
+from coalframe.inference.posterior.checks.result import Predictive
 from coalframe.inference.posterior.result import Posterior
 from coalframe.inference.space import Space
 from coalframe.inference.surface.result import Surface
 from coalframe.plots import panels
-from coalframe.plots.panels import WARNING, Values, symbol
+from coalframe.plots.checks import draw_checks
+from coalframe.plots.panels import LITERAL, WARNING, NotebookFigure, Values, symbol
 
 _VAGUE = 0.5  # the error of the surrogate beyond which a fit's heat map stays blank
-_LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
-
-
-class _Figure(Figure):
-    """Shows itself in a notebook, with no need for pyplot and its global state."""
-
-    def _repr_png_(self) -> bytes:
-        content = io.BytesIO()
-        self.savefig(content, format="png")
-        return content.getvalue()
 
 
 def draw(result: Any, title: str | None) -> Figure:
     figure = _figure(result)
     for axes in figure.axes:
         for text in (axes.title, axes.xaxis.label, axes.yaxis.label):
-            text.set(**_LITERAL)
+            text.set(**LITERAL)
         for axis in (axes.xaxis, axes.yaxis):
             if axis.get_scale() == "log":
                 _plain_ticks(axis)
@@ -53,7 +44,7 @@ def draw(result: Any, title: str | None) -> Figure:
     if not np.all(result.reliable):
         lines.append("NOT RELIABLE" + " where crossed" * bool(np.ndim(result.reliable)))
     if lines:
-        figure.suptitle(": ".join(lines), **_LITERAL)
+        figure.suptitle(": ".join(lines), **LITERAL)
     return figure
 
 
@@ -68,13 +59,16 @@ def _plain_ticks(axis: Any) -> None:
 def _panels(count: int) -> tuple[Figure, list[Axes]]:
     columns = min(count, 3)
     rows = math.ceil(count / columns)
-    figure = _Figure(figsize=(max(4.2 * columns, 5.5), 3.6 * rows), layout="constrained")
+    figure = NotebookFigure(figsize=(max(4.2 * columns, 5.5), 3.6 * rows), layout="constrained")
     return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
 
 
 @functools.singledispatch
 def _figure(result: Any) -> Figure:
     raise CoalframeError(f"there is no picture for a {type(result).__name__}")
+
+
+_figure.register(Predictive, draw_checks)
 
 
 @_figure.register
@@ -178,7 +172,7 @@ def _comparison(result: Comparison) -> Figure:
         of_ratio = getattr(result.tests.get(name), "standard_error", 0.0)
         errors.append(2 * of_ratio if fit.standard_error is None else 4 * fit.standard_error)
     first.errorbar(gaps, range(len(gaps)), xerr=errors, fmt="o")
-    first.set_yticks(range(len(gaps)), [name[:30] for name in result.fits], **_LITERAL)
+    first.set_yticks(range(len(gaps)), [name[:30] for name in result.fits], **LITERAL)
     kind = "approximate " * result.approximate + "composite " * result.composite
     first.set(xlabel=f"{kind}AIC above the lowest, ± 2 SE", ylim=(len(gaps) - 0.5, -0.5))
     for axes, (name, test) in zip(others, tests.items(), strict=True):
@@ -201,7 +195,7 @@ def _bootstrap(axes: Axes, test: RatioTest) -> None:
 @_figure.register
 def _posterior(result: Posterior) -> Figure:
     """Each chain's trace, beside its density."""
-    figure = _Figure(figsize=(9, 2.1 * len(result.draws) + 0.5), layout="constrained")
+    figure = NotebookFigure(figsize=(9, 2.1 * len(result.draws) + 0.5), layout="constrained")
     rows = figure.subplots(len(result.draws), 2, squeeze=False, sharey="row", width_ratios=(3, 1))
     for (trace, density), (name, draws) in zip(rows, result.draws.items(), strict=True):
         low, high = result.intervals[name]

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import io
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from coalframe.core.arrays import Array, Floats
 
@@ -13,6 +15,16 @@ _SYMBOLS = {"theta": "θ (a lineage)", "alpha": "α", "psi": "ψ", "kappa": "κ"
 _CONTOURS = (-10, -5, -3, -2, -1, -0.5, -0.1)
 _DEEPEST = 12.0  # log units below the maximum that get colours of their own
 WARNING = "#c1272d"
+LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+
+
+class NotebookFigure(Figure):
+    """Shows itself in a notebook, with no need for pyplot and its global state."""
+
+    def _repr_png_(self) -> bytes:
+        content = io.BytesIO()
+        self.savefig(content, format="png")
+        return content.getvalue()
 
 
 class Values(NamedTuple):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
@@ -10,11 +11,23 @@ import numpy as np
 
 from coalframe.core import display as text
 from coalframe.core.arrays import Floats
+from coalframe.core.files import PathLike, write_whole
 from coalframe.core.provenance import Provenance
-from coalframe.core.results import EQUAL_CONTENT, Record, Result
+from coalframe.core.results import EQUAL_CONTENT, Record, Result, plain
+from coalframe.inference.posterior.ancestry import exports
+from coalframe.inference.posterior.ancestry.consensus import consensus
+from coalframe.inference.posterior.ancestry.findings import Findings, MutationAge
+from coalframe.inference.posterior.ancestry.forest import Chance, Forest
+from coalframe.inference.posterior.ancestry.sequences import tree_sequence
+from coalframe.inference.posterior.ancestry.summary import SummaryTree
+from coalframe.inference.posterior.checks import checking
+from coalframe.inference.posterior.checks.result import Predictive
+from coalframe.inference.posterior.checks.setting import Setting
+
+_LISTED_ANCESTORS = 10
 
 
-@attrs.frozen
+@attrs.frozen(slots=False)
 class Posterior(Result):
     """``draws`` of each free parameter and of ``root_age``, as arrays of shape (chains, draws).
 
@@ -23,6 +36,8 @@ class Posterior(Result):
     rank-normalised. ``priors`` says in words what was assumed. The root's age is in coalescent
     units before the latest sample. With a timescale there are also ``root_age_years``, and
     ``clock_rate`` in mutations a year over all the sites. ``effort`` is in nominal core-seconds.
+
+    Ancestry and trees rest on the ``len(genealogies)`` genealogies that were kept.
     """
 
     kind: ClassVar[str] = "posterior"
@@ -40,11 +55,86 @@ class Posterior(Result):
     warnings: tuple[str, ...]
     effort: float
     provenance: Provenance = attrs.field(repr=False)
+    genealogies: Forest = attrs.field(repr=False)
+    setting: Setting = attrs.field(repr=False)
+
+    @functools.cached_property
+    def _findings(self) -> Findings:
+        return Findings(self.genealogies, self.level)
+
+    @property
+    def mutation_ages(self) -> dict[int, MutationAge]:
+        """The age of the oldest mutation at each segregating site.
+
+        A site's number is its column or position in the file, or else its place from 1.
+        """
+        return dict(self._findings.mutation_ages)
+
+    @property
+    def ancestors(self) -> dict[str, Chance]:
+        """The chance of each haplotype that was drawn at the root, the likeliest first."""
+        return self._findings.ancestors()
+
+    @property
+    def largest_merger(self) -> dict[int, Chance]:
+        """The chance of each size of the largest merger: the most lineages that join in one node."""
+        return dict(self._findings.largest_merger)
+
+    def summary_tree(self) -> SummaryTree:
+        """The consensus of the genealogies, with the support of each clade and multiple merger."""
+        return consensus(self.genealogies, self.level, self.reliable)
+
+    def tree_sequences(self, count: int | None = None) -> list[Any]:
+        """So many of the genealogies, or all, as tree sequences with their mutations.
+
+        Times are in years if there is a timescale. It needs the extra ``coalframe[tskit]``.
+        """
+        forest = self.genealogies
+        return [tree_sequence(forest, draw, self.reliable) for draw in forest.spread(count)]
+
+    def write_trees(self, path: PathLike) -> None:
+        """Write all the genealogies as NEXUS (``.nex``), or the last for tskit (``.trees``)."""
+        exports.write_trees(self.genealogies, path, self.reliable)
+
+    def write_log(self, path: PathLike) -> None:
+        """Write the ``draws`` as a log for Tracer, one chain after another."""
+        write_whole(path, exports.tracer_log(self.draws, self.reliable).encode())
+
+    def to_arviz(self) -> Any:
+        """The ``draws``, as ArviZ takes them. It needs the extra ``coalframe[arviz]``."""
+        facts = {"inference_library": "coalframe", "reliable": int(self.reliable)}
+        facts["inference_library_version"] = self.provenance.version
+        return exports.inference_data(self.draws, facts)
+
+    def predictive(
+        self, *, seed: int | None = None, replicates: int = checking.REPLICATES
+    ) -> Predictive:
+        """Check the model: set the data beside samples simulated from the parameters' draws."""
+        return checking.predictive(
+            self.setting,
+            {name: self.draws[name] for name in self.priors},
+            replicates,
+            seed,
+            rooted=self.genealogies.legend.rooted,
+            level=self.level,
+            reliable=self.reliable,
+            provenance=self.provenance,
+        )
 
     def to_dict(self) -> dict[str, Any]:
-        """The attributes as plain values, for JSON; ``draws`` is left out."""
-        content = Result.to_dict(attrs.evolve(self, draws={}))
-        return {key: value for key, value in content.items() if key != "draws"}
+        """The summaries as plain values, for JSON, with the ten likeliest ``ancestors``."""
+        bulky, findings = ("draws", "genealogies", "setting"), self._findings
+        names = [name for name in attrs.fields_dict(Posterior) if name not in bulky]
+        chances: dict[str, Mapping[Any, Chance]] = {
+            "ancestors": findings.ancestors(_LISTED_ANCESTORS),
+            "largest_merger": findings.largest_merger,
+        }
+        content = {name: getattr(self, name) for name in names}
+        content["genealogies"] = len(self.genealogies)
+        content["mutation_ages"] = {str(k): v._asdict() for k, v in self.mutation_ages.items()}
+        for name, own in chances.items():
+            content[name] = {str(k): {"chance": float(v), "error": v.error} for k, v in own.items()}
+        return dict(plain(content))
 
     @property
     def _shape(self) -> list[int]:
@@ -58,7 +148,8 @@ class Posterior(Result):
             table.append(self._row(name, name, 1))
             if name.removeprefix("mutation.") == "theta":
                 table.append((*self._row(name, "2 theta", 2)[:5], "", "", ""))
-        facts: text.Rows = [(f"prior of {name}", words) for name, words in self.priors.items()]
+        facts = self._findings.rows()
+        facts += [(f"prior of {name}", words) for name, words in self.priors.items()]
         facts += [
             ("draws", "{} chains of {:,}; bulk and tail are effective sizes".format(*self._shape)),
             text.reliable_row(self.reliable),

@@ -18,11 +18,15 @@ from coalframe.core.results import checksum
 from coalframe.core.run import Progress
 from coalframe.data.sample import Sample
 from coalframe.estimators.chain.estimator import MarkovChain
-from coalframe.genealogies.chain.families import Range
+from coalframe.genealogies.chain.families import Continuum, Range
+from coalframe.genealogies.chain.kernel import STATISTICS
 from coalframe.histories.problem import Problem
 from coalframe.inference import composite
 from coalframe.inference.clock import weak_dates
+from coalframe.inference.posterior.ancestry.forest import Forest, for_each_chain
+from coalframe.inference.posterior.ancestry.legend import Legend
 from coalframe.inference.posterior.chains import CHAINS, Chains
+from coalframe.inference.posterior.checks.setting import Setting
 from coalframe.inference.posterior.diagnostics import effective_size as size_for_mean
 from coalframe.inference.posterior.diagnostics import mixing
 from coalframe.inference.posterior.priors import with_priors
@@ -46,6 +50,7 @@ def posterior(
     effective_size: int = 400,
     budget: float = 600.0,
     chains: int = CHAINS,
+    genealogies: int | None = None,
     level: float = 0.95,
     seed: int | None = None,
     workers: int | None = None,
@@ -62,6 +67,9 @@ def posterior(
     The chains run until they agree and every quantity has this ``effective_size``, or until they
     have used the ``budget``: core-seconds, counted in operations. The other keywords are those of
     `fit`, and one ``seed`` gives the same draws with any ``workers`` or ``executor``.
+
+    So many ``genealogies`` are kept, from evenly spaced draws, if the chains draw that many: by
+    default 400, or fewer of a very large sample.
     """
     if isinstance(sample, list | tuple):
         if len(sample) != 1:
@@ -71,6 +79,7 @@ def posterior(
     estimator = MarkovChain(effective_size=effective_size, budget=budget)
     if check_integer(chains, "chains", CHAINS) > _MOST_CHAINS:
         raise CoalframeError(f"chains must be at most {_MOST_CHAINS}; got {chains}")
+    trees = for_each_chain(genealogies, chains, problem.n + len(problem.segregating))
     names = outer_names(model) if free is None else as_names(free)
     ranges, words = with_priors(search_space(model, names, as_bounds(bounds, names)), priors)
     runner = Runner(seed, workers, executor, progress)
@@ -82,29 +91,46 @@ def posterior(
         | {
             "priors": [words, tables],
             "chains": chains,
+            "genealogies": trees,
             "budget": budget,
             "effective_size": effective_size,
         },
     )
 
-    run = run_chains(problem, ranges, effective_size, budget, runner, "posterior", chains)
+    run = run_chains(problem, ranges, effective_size, budget, runner, "posterior", chains, trees)
     provenance = composite.provenance((sample,), model, estimator, runner.seed, names)
     notes = (*composite.notes([problem]), *_warnings(run, estimator, model))
-    found = _summary(run, level, priors=words, warnings=notes, provenance=provenance)
+    kept = {"genealogies": _forest(run, problem), "setting": Setting.of(problem)}
+    found = _summary(run, level, priors=words, warnings=notes, provenance=provenance, **kept)
     clock = found.intervals.get("clock_rate", found.intervals.get("timescale"))
     return attrs.evolve(found, warnings=(*notes, *weak_dates(clock if sample.dates else None)))
 
 
-def _summary(run: Chains, level: float, **rest: Any) -> Posterior:
-    family, series = run.families[0], run.series()
-    draws = {name: own.value(series[name]) for name, own in family.ranges.items()}
-    draws["root_age"] = series["root_age"].copy()
+def _named(family: Continuum, records: Floats) -> dict[str, Floats]:
+    """What is reported of the chains' records, [chain, draw]."""
+    scaled = records[:, :, len(STATISTICS) :]
+    draws = {
+        name: own.value(scaled[:, :, family.index[name]]) for name, own in family.ranges.items()
+    }
+    draws["root_age"] = records[:, :, STATISTICS.index("root_age")].copy()
     if family.model.timescale:
         years = draws.get("timescale", family.model.timescale)
         draws["root_age_years"] = draws["root_age"] * years
         if family.target.scale and (family.theta_name or "timescale" in draws):
             fixed = family.target.theta(family.model.mutation)
             draws["clock_rate"] = np.asarray(draws.get(family.theta_name or "", fixed) / years)
+    return draws
+
+
+def _forest(run: Chains, problem: Problem) -> Forest:
+    family, (trees, records) = run.families[0], run.keeper.kept()
+    legend = Legend.of(problem.under(family.model), family.target)  # it may have more alleles
+    timescale = None if "timescale" in family.ranges else family.model.timescale
+    return Forest(list(map(list, trees)), _named(family, records), timescale, legend)
+
+
+def _summary(run: Chains, level: float, **rest: Any) -> Posterior:
+    draws = _named(run.families[0], run.records)
     found = {name: mixing(values) for name, values in draws.items()}
     tails = [(1 - level) / 2, (1 + level) / 2]
     return Posterior(

@@ -24,16 +24,27 @@ _LOG_TIMES = np.arange(-25, 16, 0.1)
 
 @attrs.frozen(eq=False, slots=False)
 class Ring(Loci):
-    """Loci that step round a ring. Position 0 of locus l stands for ``origins[l]`` repeats."""
+    """Loci that step round a ring. Position 0 of locus l stands for ``origins[l]`` repeats.
+
+    The sample reaches to position ``tops[l]``. Of the positions past it, half lie below position 0.
+    """
 
     origins: Ints | None = None
+    tops: Ints | None = None
 
     @classmethod
-    def of(cls, size: int, rate: float, loci: int, origins: Ints | None = None) -> Ring:
+    def of(
+        cls,
+        size: int,
+        rate: float,
+        loci: int,
+        origins: Ints | None = None,
+        tops: Ints | None = None,
+    ) -> Ring:
         up = np.roll(np.eye(size), 1, axis=1)
         # Root weights of one add up the shifts of the sample, which are all equally likely.
         locus = Locus(rate, (up + up.T) / 2, root=np.ones(size))
-        return cls([locus], np.zeros(loci, dtype=int), origins=origins)
+        return cls([locus], np.zeros(loci, dtype=int), origins=origins, tops=tops)
 
 
 def choose_size(rate: float, positions: Ints, counts: Ints) -> int | None:

@@ -55,15 +55,16 @@ class Stepwise(cf.MutationModel):
                 "have are too few; use a smaller theta, and check for codes that stand for "
                 "missing data"
             )
-        loci = ring.Ring.of(size, rate, len(origins), origins)
+        loci = ring.Ring.of(size, rate, len(origins), origins, ranges)
         return Encoded(loci, positions.astype(np.uint8), notes=_doubts(sample, positions))
 
     def decode(self, loci: Loci, haplotypes: np.ndarray) -> list[tuple[int, ...]]:
         """Repeat numbers. Where no sample fixes the shift, each locus's shortest allele is 1."""
         positions = np.asarray(haplotypes, dtype=np.int64)
-        if isinstance(loci, ring.Ring) and loci.origins is not None:
-            return list(map(tuple, (positions + loci.origins).tolist()))
         size = len(loci[0].alleles)
+        if isinstance(loci, ring.Ring) and loci.origins is not None and loci.tops is not None:
+            below = 2 * positions > size + loci.tops
+            return list(map(tuple, (positions - size * below + loci.origins).tolist()))
         positions = np.stack([ring.unwrap(column, size) for column in positions.T], axis=1)
         if 2 * positions.max() >= size:
             raise cf.CoalframeError(

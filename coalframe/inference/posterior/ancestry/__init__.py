@@ -1,0 +1,1 @@
+"""The genealogies that a posterior keeps: what they say, and their exports."""

@@ -1,0 +1,1 @@
+"""Posterior predictive checks: the data beside samples from the fitted model."""

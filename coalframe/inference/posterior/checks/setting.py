@@ -1,0 +1,49 @@
+"""The sample and the model of a posterior, in a form that is saved with it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import attrs
+
+from coalframe.core.errors import CoalframeError
+from coalframe.core.results import checksum
+from coalframe.data.differences import StoredSample
+from coalframe.data.sample import Sample
+from coalframe.histories.problem import Problem
+from coalframe.inference.composite import rate_signature
+from coalframe.model.model import Model
+
+
+@attrs.frozen
+class Setting:
+    sample: StoredSample
+    specs: Sequence[str]  # of the coalescent, the mutation model and the demography
+    timescale: float | None
+    rates: str  # tells apart coalescents that have the same spec
+    _model: Model | None = attrs.field(default=None, eq=False)  # which is not saved
+
+    @classmethod
+    def of(cls, problem: Problem) -> Setting:
+        sample, model = problem.sample, problem.model
+        if not problem.loci.once and len(problem.loci) != sample.sites:  # "10" may be one allele
+            cohorts = sample.dates or {0: sample.counts}
+            spaced = {
+                d: {tuple(h.split()): k for h, k in own.items()} for d, own in cohorts.items()
+            }
+            sample = Sample.dated(spaced) if sample.dates else Sample(spaced[0])
+        specs = [model.coalescent.spec, model.mutation.spec, model.demography.spec]
+        rates = checksum(rate_signature(model.coalescent))
+        return cls(StoredSample.of(sample), specs, model.timescale, rates, model)
+
+    def model(self) -> Model:
+        if self._model is not None:
+            return self._model
+        advice = "Install its plugin, or check the posterior in the program that draws it."
+        try:
+            model = Model(self.specs[0], self.specs[1], self.specs[2], self.timescale)
+        except CoalframeError as error:
+            raise CoalframeError(f"cannot rebuild the saved model: {error}. {advice}") from None
+        if checksum(rate_signature(model.coalescent)) != self.rates:
+            raise CoalframeError(f"{self.specs[0]} is not the coalescent that was saved. {advice}")
+        return model
