@@ -14,6 +14,7 @@ from scipy.special import expit, logit
 from coalframe.core.arrays import Floats
 from coalframe.core.errors import CoalframeError
 from coalframe.histories.problem import Problem
+from coalframe.histories.sites import guessed
 from coalframe.model.model import Model, model_slots
 
 _OVERHANG = 0.05  # of a linear range; the smaller, the more its ends are stretched
@@ -133,7 +134,7 @@ def watterson(problems: Sequence[Problem]) -> float:
     """The θ at which the model expects as many mutations as the samples need at least."""
     mutations = expected = 0.0
     for problem in problems:
-        alleles = np.sort(problem.haplotypes[:, problem.segregating], axis=0)
+        alleles = np.sort(guessed(problem), axis=0)
         mutations += np.count_nonzero(np.diff(alleles, axis=0))
         rate = np.average(problem.loci.exit_rates(problem.haplotypes), weights=problem.counts)
         expected += rate * _mean_length(problem)

@@ -40,10 +40,6 @@ SPECS = {
 BINS = 10
 
 
-def complete_cases():
-    return [case for case in reference("posteriors") if case["read"].get("missing") != "keep"]
-
-
 def title(case):
     return " ".join(case[key] for key in ("file", "coalescent", "mutation", "demography"))
 
@@ -75,7 +71,7 @@ def references(arguments):
     parameter, and the other figures are allowed a quarter of a standard deviation more.
     """
     missed = 0
-    for case in complete_cases():
+    for case in reference("posteriors"):
         if arguments.only not in title(case):
             continue
         options = {"effective_size": arguments.size, "budget": arguments.budget, "seed": 1}
@@ -127,7 +123,7 @@ def calibration(arguments):
 def short(arguments):
     """A run is wrong if a mean is off by 0.4 SD: four standard errors at the least size allowed."""
     tally, budgets = Counter(), (0.003, 0.01, 0.03, 0.1, 0.3, 1.0)
-    cases = [case for case in complete_cases() if "gamma" not in case["mutation"]]
+    cases = [case for case in reference("posteriors") if "gamma" not in case["mutation"]]
     problems = [problem_of(case) for case in cases]
     for seed in range(arguments.sets):
         turn, i = divmod(seed, len(cases))
@@ -147,6 +143,8 @@ def moves(arguments):
     """Each move alone keeps exact draws exact, as in the tests but with more of them."""
     worst = 0.0
     for name, setting in truth.SETTINGS.items():
+        if arguments.only not in name:
+            continue
         rng = np.random.default_rng(1)
         draws = [truth.draw(setting, rng) for _ in range(20 * arguments.sets)]
         for move in np.flatnonzero(np.any([own.walker.rates for own in draws], axis=0)):

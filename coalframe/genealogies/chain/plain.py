@@ -21,7 +21,7 @@ from coalframe.core.arrays import Array
 from coalframe.genealogies.chain.families import Range
 from coalframe.genealogies.genealogy import Genealogy
 from coalframe.histories.problem import Problem
-from coalframe.histories.sites import invariant_groups
+from coalframe.histories.sites import grouped_sites, invariant_groups
 
 
 class Tree(NamedTuple):
@@ -71,15 +71,11 @@ def log_mutations(problem: Problem, genealogy: Genealogy) -> float:
 
     The factor on each site's rate is summed out.
     """
-    loci, varying, (kinds, alleles, _) = (
-        problem.loci,
-        problem.segregating,
-        invariant_groups(problem),
-    )
+    loci, varying, examples = problem.loci, problem.segregating, grouped_sites(problem)[0]
     tree, observed = Tree.of(genealogy), leaves(problem)[1]
 
-    def log_site(kind: int, root: int, column: int, wanted: Array | int) -> float:
-        own = genealogy.mutations[:, 1] == column
+    def log_site(site: int, root: int, column: int) -> float:
+        kind, own = loci.kind[site], genealogy.mutations[:, 1] == column
         changes = np.c_[genealogy.places[own], genealogy.mutations[own]].tolist()
         found, leaving = {tree.root: root}, loci.changes[kind].sum(axis=1) * (not loci.once)
         total, exposure = loci.log_roots[kind, root], 0.0
@@ -90,21 +86,17 @@ def log_mutations(problem: Problem, genealogy: Genealogy) -> float:
                 exposure += leaving[allele] * (above - place) * length
                 allele, above = int(after), place
             found[v], exposure = allele, exposure + leaving[allele] * above * length
-        if np.any(np.array([found[v] for v in range(problem.n)]) != wanted):
+        if not problem.ends[observed[:, site], [found[v] for v in range(problem.n)]].all():
             return -math.inf
         factors = loci.factors
         return total + _log(np.mean(factors ** len(changes) * np.exp(-factors * exposure)))
 
     total = -loci.theta * genealogy.lengths.sum() if loci.once else 0.0
     for column, (group, _, root) in enumerate(genealogy.columns.tolist()):
-        if group < 0:
-            total += log_site(
-                loci.kind[varying[column]], root, column, observed[:, varying[column]]
-            )
-        else:
-            total += log_site(kinds[group], root, column, alleles[group])
-    for kind, allele, idle in zip(kinds, alleles, genealogy.idle.sum(axis=1), strict=True):
-        total += idle * log_site(kind, allele, -1, allele)
+        total += log_site(varying[column] if group < 0 else examples[group], root, column)
+    alleles = invariant_groups(problem)[1]
+    for site, allele, idle in zip(examples, alleles, genealogy.idle.sum(axis=1), strict=True):
+        total += idle * log_site(site, allele, -1) if idle else 0.0
     return float(total)
 
 
@@ -130,8 +122,8 @@ def log_data(problem: Problem, tree: Tree) -> float:
         changes, roots = loci.changes[kind], np.exp(loci.log_roots[kind])
         rates = loci.factors[:, None, None] * (changes - np.diag(changes.sum(axis=1)))
         partials = {v: np.ones((len(rates), len(roots), 1)) for v in tree.times}
-        for v, allele in enumerate(site):
-            partials[v][:, np.arange(len(roots)) != allele] = 0
+        for v, code in enumerate(site):
+            partials[v][:, problem.ends[code] == 0] = 0
         for v, parent, length in edges:
             partials[parent] *= expm(rates * length) @ partials[v]
         total += _log(np.mean(roots @ partials[tree.root]))

@@ -14,7 +14,7 @@ _BLOCK = 1024  # splits that are compared with all the others at once
 
 def random_tree(target: Target, rng: np.random.Generator) -> Genealogy:
     """A binary tree, with its times in mutations. It has those only under infinite sites."""
-    data, n = target.data, target.n
+    data, n = target.guessed, target.n
     root = np.zeros(data.shape[1], np.uint8) if target.rooted else _commonest(target)
     sites, splits, split_of = _splits(data, root)
     kept = np.arange(len(splits)) if target.once else _compatible(splits, rng)
@@ -53,9 +53,11 @@ def random_tree(target: Target, rng: np.random.Generator) -> Genealogy:
 
 def _commonest(target: Target) -> Array:
     """The majority's alleles. Under infinite sites they lie on the tree, or beside a tie's edge."""
-    counts = np.bincount(target.leaves, minlength=len(target.data)) + 0.0
+    counts = np.bincount(target.leaves, minlength=len(target.guessed)) + 0.0
     counts[0] += 0.5
-    tallies = [counts @ (target.data == allele) for allele in range(target.data.max(initial=0) + 1)]
+    tallies = [
+        counts @ (target.guessed == allele) for allele in range(target.guessed.max(initial=0) + 1)
+    ]
     return np.argmax(tallies, axis=0).astype(np.uint8)
 
 

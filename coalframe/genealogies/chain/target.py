@@ -17,7 +17,7 @@ from coalframe.data.sample import Sample
 from coalframe.demography.base import Demography
 from coalframe.genealogies.chain.state.prior import BOXES
 from coalframe.histories.problem import Problem
-from coalframe.histories.sites import contested, invariant_groups
+from coalframe.histories.sites import contested, grouped_sites, guessed, invariant_groups
 from coalframe.model.model import Model
 from coalframe.mutation.base import MutationModel
 from coalframe.mutation.loci import Loci
@@ -29,8 +29,6 @@ _CONFLICT = 6  # times as often as the others, a site that conflicts is redrawn
 
 def obstacle(problem: Problem) -> str | None:
     """Why the chain cannot take a problem, if it cannot."""
-    if problem.missing:
-        return "cannot handle missing alleles"
     if problem.n > MAX_LINEAGES:
         return f"takes at most {MAX_LINEAGES:,} sequences, and the sample has {problem.n:,}"
     if not problem.loci.once and 2 * problem.n * len(problem.segregating) > _MAX_CELLS:
@@ -42,8 +40,9 @@ class Target:
     """All that the chains over one sample share, whatever their parameters.
 
     The tables have room for the problem's model and for the ``others``, whose mutation models must
-    differ from it in their parameters alone, and for blends of them. Alleles are
-    numbered as in the problem.
+    differ from it in their parameters alone, and for blends of them. Alleles are numbered as in
+    the problem. ``patterns`` has each haplotype's codes at the varying sites, and then at one site
+    of each of the ``groups``. ``guessed`` has the former with no allele missing.
     """
 
     def __init__(self, problem: Problem, others: Sequence[Model] = ()) -> None:
@@ -52,10 +51,12 @@ class Target:
         loci, sites, models = problem.loci, problem.segregating, (problem.model, *others)
         self.n, self.once, self.sites = problem.n, bool(loci.once), sites
         self.rooted = bool(loci.once and loci.log_roots[0, 1] == -np.inf)
-        self.data, self.kinds = np.ascontiguousarray(problem.haplotypes[:, sites]), loci.kind[sites]
+        self.guessed, self.kinds = guessed(problem), loci.kind[sites]
         self.ages, cohorts = problem.cohorts
         self.dates, self.leaves = (np.repeat(i, cohorts[cohorts > 0]) for i in np.nonzero(cohorts))
-        self.groups = invariant_groups(problem)
+        self.groups, examples = invariant_groups(problem), grouped_sites(problem)[0]
+        self.patterns = np.ascontiguousarray(problem.haplotypes[:, np.r_[sites, examples]])
+        self.ends, self.missing = problem.ends.astype(float), problem.missing
         self.factors, self.table_shape = len(loci.factors), loci.changes.shape
 
         shapes = [Rates(model.coalescent, self.n).shapes for model in models]
@@ -75,7 +76,7 @@ class Target:
             self._describe_changes(problem)
 
     def _describe_changes(self, problem: Problem) -> None:
-        loci, data = problem.loci, self.data
+        loci, data = problem.loci, self.guessed
         steps = np.maximum(loci.steps, loci.steps.transpose(0, 2, 1))
         for extreme in (data.min(axis=0), data.max(axis=0)):
             self.span = int(steps[self.kinds, extreme, data].max(initial=self.span))

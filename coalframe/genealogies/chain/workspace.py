@@ -170,7 +170,8 @@ def _sites(target: Target, genealogy: Genealogy, tree: Tree, room: dict[int, int
     tree.nodes["first"], own["next"], _ = _chained(owners + 1, 1, len(tree.nodes))
 
     groups = np.zeros(len(target.groups[2]), st.GROUP)
-    groups["kind"], groups["allele"], groups["size"] = target.groups
+    groups["kind"], groups["allele"], _ = target.groups
+    groups["seen"] = target.patterns[:, varying:].min(axis=0) == groups["allele"]
     columns = np.zeros(used + 32 * room[st.MORE_COLUMNS], st.COLUMN)
     group, columns["factor"][:used], root = genealogy.columns.T
     columns["group"], columns["group"][:used] = st.UNUSED, group
@@ -245,8 +246,10 @@ def _recurrence(target: Target, columns: int, terms: int) -> Recurrence:
     )
     return Recurrence(
         paths,
-        target.data,
-        np.eye(size),
+        target.patterns,
+        len(target.kinds),
+        target.ends,
+        target.missing,
         target.focus,
         target.change,
         lost=np.zeros(1, np.int64),
@@ -257,5 +260,7 @@ def _recurrence(target: Target, columns: int, terms: int) -> Recurrence:
         shares=np.zeros(target.factors),
         lengths=np.zeros(nodes),
         marked=np.zeros(columns, np.uint32),
+        codes=np.zeros(columns, np.uint8),
+        opened=np.zeros(columns, np.uint32),
         candidates=np.zeros(2 * nodes, np.int64),
     )

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
 
 from coalframe.core.errors import CoalframeError
 from coalframe.core.run import Progress
-from coalframe.data.sample import Sample
 from coalframe.estimators.base import Estimate
 from coalframe.inference.compare.maxima import Maximum, by_ratios
 from coalframe.inference.compare.result import RatioTest
@@ -19,8 +18,8 @@ from coalframe.inference.fit.fitting import confirm
 from coalframe.inference.fit.search import POLISHING, Objective, Search
 from coalframe.inference.ratios.relative import shifted
 from coalframe.inference.running.runner import Runner, derive_seed
+from coalframe.model.imitation import simulate_like
 from coalframe.model.model import Model
-from coalframe.model.simulation import simulate
 
 _TIE = 1e-9
 _EASED = 2  # a chain's errors in a replicate, over those for the data
@@ -33,22 +32,6 @@ def statistic(null: Maximum, alternative: Maximum) -> Estimate:
     return Estimate(
         factor * gap.log_likelihood + 0.0, factor * gap.standard_error, reliable=gap.reliable
     )
-
-
-def simulate_like(sample: Sample, model: Model, seed: int) -> Sample:
-    """A sample of the same size and dates, which tells as much of its ancestor as this one."""
-    sizes = {date: sum(own.values()) for date, own in (sample.dates or {}).items()}
-    drawn = simulate(model, sample.n, sample.sites, seed=seed, dates=sizes or None)
-    loci = model.mutation.encode(sample).loci
-    if not (loci.once and loci.kinds[0].root.all()):
-        return drawn
-
-    def unrooted(counts: Mapping[str, int]) -> dict[str, int]:  # 0 and 1 would give the root away
-        return {text.translate(str.maketrans("01", "AG")): n for text, n in counts.items()}
-
-    if drawn.dates:
-        return Sample.dated({date: unrooted(own) for date, own in drawn.dates.items()})
-    return Sample(unrooted(drawn.counts))
 
 
 @attrs.frozen

@@ -74,10 +74,6 @@ def compare(
     notes = fit_notes([Problem(each, models[0][0]) for each in samples])
     problems = [Problem(each, models[-1][0]) for each in samples]
     chosen = choose_estimator(estimator, problems, checkpoint)
-    if bootstrap and any(problem.missing for problem in problems):
-        raise CoalframeError(
-            "the bootstrap cannot copy missing alleles; read the sample without missing='keep'"
-        )
     runner = Runner(seed, workers, executor, progress)
     objectives: list[Objective] = []
     for model, names in models:

@@ -22,6 +22,7 @@ MOVES = {
     "dated xi": (*SHARED, "reroot"),
     "skewed xi": (*SHARED, *FINITE),
     "dated gamma": ("centred", "noncentred", *FINITE, "matrix"),
+    "missing": (*FINITE, "matrix"),
 }
 
 

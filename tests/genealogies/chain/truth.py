@@ -16,6 +16,7 @@ from coalframe.genealogies.chain.families import Continuum
 from coalframe.genealogies.chain.target import Target
 from coalframe.genealogies.genealogy import Genealogy
 from coalframe.histories.problem import Problem
+from coalframe.histories.sites import grouped_sites
 from coalframe.inference.posterior.priors import flat_ranges
 from coalframe.inference.space import search_space
 
@@ -27,6 +28,7 @@ class Setting(NamedTuple):
     ages: tuple
     bounds: dict
     sites: int = 0
+    missing: float = 0.0  # the chance that an allele is `?`; in DNA, a third as many are ambiguous
 
     @property
     def ranges(self):
@@ -107,6 +109,16 @@ def _finite_sites(loci, parents, times, rng):
     return alleles, mutations, factors
 
 
+def _masked(loci, row, chance, rng):
+    names = [loci[i].alleles[a] for i, a in enumerate(row)]
+    for i, uniform in enumerate(rng.random(len(row)) if chance else ()):
+        if uniform < chance:
+            names[i] = "?"
+        elif uniform < 4 * chance / 3 and names[i] in "ACGT":
+            names[i] = "R" if names[i] in "AG" else "Y"
+    return "".join(names)
+
+
 def draw(setting, rng):
     ranges, ages, n = setting.ranges, setting.ages, len(setting.ages)
     scaled = {name: rng.uniform(r.scaled(r.low), r.scaled(r.high)) for name, r in ranges.items()}
@@ -115,7 +127,7 @@ def draw(setting, rng):
     if setting.sites:
         loci = model.mutation.loci(setting.sites)
         alleles, mutations, factors = _finite_sites(loci, parents, times, rng)
-        texts = ["".join(loci[i].alleles[a] for i, a in enumerate(row)) for row in alleles[:n]]
+        texts = [_masked(loci, row, setting.missing, rng) for row in alleles[:n]]
     else:
         alleles, mutations, factors = _infinite_sites(model.mutation.theta, parents, times, rng)
         texts = ["".join(map(str, row)) for row in alleles[:n]]
@@ -133,24 +145,24 @@ def draw(setting, rng):
         mutations = [(v, s, a ^ first[s], b ^ first[s], place) for v, s, a, b, place in mutations]
         alleles = alleles ^ first
     history = parents, times, alleles, mutations, factors
-    genealogy = _numbered(family.target, problem.loci.kind, ages, *history)
+    genealogy = _numbered(family.target, problem, texts, ages, *history)
     state = walker.Walker(genealogy, values, *walker._first_tuning(family), bare=False)
     return Draw(model, sample, family, state)
 
 
-def _numbered(target, kinds, ages, parents, times, alleles, mutations, factors):
+def _numbered(target, problem, texts, ages, parents, times, alleles, mutations, factors):
     """With the leaves and the columns in the target's order."""
-    n, varying = target.n, np.flatnonzero(np.ptp(alleles[: target.n], axis=0)).tolist()
-    rows = [target.data.tolist().index(row) for row in alleles[:n, varying].tolist()]
+    n, varying, groups = target.n, problem.segregating.tolist(), grouped_sites(problem)[1]
+    codes = dict(zip(problem.sample.counts, problem.encoded.haplotypes.tolist(), strict=True))
+    rows = [problem.haplotypes.tolist().index(codes[text]) for text in texts]
     order = np.r_[np.lexsort((rows, ages)), n : len(parents)]
-    assert np.array_equal(alleles[order[:n]][:, varying], target.data[target.leaves])
-    used = varying + sorted({site for _, site, *_ in mutations} - set(varying))
-    groups, idle = np.full(alleles.shape[1], -1), np.zeros((len(target.groups[2]), target.factors))
-    keys = list(zip(*target.groups[:2], strict=True))
-    for site in range(0 if target.once else alleles.shape[1]):
-        if site not in varying:
-            groups[site] = keys.index((kinds[site], alleles[0, site]))
-            idle[groups[site], factors[site]] += site not in used
+    assert np.array_equal(np.take(rows, order[:n]), target.leaves)
+    hidden = {site for _, site, *_ in mutations}
+    hidden |= {s for s, g in enumerate(groups) if g >= 0 and alleles[-1, s] != target.groups[1][g]}
+    used = varying + sorted(hidden - set(varying))
+    idle = np.zeros((len(target.groups[2]), target.factors))
+    for site in set(range(len(groups))) - set(used):
+        idle[groups[site], factors[site]] += 1
     number = np.argsort(order)
     listed = [(number[v], used.index(site), a, b) for v, site, a, b, _ in mutations]
     return Genealogy(
@@ -158,7 +170,7 @@ def _numbered(target, kinds, ages, parents, times, alleles, mutations, factors):
         times[order],
         np.array(listed, np.int64).reshape(-1, 4),
         np.array([place for *_, place in mutations]),
-        np.c_[groups, factors, alleles[-1]][used],
+        np.c_[groups[used], factors[used], alleles[-1, used]],
         idle.astype(np.int64),
     )
 
@@ -247,5 +259,12 @@ SETTINGS = {
         _DATES,
         {"theta": (1, 6), "kappa": (0.5, 20), "shape": (0.2, 5)} | _ALPHA | _YEARS,
         4,
+    ),
+    "missing": Setting(
+        cf.Model("beta:alpha=1.2", "hky:theta=1,kappa=2,frequencies=[0.05,0.15,0.3,0.5]"),
+        (0,) * 5,
+        {"theta": (0.5, 6), "kappa": (0.5, 20)},
+        5,
+        missing=0.55,
     ),
 }

@@ -4,8 +4,9 @@ import pytest
 from support.doubles import OTHER, PAC, SMALL, Gaussian, Uniform
 
 import coalframe as cf
-from coalframe.inference.compare.bootstrap import ratio_test, simulate_like
+from coalframe.inference.compare.bootstrap import ratio_test
 from coalframe.inference.partial import partial_model
+from coalframe.model.imitation import simulate_like
 
 
 def test_the_bootstrap_finds_the_exact_p_value():

@@ -1,8 +1,8 @@
 """The exact part of a leap: the sites whose histories it must draw again.
 
 Those are the sites at which the ends of the old and the new edge are not all alike, and next to
-the root also those at which the subtree differs. They are the same for the leap back. Mutations
-at any other site stay on their edges.
+the root also those at which the subtree is known to differ. They are the same for the leap back.
+Mutations at any other site stay on their edges.
 """
 
 from __future__ import annotations
@@ -11,6 +11,7 @@ import math
 
 from coalframe.compiling.jit import inline, inner, signed
 from coalframe.core.arrays import Floats
+from coalframe.genealogies.chain.moves.unknown import after
 from coalframe.genealogies.chain.state.chain import EFFORT, LEAP, Chain
 from coalframe.genealogies.chain.state.paths import choose
 from coalframe.genealogies.chain.state.sites import COLUMNS
@@ -54,11 +55,14 @@ def _upper(chain: Chain, v: int, place: Place) -> int:
 
 @inline
 def _mark(chain: Chain, v: int, old: Place, new: Place) -> int:
-    sites, count = chain.sites, 0
-    a, b = sites.alleles[old.node], sites.alleles[_upper(chain, v, old)]
-    c, d = sites.alleles[new.node], sites.alleles[_upper(chain, v, new)]
+    sites, codes, count = chain.sites, chain.recurrence.codes, 0
+    old_top, new_top = _upper(chain, v, old), _upper(chain, v, new)
+    a, b = sites.alleles[old.node], sites.alleles[old_top]
+    c, d = sites.alleles[new.node], sites.alleles[new_top]
     for column in range(sites.tally[COLUMNS]):
-        if (a[column] ^ b[column]) | (a[column] ^ c[column]) | (a[column] ^ d[column]):
+        own, known = a[column], codes[column] == 0
+        differs = (own != c[column]) | ((own != b[column]) & (known | (old_top != v)))
+        if differs | ((own != d[column]) & (known | (new_top != v))):
             sites.columns[column].mark = 1
             chain.recurrence.marked[count], count = column, count + 1
     return count
@@ -98,10 +102,17 @@ def _rise(chain: Chain, column: int, foot: Floats, length: float, row: int) -> N
     chain.recurrence.paths.carry(chain.sites, own.kind, exposure, foot, vectors[row])
 
 
+@inline
+def _code(chain: Chain, v: int, column: int, moving: bool) -> int:
+    """For the alleles that v may have. Only the subtree that is ``moving`` can change its own."""
+    code = chain.recurrence.codes[column]
+    return code if moving and code else chain.sites.alleles[v, column]
+
+
 @inner
-def _rise_from(chain: Chain, column: int, v: int, time: float, row: int) -> None:
+def _rise_from(chain: Chain, column: int, v: int, moving: bool, time: float, row: int) -> None:
     """Fill a row of the vectors with the chance of v's allele, from each allele at this time."""
-    foot = chain.recurrence.ends[chain.sites.alleles[v, column]]
+    foot = chain.recurrence.ends[_code(chain, v, column, moving)]
     _rise(chain, column, foot, time - chain.tree.nodes[v].time, row)
 
 
@@ -109,8 +120,8 @@ def _rise_from(chain: Chain, column: int, v: int, time: float, row: int) -> None
 def _fork(chain: Chain, v: int, u: int, time: float, column: int) -> None:
     """The same for v's and u's alleles together."""
     vectors = chain.recurrence.vectors
-    _rise_from(chain, column, v, time, _FORK)
-    _rise_from(chain, column, u, time, _EDGE)
+    _rise_from(chain, column, v, True, time, _FORK)
+    _rise_from(chain, column, u, False, time, _EDGE)
     for a in range(vectors.shape[1]):
         vectors[_FORK, a] *= vectors[_EDGE, a]
 
@@ -121,7 +132,7 @@ def _chance(chain: Chain, v: int, place: Place, column: int) -> float:
     nodes, alleles, u = chain.tree.nodes, chain.sites.alleles, place.node
     vectors, parent = chain.recurrence.vectors, nodes[u].parent
     if place.how == AT_NODE:
-        _rise_from(chain, column, v, place.time, _EDGE)
+        _rise_from(chain, column, v, True, place.time, _EDGE)
         return vectors[_EDGE, alleles[u, column]]
     _fork(chain, v, u, place.time, column)
     if parent == 0:
@@ -131,7 +142,7 @@ def _chance(chain: Chain, v: int, place: Place, column: int) -> float:
         return total / roots[alleles[u, column]]
     _rise(chain, column, vectors[_FORK], nodes[parent].time - place.time, _EDGE)
     both = vectors[_EDGE, alleles[parent, column]]
-    _rise_from(chain, column, u, nodes[parent].time, _EDGE)
+    _rise_from(chain, column, u, False, nodes[parent].time, _EDGE)
     return both / vectors[_EDGE, alleles[parent, column]]
 
 
@@ -145,13 +156,14 @@ def _draw(chain: Chain, v: int, column: int, foot: Floats) -> int:
 
 
 @inner
-def _redraw_edge(chain: Chain, v: int, count: int) -> None:
+def _redraw_edge(chain: Chain, v: int, count: int, moving: bool) -> None:
     tree, marked = chain.tree, chain.recurrence.marked
     chain.sites.purge(tree, v)
     if tree.nodes[v].parent == 0:
         tree.nodes[0].rate = tree.nodes[v].rate
     for i in range(count if tree.nodes[v].parent else 0):
-        _draw(chain, v, marked[i], chain.recurrence.ends[chain.sites.alleles[v, marked[i]]])
+        foot = chain.recurrence.ends[_code(chain, v, marked[i], moving)]
+        chain.sites.alleles[v, marked[i]] = _draw(chain, v, marked[i], foot)
     chain.sites.settle(tree, v)
 
 
@@ -162,7 +174,7 @@ def _commit(
     tree, sites, marked = chain.tree, chain.sites, chain.recurrence.marked
     if old.how != AT_NODE:
         sites.purge(tree, tree.nodes[v].parent)
-        _redraw_edge(chain, old.node, count)
+        _redraw_edge(chain, old.node, count, False)
     p = chain.regraft(v, old, new, above, clock)
     if new.how != AT_NODE:
         sites.copy_row(new.node, p)
@@ -179,5 +191,16 @@ def _commit(
         if tree.nodes[p].parent == 0:
             tree.nodes[0].rate = rate
         sites.settle(tree, p)
-        _redraw_edge(chain, new.node, count)
-    _redraw_edge(chain, v, count)
+        _redraw_edge(chain, new.node, count, False)
+    _redraw_edge(chain, v, count, True)
+    opened = 0  # below v, the histories of the columns that it leaves open are drawn too
+    for i in range(count):
+        if chain.recurrence.codes[marked[i]]:
+            marked[opened], marked[i], opened = marked[i], marked[opened], opened + 1
+        else:
+            sites.columns[marked[i]].mark = 0
+    u = after(tree, v, v) if opened else 0
+    while u:
+        _redraw_edge(chain, u, opened, True)
+        chain.tally[LEAP, EFFORT] += 20 + 60 * opened
+        u = after(tree, v, u)

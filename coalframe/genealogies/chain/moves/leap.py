@@ -12,7 +12,7 @@ import math
 
 from coalframe.compiling.jit import inline, inner, signed, unsigned, vectorised
 from coalframe.compiling.random import below, exponential
-from coalframe.genealogies.chain.moves import forks, places
+from coalframe.genealogies.chain.moves import forks, places, unknown
 from coalframe.genealogies.chain.state.chain import ACCEPTED, EFFORT, LEAP, Chain
 from coalframe.genealogies.chain.state.paths import choose
 from coalframe.genealogies.chain.state.sites import COLUMNS
@@ -24,11 +24,12 @@ _DOUBT = 2.0  # the log factor by which the first test is given the benefit of t
 
 @vectorised
 def _gap(chain: Chain, v: int, low: int, high: int) -> int:
-    """The sites at which v differs from both nodes. A ``high`` of 0 stands for the other."""
-    alleles, gap = chain.sites.alleles, 0
+    """The sites at which v is known to differ from both nodes. A ``high`` of 0 is none."""
+    alleles, codes, gap = chain.sites.alleles, chain.recurrence.codes, 0
     own, first, second = alleles[v], alleles[low], alleles[high if high else low]
     for column in range(chain.sites.tally[COLUMNS]):
-        gap += (own[column] != first[column]) & (own[column] != second[column])
+        differs = (own[column] != first[column]) & (own[column] != second[column])
+        gap += differs & (codes[column] == 0)
     return gap
 
 
@@ -43,11 +44,15 @@ def leap(chain: Chain) -> None:
     tree = chain.tree
     v = 1 + below(chain.stream, 2 * tree.n - 1)
     if tree.has_edge(v):
-        old = tree.detach(v)
+        old, rate, own = tree.detach(v), tree.nodes[v].rate, chain.recurrence
+        opened = unknown.open_columns(chain, v) if own.missing else 0
         if _move(chain, v, old):
             chain.tally[LEAP, ACCEPTED] += 1
         else:
             tree.restore(v, old)
+            tree.nodes[v].rate = rate
+        for i in range(opened):
+            own.codes[own.opened[i]] = 0
 
 
 @inline

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 
-from coalframe.compiling.jit import inline, inner
+from coalframe.compiling.jit import inline, inner, signed
 from coalframe.compiling.random import binomial
 from coalframe.genealogies.chain.moves.steps import adapt, propose
 from coalframe.genealogies.chain.state.chain import ACCEPTED, EFFORT, MATRIX, Chain
@@ -67,12 +67,16 @@ def log_chance(chain: Chain, theta: float, drawing: bool) -> float:
             if drawing:
                 column.factor = choose(chain.recurrence.shares, len(sites.factors), chain.stream)
             column.exposure, column.mark = 0.0, 0
+    kind, allele, each = -1, -1, 0.0
     for g in range(len(sites.groups)):
         group, idle = sites.groups[g], 0
         for factor in range(len(sites.factors)):
             idle += sites.idle[g, factor]
-        each = _log_mean(chain, 0, theta * sites.leaving[group.kind, group.allele] * whole)
-        total += idle * (each + math.log(sites.roots[group.kind, group.allele])) if idle else 0.0
+        if group.kind != kind or group.allele != allele:
+            kind, allele = signed(group.kind), signed(group.allele)
+            each = _log_mean(chain, 0, theta * sites.leaving[kind, allele] * whole)
+            each += math.log(sites.roots[kind, allele])
+        total += idle * each if idle else 0.0
         if drawing:
             _share_out(chain, g, idle)
     return total
@@ -119,4 +123,6 @@ def move_matrix(chain: Chain, number: int) -> None:
     mutations = sites.settle_all(chain.tree, chain.nodes[0])
     each = 20 * chain.tree.n + 12 * mutations + 12 * len(sites.factors) * sites.tally[COLUMNS]
     chain.tally[MATRIX, EFFORT] += number * parameters.costs[MUTATION]
-    chain.tally[MATRIX, EFFORT] += (2 + number * moving) * (each + sites.changes.size)
+    chain.tally[MATRIX, EFFORT] += (2 + number * moving) * (
+        each + sites.changes.size + sites.idle.size
+    )

@@ -20,8 +20,10 @@ from coalframe.genealogies.chain.state.paths import Paths
 
 class Recurrence(NamedTuple):
     paths: Paths
-    data: Array  # [haplotype, varying column]: a row of ``ends``
+    patterns: Array  # [haplotype, each varying column and then each group]: a row of ``ends``
+    varying: int
     ends: Floats  # [code, allele]: 1 for the alleles that it allows; code a is allele a
+    missing: bool  # whether some code is no allele
     focus: Ints  # the columns to redraw, some of them several times over
     change: float  # the rate of a typical mutation, over θ
     lost: Ints  # [0]: set if a site had chance 0 on the tree
@@ -33,6 +35,8 @@ class Recurrence(NamedTuple):
     shares: Floats  # [factor]
     lengths: Floats  # [node]
     marked: Ints  # [column]
+    codes: Array  # [column]: see `unknown.open_columns`; 0 between moves
+    opened: Ints  # [column]
     candidates: Ints  # [2 × node]
 
     @inner

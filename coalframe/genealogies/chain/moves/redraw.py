@@ -1,7 +1,8 @@
 """Draws a site's whole history afresh, given the tree, by Felsenstein's pruning.
 
 The constant sites of a group are alike, so one pruning says how many of them have hidden
-mutations, and only those are drawn. Their number then costs nothing.
+mutations, and only those are drawn. Their number then costs nothing. Missing alleles make many
+small groups; for most of those, a bound on that chance shows that no pruning is needed.
 """
 
 from __future__ import annotations
@@ -28,8 +29,8 @@ _THETA_STEPS = 3  # for each time that all the histories are drawn
 
 
 @inner
-def _prune(chain: Chain, count: int, kind: int, rate: float, column: int, allele: int) -> float:
-    """The log chance of a varying column, or of a constant site if that is -1.
+def _prune(chain: Chain, count: int, kind: int, rate: float, pattern: int) -> float:
+    """The log chance of a site with this pattern.
 
     ``chain.nodes[0]`` must list the ``count`` nodes. Leaves the partial likelihoods for `_descend`.
     """
@@ -38,7 +39,7 @@ def _prune(chain: Chain, count: int, kind: int, rate: float, column: int, allele
     size = partials.shape[1]
     for i in range(count):
         v = order[i]
-        code = own.data[tree.nodes[v].haplotype, column] if column >= 0 else allele
+        code = own.patterns[tree.nodes[v].haplotype, pattern]
         for a in range(size):
             partials[v, a] = own.ends[code, a] if v <= tree.n else 1.0
     for i in range(count - 1, 0, -1):
@@ -110,7 +111,7 @@ def _redraw_marked(chain: Chain, count: int) -> None:
                 sites.alleles[order[i], column] = 0
         elif own.mark:
             rate = chain.theta[0] * sites.factors[own.factor]
-            if _prune(chain, count, own.kind, rate, column, 0) > -math.inf:
+            if _prune(chain, count, own.kind, rate, column) > -math.inf:
                 _descend(chain, count, rate, column, 0, uniform(chain.stream))
             else:
                 chain.recurrence.lost[0] = 1
@@ -118,29 +119,47 @@ def _redraw_marked(chain: Chain, count: int) -> None:
 
 
 @inner
-def _redraw_group(chain: Chain, count: int, g: int) -> None:
-    """All of the group's sites must be idle."""
-    sites, group, length = chain.sites, chain.sites.groups[g], _length(chain, count)
-    for factor in range(len(sites.factors)):
-        if sites.idle[g, factor] == 0:
-            continue
-        rate = chain.theta[0] * sites.factors[factor]
-        clean = math.log(sites.roots[group.kind, group.allele])
-        clean -= rate * length * sites.leaving[group.kind, group.allele]
-        hidden = -math.expm1(
-            min(clean - _prune(chain, count, group.kind, rate, -1, group.allele), 0.0)
-        )
-        column = chain.recurrence.data.shape[1]
-        for _ in range(binomial(chain.stream, sites.idle[g, factor], hidden)):
-            while column < sites.tally[COLUMNS] and sites.columns[column].group != UNUSED:
-                column += 1
-            if column == len(sites.columns):
-                sites.tally[FULL] = MORE_COLUMNS
-                return
-            own, sites.tally[COLUMNS] = sites.columns[column], max(sites.tally[COLUMNS], column + 1)
-            own.kind, own.factor, own.group = group.kind, factor, g
-            sites.idle[g, factor] -= 1
-            _descend(chain, count, rate, column, group.allele, 1.0 - hidden * uniform(chain.stream))
+def _redraw_groups(chain: Chain, count: int) -> None:
+    """All the constant sites must be idle."""
+    sites, column, length = chain.sites, signed(chain.recurrence.varying), _length(chain, count)
+    for g in range(len(sites.groups)):
+        group = sites.groups[g]
+        for factor in range(len(sites.factors)):
+            if sites.idle[g, factor] == 0:
+                continue
+            rate = chain.theta[0] * sites.factors[factor]
+            clean = math.log(sites.roots[group.kind, group.allele])
+            clean -= rate * length * sites.leaving[group.kind, group.allele]
+            most = -math.expm1(clean - _log_bound(chain, g, rate)) if group.seen else 1.0
+            offered = binomial(chain.stream, sites.idle[g, factor], most)
+            chain.recurrence.effort[0] += 40
+            if offered == 0:
+                continue
+            chance = _prune(chain, count, group.kind, rate, chain.recurrence.varying + g)
+            hidden = -math.expm1(min(clean - chance, 0.0))
+            for _ in range(binomial(chain.stream, offered, min(hidden / most, 1.0))):
+                while column < sites.tally[COLUMNS] and sites.columns[column].group != UNUSED:
+                    column += 1
+                if column == len(sites.columns):
+                    sites.tally[FULL] = MORE_COLUMNS
+                    return
+                own = sites.columns[column]
+                sites.tally[COLUMNS] = max(sites.tally[COLUMNS], column + 1)
+                own.kind, own.factor, own.group = group.kind, factor, g
+                sites.idle[g, factor] -= 1
+                level = 1.0 - hidden * uniform(chain.stream)
+                _descend(chain, count, rate, column, group.allele, level)
+
+
+@inline
+def _log_bound(chain: Chain, g: int, rate: float) -> float:
+    """On the chance that one leaf has the group's allele: any other at the root must change."""
+    group, tree, total = chain.sites.groups[g], chain.tree, 0.0
+    roots, speed = chain.sites.roots[group.kind], chain.recurrence.paths.speeds[group.kind]
+    changed = min(rate * speed * tree.nodes[tree.root()].time, 1.0)
+    for a in range(len(roots)):
+        total += roots[a] * (1.0 if a == group.allele else changed)
+    return math.log(total + 1e-300)
 
 
 @inline
@@ -169,32 +188,34 @@ def redraw_sites(chain: Chain, number: int) -> None:
 
 
 @inner
-def redraw_constant(chain: Chain) -> None:
-    """Redraw one group of constant sites."""
+def _release(chain: Chain) -> int:
+    """Make every constant site idle, and list the nodes."""
     sites, count = chain.sites, chain.tree.list_nodes(chain.nodes[0])
-    if len(sites.groups):
-        g = below(chain.stream, len(sites.groups))
-        for column in range(chain.recurrence.data.shape[1], sites.tally[COLUMNS]):
-            sites.columns[column].mark = sites.columns[column].group == g
-        _redraw_marked(chain, count)
-        _redraw_group(chain, count, g)
-        _finish(chain, CONSTANT)
+    for column in range(chain.recurrence.varying, sites.tally[COLUMNS]):
+        sites.columns[column].mark = sites.columns[column].group >= 0
+    _redraw_marked(chain, count)
+    return count
+
+
+@inner
+def redraw_constant(chain: Chain) -> None:
+    _redraw_groups(chain, _release(chain))
+    _finish(chain, CONSTANT)
 
 
 @inner
 def _log_chance(chain: Chain, count: int, log_theta: float) -> float:
     """Of the data on this tree, given each site's factor. All constant sites must be idle."""
     sites, theta, total = chain.sites, math.exp(log_theta), 0.0
-    for column in range(chain.recurrence.data.shape[1]):
+    varying = chain.recurrence.varying
+    for column in range(varying):
         own = sites.columns[column]
-        total += _prune(chain, count, own.kind, theta * sites.factors[own.factor], column, 0)
+        total += _prune(chain, count, own.kind, theta * sites.factors[own.factor], column)
     for g in range(len(sites.groups)):
         for factor in range(len(sites.factors)):
-            group, rate = sites.groups[g], theta * sites.factors[factor]
+            kind, rate = sites.groups[g].kind, theta * sites.factors[factor]
             if sites.idle[g, factor]:
-                total += sites.idle[g, factor] * _prune(
-                    chain, count, group.kind, rate, -1, group.allele
-                )
+                total += sites.idle[g, factor] * _prune(chain, count, kind, rate, varying + g)
     return total
 
 
@@ -204,11 +225,7 @@ def redraw_all(chain: Chain, moving: bool) -> None:
 
     Where mutation is dense, their number would hold θ in place.
     """
-    sites, parameters, varying = chain.sites, chain.parameters, chain.recurrence.data.shape[1]
-    count = chain.tree.list_nodes(chain.nodes[0])
-    for column in range(varying, sites.tally[COLUMNS]):
-        sites.columns[column].mark = sites.columns[column].group >= 0
-    _redraw_marked(chain, count)
+    sites, parameters, count = chain.sites, chain.parameters, _release(chain)
     if moving and parameters.highs[THETA] > parameters.lows[THETA]:
         now = parameters.log_prior(parameters.values)
         now += _log_chance(chain, count, parameters.values[THETA])
@@ -222,9 +239,8 @@ def redraw_all(chain: Chain, moving: bool) -> None:
                 now, parameters.values[THETA] = new, parameters.proposed[THETA]
                 chain.tally[COLLAPSED, ACCEPTED] += 1
         chain.theta[0] = math.exp(parameters.values[THETA])
-    for column in range(varying):
+    for column in range(chain.recurrence.varying):
         sites.columns[column].mark = 1
     _redraw_marked(chain, count)
-    for g in range(len(sites.groups)):
-        _redraw_group(chain, count, g)
+    _redraw_groups(chain, count)
     _finish(chain, COLLAPSED)

@@ -7,8 +7,8 @@ of all of them is
 
     root's weight × ∏_mutations θ × rate × edge's length × exp(-θ Σ_edges load × length)
 
-Rates here are over θ. Under infinite sites every haplotype changes at one rate, and only the root's
-alleles are kept.
+A leaf has an allele even where the data lack one. Rates here are over θ. Under infinite sites
+every haplotype changes at one rate, and only the root's alleles are kept.
 """
 
 from __future__ import annotations
@@ -42,7 +42,8 @@ COLUMN = np.dtype(
     align=True,
 )
 VARYING, UNUSED = -1, -2
-GROUP = np.dtype([("size", "i8"), ("kind", "u4"), ("allele", "u4")], align=True)
+# A group is ``seen`` if some leaf is known to have its allele. Groups of one allele are neighbours.
+GROUP = np.dtype([("kind", "u4"), ("allele", "u4"), ("seen", "u4")], align=True)
 # The fields of Sites.tally. The last is set when an array is too small; all else is then void.
 FREE, FRESH, COLUMNS, FULL = range(4)
 MORE_MUTATIONS, MORE_COLUMNS, MORE_TERMS = 1, 2, 3
