@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -20,10 +19,10 @@ def simulate_like(sample: Sample, model: Model, seed: int) -> Sample:
 
     Each sequence's missing and ambiguous alleles go missing in a random sequence of its date.
     """
-    cohorts: Mapping[Any, Mapping[str, int]] = sample.dates or {None: sample.counts}
+    cohorts: dict[Any, Any] = dict(sample.dates) if sample.dates else {None: sample.counts}
     sizes = {date: sum(own.values()) for date, own in (sample.dates or {}).items()}
     drawn = simulate(model, sample.n, sample.sites, seed=seed, dates=sizes or None)
-    found: dict[Any, Any] = dict(drawn.dates or {None: drawn.counts})
+    found: dict[Any, Any] = dict(drawn.dates) if drawn.dates else {None: drawn.counts}
     loci, codes, *_ = model.mutation.encode(sample)
     holes = dict(zip(sample.counts, codes >= loci.ends.shape[1], strict=True))
     if loci.once and loci.kinds[0].root.all():  # 0 and 1 would give the root away
