@@ -40,6 +40,7 @@ from coalframe.mutation.infinite import InfiniteSites
 from coalframe.mutation.nucleotide import GTR, HKY, JC69
 from coalframe.plots import plot
 from coalframe.proposals.base import Proposal
+from coalframe.report.reporting import Report, report
 from coalframe.resamplers.base import Resampler
 
 BUILT_IN.append(builtin)
@@ -73,6 +74,7 @@ __all__ = [
     "Posterior",
     "Predictive",
     "Proposal",
+    "Report",
     "Resampler",
     "Sample",
     "SummaryTree",
@@ -93,6 +95,7 @@ __all__ = [
     "posterior",
     "read",
     "register",
+    "report",
     "simulate",
     "surface",
     "write",

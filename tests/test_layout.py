@@ -14,6 +14,7 @@ LAYERS = [
     {"__main__"},
     {"cli"},
     {"__init__", "plugin", "builtin"},
+    {"report"},
     {"plots", "testing"},
     {"inference"},
     {"estimators"},

@@ -13,6 +13,7 @@ from coalframe.cli.likelihood import likelihood
 from coalframe.cli.plugins import plugins
 from coalframe.cli.posterior import posterior
 from coalframe.cli.reading import describe
+from coalframe.cli.report import report
 from coalframe.cli.simulate import simulate
 from coalframe.core.errors import CoalframeError
 from coalframe.core.version import __version__
@@ -46,6 +47,7 @@ def commands() -> None:
 
 for _command in (likelihood, surface, fit, compare, posterior, simulate, show, describe, plugins):
     commands.add_command(_command)
+commands.add_command(report)
 
 
 def main() -> None:

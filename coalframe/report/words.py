@@ -31,7 +31,7 @@ def number(value: float, digits: int = 3) -> str:
         text = f"{rounded:,.{max(digits - 1 - power, 0)}f}"
     else:
         text = f"{rounded:.{digits - 1}e}"
-    return text.replace("-", "−", value < 0)
+    return text.replace("-", "−")
 
 
 def span(ends: tuple[float, float]) -> str:
