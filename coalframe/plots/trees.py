@@ -72,7 +72,8 @@ def draw_tree(tree: SummaryTree, axes: Axes | None) -> Figure:
 
 def _branches(axes: Axes, tree: SummaryTree, layout: _Layout, row: float) -> None:
     """Identical sequences are a filled wedge if they are likely to be a clade, or else a fan."""
-    solid, dashed, merging, wedges, fans = [], [], [], [], []
+    shapes: list[list[Any]] = [[], [], [], [], []]
+    solid, dashed, merging, wedges, fans = shapes
     for clade, y, height, children in zip(tree.clades, *layout, strict=True):
         above = tree.clades[clade.parent].age
         start = clade.sampled if clade.names else clade.age

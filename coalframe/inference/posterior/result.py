@@ -77,7 +77,7 @@ class Posterior(Result):
 
     @property
     def largest_merger(self) -> dict[int, Chance]:
-        """The chance of each size of the largest merger: the most lineages that join in one node."""
+        """The chance of each size of the largest merger: the most lineages that join in a node."""
         return dict(self._findings.largest_merger)
 
     def summary_tree(self) -> SummaryTree:
@@ -107,7 +107,7 @@ class Posterior(Result):
         return exports.inference_data(self.draws, facts)
 
     def predictive(
-        self, *, seed: int | None = None, replicates: int = checking.REPLICATES
+        self, seed: int | None = None, *, replicates: int = checking.REPLICATES
     ) -> Predictive:
         """Check the model: set the data beside samples simulated from the parameters' draws."""
         return checking.predictive(

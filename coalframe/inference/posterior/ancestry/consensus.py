@@ -84,7 +84,8 @@ def consensus(forest: Forest, level: float, reliable: bool) -> SummaryTree:
     for leaves in stack.majority():
         inside = np.unique(classes[leaves])
         if len(inside) > 1 and counts[inside].sum() == len(leaves):
-            children, tops[inside] = np.unique(tops[inside]), len(clades)
+            children = sorted(set(tops[inside].tolist()))
+            tops[inside] = len(clades)
             for child in children:
                 clades[child] = clades[child]._replace(parent=len(clades))
             add([ancestors[child] for child in children], len(leaves))

@@ -93,7 +93,7 @@ class Findings:
             column = int(self._ages.mean(axis=1).argmax())
             age = self._age(column)
             words = "age {:.3g} ({}: {:.3g} to {:.3g})".format(age.mean, share, *age.interval)
-            if age.years_interval:
+            if age.years is not None and age.years_interval:
                 words += ", or {:.4g} years ({:.4g} to {:.4g})".format(
                     age.years, *age.years_interval
                 )

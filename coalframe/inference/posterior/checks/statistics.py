@@ -55,7 +55,7 @@ def statistics(sample: Sample, rooted: bool, dna: bool) -> Statistics:
     agreeing = carrying.transpose(1, 0, 2).reshape(len(counts), -1)
     apart = (present @ present.T - agreeing @ agreeing.T).astype(int)
     pairs = np.outer(counts, counts) - np.diag(counts)
-    mismatch = np.bincount(apart.ravel(), pairs.ravel()) / (n * (n - 1))
+    mismatch = np.bincount(apart.ravel(), pairs.ravel() / (n * (n - 1))).astype(float)
     classes = _haplotypes(counts, apart, present)
     diversity = float(((known**2 - (tallies**2).sum(axis=0)) / (known * (known - 1))).sum())
     numbers = {
