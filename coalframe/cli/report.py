@@ -13,10 +13,12 @@ from coalframe.cli.reading import reading_options
 from coalframe.cli.running import running
 from coalframe.core.run import Progress
 from coalframe.report import reporting
+from coalframe.report.reading import EXAMPLE
 
 
 @click.command()
-@common.file_argument
+@click.argument("file", required=False, type=click.Path(readable=False))
+@click.option("--example", is_flag=True, help="Use a small simulated alignment in place of FILE.")
 @click.option(
     "-o", "--output", default="report.html", show_default=True, metavar="FILE", help="The page."
 )
@@ -34,6 +36,7 @@ from coalframe.report import reporting
 @click.option(
     "--bootstrap",
     default=0,
+    type=click.IntRange(min=0),
     metavar="COUNT",
     help="Data sets to simulate under Kingman for p-values, such as 199. By default none.",
 )
@@ -52,18 +55,24 @@ from coalframe.report import reporting
     help="Keep records that are named like an ancestor or a reference, and conflicting SNPs.",
 )
 @reading_options
-def report(file: str, output: str, reading: dict[str, Any], **given: Any) -> None:
+def report(
+    file: str | None, example: bool, output: str, reading: dict[str, Any], **given: Any
+) -> None:
     """Ask whether FILE shows multiple mergers or growth, and write the answer as one page.
 
     After an interruption, the same command resumes.
     """
+    if example == (file is not None):
+        raise click.UsageError("Give either FILE or --example.")
     source = click.get_current_context().get_parameter_source
     named = {k: v for k, v in reading.items() if source(f"reading_{k}") != ParameterSource.DEFAULT}
     with running(given) as keywords:
         keywords["progress"] = keywords["progress"] or _steps()
-        found = reporting.report(file, output, **keywords, **named)
+        found = reporting.report(EXAMPLE if example else file, output, **keywords, **named)
     click.echo(textwrap.fill(found.finding, 100))
     common.warn(found.warnings)
+    for note in found.notes:
+        click.echo(f"Note: {note}", err=True)
     click.echo(f"The page is {click.format_filename(output)}", err=True)
 
 
@@ -74,7 +83,7 @@ def _steps() -> Progress:
     def show(label: str, done: int, total: int) -> None:
         step = label.partition(";")[0].partition(": ")[0]
         step += f", {done:,} of {total:,}" * (step == "bootstrap")
-        if step not in seen:
+        if total and step not in seen:
             seen.add(step)
             click.echo(f"Working: {step}", err=True)
 

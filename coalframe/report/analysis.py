@@ -45,7 +45,9 @@ class Plan(NamedTuple):
 
     def checkpoints(self, output: Path | None) -> Checkpoints:
         """A bootstrap may grow between two attempts, so its size is not among the inputs."""
-        built = [partial_model(c, self.mutation, timescale=self.timescale) for c in self.coalescents]
+        built = [
+            partial_model(c, self.mutation, timescale=self.timescale) for c in self.coalescents
+        ]
         models, free = zip(*built, strict=True)
         inputs = composite.identity("report", (self.data.sample,), models, self.estimator)
         return Checkpoints(output, plain([inputs, free, self.seed, __version__]))
@@ -67,6 +69,13 @@ class Analysis(NamedTuple):
     @property
     def converged(self) -> bool:
         return self.checks is not None
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was dropped or assumed in reading the data, and in coding them for the model."""
+        data, model = self.plan.data, self.standing.entries[0].fit.model
+        coding = model.mutation.encode(data.sample).notes
+        return composite.unique([*data.decisions, *data.description.notes, *coding])
 
 
 def analyse(plan: Plan, checkpoints: Checkpoints, running: Mapping[str, Any]) -> Analysis:
@@ -105,6 +114,7 @@ def analyse(plan: Plan, checkpoints: Checkpoints, running: Mapping[str, Any]) ->
     if not post.reliable:
         failed = ["the genealogy, on which the model checks rest"]
         return Analysis(plan, standing, post, None, withheld(failed, plan.budget, cautions))
+    running["progress"]("checking the model", 0, 1)
     checks = post.predictive(seed=seed)
     return Analysis(plan, standing, post, checks, finding(standing, checks, cautions))
 

@@ -24,8 +24,9 @@ _SNPS_ONLY = 0.9  # of the columns vary, in an alignment that has lost its const
 # Of the segregating sites. Only shared alleles conflict, so dropping many sites would leave an
 # excess of rare ones, which is the very sign of multiple mergers and of growth.
 _MOST_DROPPED = 0.05
-_UNEVEN = 0.001  # the chance under equal rates of so many repeat hits, below which rates differ
+_UNEVEN = 0.01  # the chance under equal rates of so many repeat hits, below which rates differ
 _BASES = "ACGT"
+_GAMMA = "the sites' rates are drawn from a gamma distribution"
 
 
 class Choice(NamedTuple):
@@ -41,7 +42,7 @@ def choose_mutation(sample: Sample, found: Description) -> Choice:
     alleles = _alleles(sample)
     symbols = set(alleles) - {UNKNOWN}
     binary, dna = symbols <= {"0", "1"}, symbols <= {*_BASES, *AMBIGUOUS}
-    if not binary and _repeat_numbers(sample, symbols):
+    if _repeat_numbers(sample):
         return _stepwise()
     if simple := _infinite_sites(sample, binary):
         return simple
@@ -64,7 +65,7 @@ def choose_mutation(sample: Sample, found: Description) -> Choice:
 
 def worth_dropping(sample: Sample, found: Description) -> bool:
     """Whether these are SNPs alone, and a few conflicting sites keep them from infinite sites."""
-    if not _snps_only(found) or found.missing_alleles:
+    if not _snps_only(found) or found.missing_alleles or _repeat_numbers(sample):
         return False
     return 0 < (_repeat_hits(sample) or 0) <= _MOST_DROPPED * found.segregating_sites
 
@@ -77,9 +78,11 @@ def _alleles(sample: Sample) -> Counter[str]:
     return alleles
 
 
-def _repeat_numbers(sample: Sample, symbols: set[str]) -> bool:
-    spaced = isinstance(sample.alleles(next(iter(sample.counts))), list) or sample.sites == 1
-    return spaced and all(re.fullmatch(r"-?[0-9]+", symbol) for symbol in symbols)
+def _repeat_numbers(sample: Sample) -> bool:
+    if not (isinstance(sample.alleles(next(iter(sample.counts))), list) or sample.sites == 1):
+        return False
+    symbols = set(_alleles(sample)) - {UNKNOWN, "0", "1"}
+    return bool(symbols) and all(re.fullmatch(r"-?[0-9]+", symbol) for symbol in symbols)
 
 
 def _stepwise() -> Choice:
@@ -92,7 +95,7 @@ def _stepwise() -> Choice:
     return Choice(
         "stepwise",
         "The alleles are whole numbers, which were taken for the repeat numbers of linked "
-        "microsatellites. So a mutation adds or removes one repeat, at the same rate at each locus.",
+        "microsatellites. So a mutation adds or removes one repeat, at one rate for all loci.",
     )
 
 
@@ -151,7 +154,7 @@ def _without_constant_sites(found: Description) -> tuple[str, ...]:
 
 
 def _repeat_hits(sample: Sample) -> int | None:
-    """The fewest sites that must have mutated more than once; None if there are too many to test."""
+    """The fewest sites that must have mutated more than once; None if they cannot be counted."""
     rows = [sample.alleles(haplotype) for haplotype in sample.counts]
     try:
         found = conflicts(rows, sample.ancestor and sample.alleles(sample.ancestor))
@@ -163,20 +166,20 @@ def _repeat_hits(sample: Sample) -> int | None:
 def _rates(sample: Sample, found: Description) -> tuple[str, str]:
     """Equal rates, unless more sites were hit twice than a Poisson number of hits would give."""
     if _snps_only(found):
-        return "hky", "All sites have the same rate."
+        return "hky", "All sites are given one rate."
     hits, untouched = _repeat_hits(sample), 1 - found.segregating_sites / found.sites
     expected = found.sites * (1 - untouched + untouched * math.log(untouched))
     if hits is None:
-        return "hky-gamma", "The sites' rates follow a gamma distribution."
+        return "hky-gamma", f"Repeated mutations were not counted, so to be safe {_GAMMA}."
     if not hits:
-        return "hky", "All sites have the same rate."
+        return "hky", "No site need have mutated twice, so all are given one rate."
     counted = (
         f"At least {several(hits, 'site')} mutated more than once, where equal rates would give "
         f"about {expected:.{1 if expected < 10 else 0}f}"
     )
     if pdtrc(hits - 1, expected) < _UNEVEN:
-        return "hky-gamma", f"{counted}, so the sites' rates follow a gamma distribution."
-    return "hky", f"{counted}, so all sites have the same rate."
+        return "hky-gamma", f"{counted}. That is too many for chance, so {_GAMMA}."
+    return "hky", f"{counted}. Chance can explain that, so all sites are given one rate."
 
 
 def _frequencies(alleles: Counter[str]) -> list[float]:

@@ -9,7 +9,7 @@ from coalframe.inference.fit.result import interval_drop
 from coalframe.inference.posterior.checks.result import Predictive
 from coalframe.model.model import model_slots
 from coalframe.report.standing import Entry, Standing
-from coalframe.report.words import joined, number, span, symbol
+from coalframe.report.words import joined, number, span, symbol, within
 
 # The falls in log-likelihood that end intervals of 99.9% and 99%.
 _GRADES = ((interval_drop(0.999), "Strong"), (interval_drop(0.99), "Moderate"), (0.0, "Weak"))
@@ -33,6 +33,9 @@ class Finding(NamedTuple):
     grade: str
     grounds: str
     cautions: tuple[str, ...]
+
+    def __str__(self) -> str:
+        return f"{self.headline}. {self.sentences} How sure: {self.grade.lower()}. {self.grounds}"
 
 
 def withheld(failed: Sequence[str], budget: float, cautions: Sequence[str]) -> Finding:
@@ -69,47 +72,52 @@ def _estimates(entry: Entry, *sides: str) -> str:
     fit, level = entry.fit, f"{100 * entry.fit.level:g}% interval "
     return joined(
         f"{'the growth rate' if side == 'demography' else symbol(name)} is "
-        f"{number(fit.parameters[name])} ({level}{span(fit.intervals[name])})"
+        f"{within(fit.parameters[name], fit.intervals[name])} ({level}{span(fit.intervals[name])})"
         for side in sides
         for name in entry.free(side)
     )
 
 
-def _under(entry: Entry, *sides: str) -> Iterator[str]:
-    if estimates := _estimates(entry, *sides):
-        scale = "; Kingman has α = 2" * (entry.coalescent == "Beta")
-        yield f"Under {entry.title}, {estimates}{scale}."
-    else:
-        yield f"The best fit is by {entry.title}."
+def _under(entry: Entry, *sides: str) -> str:
+    if not (estimates := _estimates(entry, *sides)):
+        return f"The best fit is by {entry.title}."
+    scale = ", where α = 2 would mean no multiple mergers" * (entry.coalescent == "Beta")
+    return f"Under {entry.title}, {estimates}{scale}."
+
+
+def _limit(entry: Entry, side: str, end: int) -> str | None:
+    """The lower (0) or upper (1) end of an interval, unless the range searched ends there."""
+    (name,) = entry.free(side)
+    ends = entry.fit.intervals[name]
+    return None if entry.is_cut(name)[end] else within(ends[end], ends)
 
 
 def _sentences(standing: Standing) -> Iterator[str]:
-    chosen, (_, beta, growing, both) = standing.chosen, standing.four
+    """What the data do not ask for is left open, within the limits of the model that has both."""
+    chosen, (_, _, growing, both) = standing.chosen, standing.four
     sample = f"These {chosen.fit.provenance.n:,} sequences"
-    alphas = both.fit.intervals[both.free("coalescent")[0]]
-    rates = both.fit.intervals[both.free("demography")[0]]
+    lowest, fastest = _limit(both, "coalescent", 0), _limit(both, "demography", 1)
+    alphas = f"α down to {lowest}" if lowest else "any α in the range searched"
+    rates = f"a growth rate up to {fastest}" if fastest else "any growth rate in the range searched"
     match standing.verdict:
         case "multiple mergers":
             yield f"{sample} fit better if {_MERGERS}, and growth alone does not explain them."
-            yield from _under(chosen, "coalescent")
-            yield (
-                f"Growth is not needed as well, but rates up to {number(rates[1])} are not ruled "
-                f"out, and with growth α could be from {span(alphas)}."
-            )
+            yield _under(chosen, "coalescent")
+            yield f"Whether the population has also grown is left open: the data allow {rates}."
         case "growth":
             yield (
                 f"{sample} fit better if the population has grown, and multiple mergers alone do "
                 "not explain them."
             )
-            yield from _under(chosen, "demography")
+            yield _under(chosen, "demography")
             yield (
-                f"Multiple mergers are not needed as well, but α down to {number(alphas[0])} is "
-                "not ruled out, where 2 means none."
+                "Whether there are multiple mergers too is left open: α = 2 means none, and the "
+                f"data allow {alphas}."
             )
         case "both":
             yield f"{sample} fit better if the population has grown, and if {_MERGERS}."
             yield "Neither is enough without the other."
-            yield from _under(chosen, "coalescent", "demography")
+            yield _under(chosen, "coalescent", "demography")
         case "cannot tell":
             yield (
                 f"{sample} fit poorly under the standard model, Kingman's coalescent at a constant "
@@ -120,15 +128,13 @@ def _sentences(standing: Standing) -> Iterator[str]:
             yield f"With multiple mergers alone, {size}."
             yield f"With growth alone, {_estimates(growing, 'demography')}."
         case _:
-            lowest = beta.fit.intervals[beta.free("coalescent")[0]][0]
-            fastest = growing.fit.intervals[growing.free("demography")[0]][1]
             yield (
                 f"{sample} fit about as well under the standard model, Kingman's coalescent at a "
                 "constant size, as under any other that was tried."
             )
             yield (
-                f"That does not prove it right: the data also allow α down to {number(lowest)}, "
-                f"where 2 means no multiple mergers, or a growth rate up to {number(fastest)}."
+                f"That does not prove it right: the data also allow {alphas}, where 2 means no "
+                f"multiple mergers, or {rates}."
             )
 
 
@@ -136,9 +142,9 @@ def _sureness(standing: Standing) -> tuple[str, str]:
     mergers, growth = standing.without_mergers, standing.without_growth
     either, verdict = standing.without_either, standing.verdict
     grounds = (
-        f"Leaving out multiple mergers lowers the log-likelihood by {mergers:.1f}, leaving out "
-        f"growth by {growth:.1f}, and both by {either:.1f}; a fall of more than {standing.cut:.2f} "
-        "counts."
+        f"Without multiple mergers the best log-likelihood falls by {mergers:.1f}, without growth "
+        f"by {growth:.1f}, and without either by {either:.1f}; a fall of more than "
+        f"{standing.cut:.2f} counts."
     )
     chosen = standing.chosen
     if not standing.replicates:
@@ -162,7 +168,7 @@ def _cut_short(standing: Standing) -> Iterator[str]:
         for name in fit.boundary:
             matters = slots[name].path[0] != "mutation" or slots[name].path[-1] == "theta"
             top = fit.searched[name].high
-            if matters and fit.parameters[name] == top < slots[name].declared.high - 1e-6:
+            if matters and fit.parameters[name] == top and entry.is_cut(name)[1]:
                 stopped[name] = top
     if stopped:
         ends = joined(f"{symbol(name)} = {number(value)}" for name, value in stopped.items())

@@ -6,6 +6,7 @@ import inspect
 import os
 import re
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from coalframe.core.errors import CoalframeError
@@ -17,6 +18,11 @@ from coalframe.data.sample import Sample
 from coalframe.data.summary import Description, describe
 from coalframe.report.choice import worth_dropping
 
+EXAMPLE = Path(__file__).with_name("example.fasta")
+_SIMULATED = (
+    "This example is simulated: a Beta coalescent with α = 1.2 at a constant size, and θ = 8. "
+    "Only its varying sites were kept."
+)
 _KEYWORDS = list(inspect.signature(read).parameters)[1:]
 _ANCESTOR = re.compile(r"node_?[0-9]+|root|.*(ancest|mrca).*", re.IGNORECASE)
 _SUSPECT = "named like a reference or an ancestor"
@@ -62,6 +68,7 @@ def prepare(source: Any, options: Mapping[str, Any], as_read: bool, may_drop: bo
         return _checked(read(source, **options), [], [])
 
     options, decisions = _without_references(source, options)
+    decisions += [_SIMULATED] * (source is EXAMPLE)
     data = _checked(read(source, **options), decisions, _unused_dates(source, options))
     if may_drop and "conflicts" not in options and worth_dropping(data.sample, data.description):
         decisions.append(
@@ -96,8 +103,8 @@ def _without_references(
     if len(roots) == 1 and sample.ancestor is None:
         changed["ancestor"] = suspects.pop(suspects.index(roots[0]))
         decisions.append(
-            f"The record {quote(roots[0])} is named like an ancestor, so it was taken for the root, "
-            "and not for a sample. If it was sampled, use --as-read."
+            f"The record {quote(roots[0])} is named like an ancestor, so it was taken for the "
+            "root, and not for a sample. If it was sampled, use --as-read."
         )
     if suspects:
         excluded = options.get("exclude", ())
@@ -116,8 +123,8 @@ def _unused_dates(source: Any, options: Mapping[str, Any]) -> list[str]:
     if dated is None or len(years := dated.dates or {}) < 2:
         return []
     return [
-        f"The names seem to hold sampling dates, from {min(years):.0f} to {max(years):.0f}, but all "
-        "sequences were taken to be of one time. If that span matters, use --dates names."
+        f"The names seem to hold sampling dates, from {min(years):.0f} to {max(years):.0f}, but "
+        "all sequences were taken to be of one time. If that span matters, use --dates names."
     ]
 
 

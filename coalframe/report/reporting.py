@@ -24,7 +24,7 @@ from coalframe.inference.running.runner import Runner
 from coalframe.mutation.base import MutationModel
 from coalframe.report.analysis import Plan, analyse
 from coalframe.report.choice import Choice, choose_mutation
-from coalframe.report.command import repeating
+from coalframe.report.page.command import repeating
 from coalframe.report.reading import given_options, prepare
 from coalframe.report.standing import COALESCENTS
 
@@ -37,21 +37,24 @@ class Report:
 
     ``finding`` is its opening in plain text, and ``warnings`` are the cautions that temper that.
     ``verdict`` is the gist, as in `Comparison`. If a chain did not converge, it is "unknown" and
-    ``reliable`` is false. ``sample`` is the data as they were analysed. ``posterior`` is under the
-    model that the finding names, and is None if the fits did not converge.
+    ``reliable`` is false. ``sample`` is the data as they were analysed, and ``notes`` say what was
+    dropped or assumed in reading them. ``posterior`` is under the model that the finding names,
+    and is None if the fits did not converge.
     """
 
     verdict: str
     finding: str
     reliable: bool
     warnings: tuple[str, ...]
-    sample: Sample
+    notes: tuple[str, ...]
+    sample: Sample = attrs.field(repr=False)
     comparison: Comparison = attrs.field(repr=False)
     posterior: Posterior | None = attrs.field(repr=False)
     html: str = attrs.field(repr=False)
 
     def __str__(self) -> str:
-        return "\n".join([self.finding, *(f"Warning: {words}" for words in self.warnings)])
+        notes = (f"Note: {words}" for words in self.notes)
+        return "\n".join([self.finding, *(f"Warning: {words}" for words in self.warnings), *notes])
 
     def _repr_html_(self) -> str:
         size = "width: 100%; height: 50em; border: 0"
@@ -89,10 +92,9 @@ def report(
     target = None if output is None else as_path(output)
     if target is not None:
         _check_output(target, [source, reading.get("dates")])
-    others = _others(coalescents)
-    for coalescent in (*COALESCENTS, *others):  # a typo is reported before a large file is read
-        partial_model(coalescent, mutation or "flip", timescale=timescale)
-    Runner(seed, workers, executor, progress)
+    # A typo is reported before a large file is read.
+    others = _others(coalescents, mutation or "flip", timescale)
+    MarkovChain(budget=budget), Runner(seed, workers, executor, progress)
     tell = progress or (lambda *_: None)
 
     tell("reading the data", 0, 1)
@@ -104,11 +106,13 @@ def report(
     models = mutation or choice.spec, [*COALESCENTS, *others]
     plan = Plan(data, choice, *models, timescale, bootstrap, budget, seed)
     checkpoints = plan.checkpoints(target)
-    running = {"workers": workers, "executor": executor, "progress": progress}
+    if checkpoints.exist():
+        tell("resuming an earlier run", 0, 1)
+    running = {"workers": workers, "executor": executor, "progress": tell}
     analysis = analyse(plan, checkpoints, running)
 
     tell("drawing the page", 0, 1)
-    from coalframe.report.page import render
+    from coalframe.report.page.rendering import render
 
     chosen = {
         "as_read": bool(as_read),
@@ -126,9 +130,10 @@ def report(
     found = analysis.finding
     return Report(
         verdict=found.verdict,
-        finding=f"{found.headline}. {found.sentences} How sure: {found.grade}. {found.grounds}",
+        finding=str(found),
         reliable=analysis.converged,
         warnings=found.cautions,
+        notes=analysis.notes,
         sample=data.sample,
         comparison=analysis.standing.comparison,
         posterior=analysis.posterior,
@@ -144,9 +149,12 @@ def _check_output(target: PathLike, inputs: Sequence[Any]) -> None:
             raise CoalframeError(f"cannot write {target}: it is an input")
 
 
-def _others(coalescents: Any) -> list[Any]:
+def _others(coalescents: Any, mutation: Any, timescale: float | None) -> list[Any]:
+    """Those that are not fitted anyway, however they are written."""
     given = coalescents if isinstance(coalescents, list | tuple) else [coalescents]
-    return [own for i, own in enumerate(given) if own not in (*COALESCENTS, *given[:i])]
+    every = [*COALESCENTS, *given]
+    built = [partial_model(own, mutation, timescale=timescale) for own in every]
+    return [own for i, own in enumerate(every) if built.index(built[i]) == i >= len(COALESCENTS)]
 
 
 def _title(source: Any) -> str:

@@ -26,15 +26,24 @@ class Checkpoints:
             return None
         return self._output.with_name(f"{_stem(self._output)}.{self._key}.{step}.checkpoint")
 
+    def exist(self) -> bool:
+        """Whether an earlier attempt at this analysis left any."""
+        return any(f".{self._key}." in path.name for path in self._of_this_page())
+
     def remove(self) -> None:
         """These, and any that an earlier attempt at the same page left."""
+        for path in self._of_this_page():
+            with contextlib.suppress(OSError):  # the page is written, which is what matters
+                path.unlink()
+
+    def _of_this_page(self) -> list[Path]:
         if self._output is None:
-            return
+            return []
         own = re.compile(re.escape(_stem(self._output)) + r"\.[0-9a-f]{10}\.[a-z]+\.checkpoint")
-        with contextlib.suppress(OSError):  # the page is written, which is what matters
-            for path in self._output.parent.iterdir():
-                if own.fullmatch(path.name):
-                    path.unlink()
+        try:
+            return [path for path in self._output.parent.iterdir() if own.fullmatch(path.name)]
+        except OSError:  # a folder may allow writing but not listing
+            return []
 
 
 def _stem(output: Path) -> str:

@@ -11,6 +11,7 @@ from coalframe.model.model import model_slots
 COALESCENTS = ("kingman", "beta")
 DEMOGRAPHIES = ("constant", "exponential")
 _TITLES = ("Kingman", "Beta")
+_MARGIN = 1e-6  # by which a search may stop short of a parameter's own limit
 _DOUBTFUL_SHARE = 0.05  # of a bootstrap's replicates, beyond which it backs no p-value
 # For each verdict, whether its model has multiple mergers, and whether it has growth. Where the
 # data cannot tell, the model has both, and so leaves the question open.
@@ -54,6 +55,15 @@ class Entry(NamedTuple):
         """The fitted parameters of the coalescent, the demography or the mutation model."""
         slots = model_slots(self.fit.model)
         return [name for name in self.fit.parameters if slots[name].path[0] == side]
+
+    def is_cut(self, name: str) -> tuple[bool, bool]:
+        """For each end of an interval, whether only the range searched stops it."""
+        axis, declared = self.fit.searched[name], self.fit.model.ranges[name]
+        low, high = self.fit.intervals[name]
+        return (
+            low == axis.low and axis.low > declared.low + _MARGIN,
+            high == axis.high and axis.high < declared.high - _MARGIN,
+        )
 
 
 class Standing:

@@ -34,8 +34,17 @@ def number(value: float, digits: int = 3) -> str:
     return text.replace("-", "−")
 
 
+def within(value: float, ends: tuple[float, float]) -> str:
+    """To the second digit of its interval's width, or to two digits of its own if that is finer."""
+    width = ends[1] - ends[0]
+    if value == 0 or width <= 1e-9 * abs(value):
+        return number(value)
+    finer = math.floor(math.log10(abs(value))) - math.floor(math.log10(width))
+    return number(value, 2 + max(finer, 0))
+
+
 def span(ends: tuple[float, float]) -> str:
-    return f"{number(ends[0])} to {number(ends[1])}"
+    return " to ".join(within(end, ends) for end in ends)
 
 
 def joined(items: Iterable[str]) -> str:

@@ -15,7 +15,7 @@ from coalframe.inference.posterior.checks.result import WORDS, Predictive
 from coalframe.inference.posterior.result import Posterior
 from coalframe.inference.space import theta_name
 from coalframe.report.standing import Entry, Standing
-from coalframe.report.words import number, span, symbol
+from coalframe.report.words import number, span, symbol, within
 
 _OLDEST, _ANCESTORS = 5, 3  # how many mutations and haplotypes are listed
 _FAILED = "not converged"
@@ -41,7 +41,7 @@ def models(standing: Standing) -> Table:
     entries = standing.ordered
     names = list(dict.fromkeys(name for entry in entries for name in entry.fit.parameters))
     names.sort(key=lambda name: any(name in entry.free("mutation") for entry in entries))
-    headings = ["Model", "Log-likelihood below the best", "ΔAIC"]
+    headings = ["Model", "Log-likelihood below best", "ΔAIC"]
     headings += ["Bootstrap p"] * bool(standing.replicates)
     rows = [
         [
@@ -72,14 +72,14 @@ def _estimate(entry: Entry, name: str) -> Cell:
     fit = entry.fit
     if name not in fit.parameters:
         return Cell()
-    axis, (low, high) = fit.searched[name], fit.intervals[name]
-    declared = fit.model.ranges[name]
-    is_cut = [
-        end == bound and abs(bound - natural) > 1e-6
-        for end, bound, natural in ((low, axis.low, declared.low), (high, axis.high, declared.high))
-    ]
-    ends = (number(end) + "*" * cut for end, cut in zip((low, high), is_cut, strict=True))
-    return Cell(number(fit.parameters[name]), " to ".join(ends))
+    ends = fit.intervals[name]
+    marked = zip(ends, entry.is_cut(name), strict=True)
+    interval = " to ".join(within(end, ends) + "*" * cut for end, cut in marked)
+    return Cell(within(fit.parameters[name], ends), interval)
+
+
+def _with_interval(value: float, ends: tuple[float, float]) -> Cell:
+    return Cell(within(value, ends), span(ends))
 
 
 def fits(standing: Standing) -> Table:
@@ -87,7 +87,8 @@ def fits(standing: Standing) -> Table:
     rows = []
     for i, entry in enumerate(standing.ordered, 1):
         fit = entry.fit
-        errors = (f"{symbol(k)} ± {number(v, 2)}" for k, v in fit.monte_carlo_errors.items())
+        errors = (f"{symbol(k)} ± {number(v, 1)}" for k, v in fit.monte_carlo_errors.items())
+        errors = (words.replace(" ", "\N{NO-BREAK SPACE}") for words in errors)
         rows.append(
             [
                 Cell(f"{i}. {entry.coalescent}", entry.size),
@@ -128,7 +129,7 @@ def ages(post: Posterior, entry: Entry) -> Table:
     for label, values in series.items():
         if values is not None:
             middle, low, high = np.quantile(values, tails)
-            rows.append([Cell(label), Cell(number(middle), span((low, high)))])
+            rows.append([Cell(label), _with_interval(middle, (low, high))])
     sizes, chances = zip(*sorted(post.largest_merger.items()), strict=True)
     places = np.cumsum(chances).searchsorted(np.array(tails) - 1e-9)
     middle, low, high = (sizes[place] for place in places)
@@ -142,9 +143,9 @@ def mutations(post: Posterior) -> Table:
     rows = [
         [
             Cell(f"Site {site}"),
-            Cell(number(age.mean), span(age.interval))
+            _with_interval(age.mean, age.interval)
             if age.years is None or age.years_interval is None
-            else Cell(number(age.years), span(age.years_interval)),
+            else _with_interval(age.years, age.years_interval),
         ]
         for site, age in found
     ]

@@ -12,11 +12,11 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 from coalframe.core.arrays import Floats
 from coalframe.inference.posterior.ancestry.summary import SummaryTree
 from coalframe.inference.posterior.checks.result import Predictive
-from coalframe.report.landscape import landscape
+from coalframe.report.page.landscape import landscape
+from coalframe.report.page.svg import ACCENT, INK
 from coalframe.report.standing import Standing
-from coalframe.report.svg import ACCENT, INK
 
-_SHADES = ("#2b6c99", "#76a7cb", "#b5d1e6", "#e3eef6")
+_SHADES = ("#2b6c99", "#86b2d3", "#d5e5f1")
 _GROWTHS = (0, 1, 3, 10, 30, 100, 300, 1000)
 _CHAINS = (ACCENT, "#d98a2b", "#4f9a6f", "#9a6fb0")
 _TRACED = 150  # draws of a chain that are drawn
@@ -37,8 +37,8 @@ def surface(standing: Standing) -> Figure:
     full = standing.four[-1]
     (across,), (up,) = full.free("coalescent"), full.free("demography")
     land = landscape(full.fit, across, up)
-    figure, axes = _axes(4.3, 3.7)
-    levels = (0, 0.5, standing.cut, 3, 4.5)
+    figure, axes = _axes(4.5, 3.5)
+    levels = (0, 0.5, standing.cut, 3)
     grid = land.x, np.log1p(land.y), land.falls.T
     bands = axes.contourf(*grid, levels, colors=_SHADES)
     if land.falls.max() > standing.cut:
@@ -53,7 +53,9 @@ def surface(standing: Standing) -> Figure:
     for label, (x, y) in enumerate(places, 1):  # those that would hide each other share a mark
         near = (key for key, own in marks.items() if _close(own, (x, y), 2 - left, top))
         key = next(near, (label, 0))
-        marks[key] = (*marks[key][:2], f"{marks[key][2]}, {label}") if key in marks else (x, y, str(label))
+        marks[key] = (
+            (*marks[key][:2], f"{marks[key][2]}, {label}") if key in marks else (x, y, str(label))
+        )
     box = {"boxstyle": "round,pad=0.3,rounding_size=0.75", "fc": "white", "ec": INK, "lw": 0.8}
     for x, y, text in marks.values():
         axes.text(x, y, text, ha="center", va="center", size=8.5, weight="bold", bbox=box)

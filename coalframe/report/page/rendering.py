@@ -2,24 +2,27 @@
 
 from __future__ import annotations
 
+import re
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
 import jinja2
 
 from coalframe.data.parsing.messages import printable, several
-from coalframe.inference import composite
 from coalframe.inference.choice import OUT_OF_REACH
-from coalframe.report import figures, methods, svg, tables
+from coalframe.inference.ratios.relative import UNSETTLED
 from coalframe.report.analysis import Analysis
-from coalframe.report.words import symbol
+from coalframe.report.page import figures, methods, svg, tables
+from coalframe.report.words import joined, symbol
 
 _OPEN_NAMES = 200  # sequences, up to which their names are not folded away
+_ADVICE = re.compile(r"(?<=\.) [^.]*budget=\.\.\.[^.]*\.")  # the sentence that names that keyword
 
 
 def render(analysis: Analysis, title: str, command: str) -> str:
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("coalframe.report"),
+        loader=jinja2.PackageLoader("coalframe.report.page"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
@@ -33,7 +36,6 @@ def render(analysis: Analysis, title: str, command: str) -> str:
             svg.inline(figures.trace(draws, symbol(name)), f"trace{i}", f"Traces of {symbol(name)}")
             for i, (name, draws) in enumerate(post.draws.items() if post else ())
         ]
-    notes = _notes(analysis)
     page = environment.get_template("page.html").render(
         title=title,
         finding=analysis.finding,
@@ -43,11 +45,11 @@ def render(analysis: Analysis, title: str, command: str) -> str:
         fits=tables.fits(standing),
         mixing=post and tables.mixing(post),
         traces=traces,
-        remarks=composite.unique(_remarks(analysis, notes)),
+        remarks=list(_remarks(analysis)),
         facts=list(tables.facts(data.description, data.sample)),
         mutation=methods.mutation_spec(analysis),
         reason=analysis.plan.choice.reason,
-        notes=[*data.decisions, *notes],
+        notes=analysis.notes,
         haplotypes=tables.haplotypes(data.sample),
         names_open=data.description.n <= _OPEN_NAMES,
         methods=methods.paragraph(analysis),
@@ -77,6 +79,7 @@ def _results(analysis: Analysis) -> dict[str, Any] | None:
         "ages": tables.ages(post, standing.chosen),
         "mutations": tables.mutations(post),
         "ancestors": tables.ancestors(post, analysis.plan.data.sample),
+        "doubts": _own_warnings(post, analysis),
         "genealogies": tree.genealogies,
         "checks": checks,
         "check_table": tables.checks(checks),
@@ -84,18 +87,21 @@ def _results(analysis: Analysis) -> dict[str, Any] | None:
     }
 
 
-def _notes(analysis: Analysis) -> tuple[str, ...]:
-    """What was dropped or assumed in reading the data, and in coding them for the model."""
-    data, model = analysis.plan.data, analysis.standing.entries[0].fit.model
-    return composite.unique([*data.description.notes, *model.mutation.encode(data.sample).notes])
-
-
-def _remarks(analysis: Analysis, notes: tuple[str, ...]) -> Iterator[str]:
+def _remarks(analysis: Analysis) -> Iterator[str]:
     """The runs' own warnings. Of a run that failed, only why: the rest would quote its numbers."""
-    runs: list[tuple[str, Any]] = [(own.title, own.fit) for own in analysis.standing.ordered]
-    runs += [("The posterior", analysis.posterior)] if analysis.posterior else []
-    for title, run in runs:
-        for warning in run.warnings:
-            shown = analysis.converged or warning.startswith("Not ")
-            if shown and warning not in (*notes, OUT_OF_REACH):
-                yield f"{title}: {warning}"
+    runs: dict[str, Any] = {own.title: own.fit for own in analysis.standing.ordered}
+    if analysis.posterior and not analysis.converged:
+        runs["The posterior"] = analysis.posterior
+    sources = defaultdict(list)
+    for title, run in runs.items():
+        for warning in _own_warnings(run, analysis):
+            if analysis.converged or warning.startswith("Not ") or UNSETTLED.startswith(warning):
+                sources[warning].append(title)
+    for warning, titles in sources.items():
+        yield f"{'Every fit' if len(titles) == len(runs) else joined(titles)}: {warning}"
+
+
+def _own_warnings(run: Any, analysis: Analysis) -> list[str]:
+    """Without the notes on the data, and without advice on keywords that a report does not take."""
+    known = (*analysis.notes, OUT_OF_REACH)
+    return [_ADVICE.sub("", warning) for warning in run.warnings if warning not in known]

@@ -9,6 +9,7 @@ from numbers import Real
 from typing import Any
 
 from coalframe.data.sample import Sample
+from coalframe.report.reading import EXAMPLE
 
 _LONGEST = 300  # characters of one value in a Python call
 
@@ -19,7 +20,8 @@ def repeating(source: Any, output: Any, options: Mapping[str, Any]) -> str:
     options = {name: _plain(value) for name, value in options.items()}
     if isinstance(source, str | os.PathLike) and all(map(_is_text, options.values())):
         path = os.fsdecode(source)
-        words = ["coalframe", "report", f"./{path}" if path.startswith("-") else path, "-o", page]
+        path = "--example" if source is EXAMPLE else "./" * path.startswith("-") + path
+        words = ["coalframe", "report", path, "-o", page]
         return shlex.join([*words, *_flags(options)])
     what = "sample" if isinstance(source, Sample) else "source"
     what = repr(os.fsdecode(source)) if isinstance(source, str | os.PathLike) else what

@@ -32,8 +32,8 @@ def _sentences(analysis: Analysis) -> Iterator[str]:
     coalescents = joined(["Kingman's coalescent", "the Beta(2 − α, α) coalescent", *others])
     yield (
         f"We analysed {several(found.n, 'sequence')} with "
-        f"{several(found.segregating_sites, 'segregating site')} in coalframe {__version__}, as one "
-        f"non-recombining locus from one population, under the mutation model "
+        f"{several(found.segregating_sites, 'segregating site')} in coalframe {__version__}, "
+        f"as one non-recombining locus from one population, under the mutation model "
         f"{mutation_spec(analysis)}."
     )
     if len(found.dates or ()) > 1 or analysis.plan.timescale:
@@ -42,8 +42,8 @@ def _sentences(analysis: Analysis) -> Iterator[str]:
         yield f"The clock was strict, and the length of a coalescent unit was {clock}."
     yield (
         f"We fitted {coalescents} by maximum likelihood, each at a constant population size and "
-        "with exponential growth. Likelihood ratios were estimated by Markov chain Monte Carlo over "
-        f"genealogies, and {100 * standing.level:g}% intervals are from the profile likelihood."
+        "with exponential growth. Likelihood ratios were estimated by Markov chain Monte Carlo "
+        f"over genealogies, and {100 * standing.level:g}% intervals are profile intervals."
     )
     yield (
         "We took multiple mergers or growth to be needed if every model without them was more than "
@@ -56,7 +56,9 @@ def _sentences(analysis: Analysis) -> Iterator[str]:
         )
     if (post := analysis.posterior) and analysis.checks:
         chains, draws = post.draws["root_age"].shape
-        priors = "; ".join(f"{symbol(name)} {_prior(name, post.priors[name])}" for name in post.priors)
+        priors = "; ".join(
+            f"{symbol(name)} {_prior(name, post.priors[name])}" for name in post.priors
+        )
         yield (
             f"Ages and the majority-rule tree are from the posterior under {standing.chosen.title} "
             f"({chains} chains of {draws:,} draws after a warm-up, with R-hat at most "
