@@ -13,6 +13,7 @@ from coalframe.cli.reading import reading_options
 from coalframe.cli.running import running
 from coalframe.core.run import Progress
 from coalframe.report import reporting
+from coalframe.report.analysis import BUDGET, TARGET_SE
 from coalframe.report.reading import EXAMPLE
 
 
@@ -36,13 +37,18 @@ from coalframe.report.reading import EXAMPLE
 @click.option(
     "--bootstrap",
     default=0,
-    type=click.IntRange(min=0),
     metavar="COUNT",
     help="Data sets to simulate under Kingman for p-values, such as 199. By default none.",
 )
 @click.option(
+    "--target-se",
+    default=TARGET_SE,
+    show_default=True,
+    help="The Monte Carlo error of a log-likelihood ratio.",
+)
+@click.option(
     "--budget",
-    default=reporting.BUDGET,
+    default=BUDGET,
     show_default=True,
     help="Core-seconds for each run of chains, at most.",
 )

@@ -25,6 +25,15 @@ from coalframe.report.standing import DEMOGRAPHIES, Standing
 # θ is searched up to so many times the segregating sites, if that is above its usual range: fast
 # growth leaves a short tree, which needs a high θ.
 _THETA_ROOM = 10
+# Looser than the chain's own, as the page rounds its figures. The cost of a likelihood ratio goes
+# as 1 / its error², and at 0.1 the ratios took over 250 core-seconds on `l_kasmira`.
+TARGET_SE, _EFFECTIVE_SIZE = 0.2, 400
+BUDGET = MarkovChain().budget
+
+
+def chain(target_se: float, budget: float) -> MarkovChain:
+    """The estimator. A page needs only likelihood ratios."""
+    return MarkovChain(_EFFECTIVE_SIZE, target_se, budget, absolute_budget=0)
 
 
 class Plan(NamedTuple):
@@ -36,12 +45,8 @@ class Plan(NamedTuple):
     coalescents: Sequence[Any]
     timescale: float | None
     bootstrap: int
-    budget: float
+    estimator: MarkovChain
     seed: int | None
-
-    @property
-    def estimator(self) -> MarkovChain:
-        return MarkovChain(budget=self.budget, absolute_budget=0)
 
     def checkpoints(self, output: Path | None) -> Checkpoints:
         """A bootstrap may grow between two attempts, so its size is not among the inputs."""
@@ -80,7 +85,7 @@ class Analysis(NamedTuple):
 
 def analyse(plan: Plan, checkpoints: Checkpoints, running: Mapping[str, Any]) -> Analysis:
     """``running`` holds the workers, the executor and the progress."""
-    sample, bounds = plan.data.sample, _bounds(plan)
+    sample, bounds, budget = plan.data.sample, _bounds(plan), plan.estimator.budget
     comparison = compare(
         sample,
         plan.coalescents,
@@ -98,7 +103,7 @@ def analyse(plan: Plan, checkpoints: Checkpoints, running: Mapping[str, Any]) ->
     if not standing.converged:
         failed = [entry.title for entry in standing.entries if not entry.fit.reliable]
         failed = ["any model"] if len(failed) == len(standing.entries) else failed
-        return Analysis(plan, standing, None, None, withheld(failed, plan.budget, cautions))
+        return Analysis(plan, standing, None, None, withheld(failed, budget, cautions))
 
     fit, seed = standing.chosen.fit, comparison.provenance.seed
     post = posterior(
@@ -106,14 +111,14 @@ def analyse(plan: Plan, checkpoints: Checkpoints, running: Mapping[str, Any]) ->
         fit.model,
         list(fit.parameters),
         bounds={name: ends for name, ends in bounds.items() if name in fit.parameters},
-        budget=plan.budget,
+        budget=budget,
         seed=seed,
         checkpoint=checkpoints.path("genealogy"),
         **running,
     )
     if not post.reliable:
         failed = ["the genealogy, on which the model checks rest"]
-        return Analysis(plan, standing, post, None, withheld(failed, plan.budget, cautions))
+        return Analysis(plan, standing, post, None, withheld(failed, budget, cautions))
     running["progress"]("checking the model", 0, 1)
     checks = post.predictive(seed=seed)
     return Analysis(plan, standing, post, checks, finding(standing, checks, cautions))

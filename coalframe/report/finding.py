@@ -62,8 +62,11 @@ def finding(standing: Standing, checks: Predictive, cautions: Sequence[str]) -> 
     grade, grounds = _sureness(standing)
     if cautions and verdict in ("multiple mergers", "growth", "both"):
         grade = "Tentative"
-    if "close call" in (standing.comparison.answer or ""):
-        grounds += " One of the comparisons is a close call, which another seed may change."
+    if standing.is_close:
+        grounds += (
+            " A fall is within Monte Carlo error of that line, so another seed may change "
+            "the finding; a smaller --target-se makes it steadier."
+        )
     sentences = " ".join(_sentences(standing))
     return Finding(verdict, headline, sentences, grade, grounds, tuple(cautions))
 
@@ -148,7 +151,7 @@ def _sureness(standing: Standing) -> tuple[str, str]:
     )
     chosen = standing.chosen
     if not standing.replicates:
-        grounds += " That is a rule of thumb: no bootstrap was run, so there is no p-value."
+        grounds += " That line is a rule of thumb: no bootstrap was run, so there is no p-value."
     elif chosen.test and chosen.p_value is not None:
         grounds += (
             f" A bootstrap of {standing.replicates:,} gives p = {number(chosen.p_value, 2)} for "

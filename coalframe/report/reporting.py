@@ -11,24 +11,22 @@ from typing import Any
 import attrs
 
 from coalframe.coalescents.base import Coalescent
+from coalframe.core.component import check_integer
 from coalframe.core.errors import CoalframeError
 from coalframe.core.files import PathLike, as_path, check_writable, write_whole
 from coalframe.core.run import Progress
 from coalframe.data.parsing.messages import printable
 from coalframe.data.sample import Sample
-from coalframe.estimators.chain.estimator import MarkovChain
 from coalframe.inference.compare.result import Comparison
 from coalframe.inference.partial import partial_model
 from coalframe.inference.posterior.result import Posterior
 from coalframe.inference.running.runner import Runner
 from coalframe.mutation.base import MutationModel
-from coalframe.report.analysis import Plan, analyse
+from coalframe.report.analysis import BUDGET, TARGET_SE, Plan, analyse, chain
 from coalframe.report.choice import Choice, choose_mutation
 from coalframe.report.page.command import repeating
 from coalframe.report.reading import given_options, prepare
 from coalframe.report.standing import COALESCENTS
-
-BUDGET = MarkovChain().budget
 
 
 @attrs.frozen
@@ -69,6 +67,7 @@ def report(
     coalescents: Sequence[Coalescent | type[Coalescent] | str] = (),
     timescale: float | None = None,
     bootstrap: int = 0,
+    target_se: float = TARGET_SE,
     budget: float = BUDGET,
     as_read: bool = False,
     seed: int | None = None,
@@ -83,7 +82,8 @@ def report(
     record that is named like an ancestor or a reference leaves the sample, and a few conflicting
     sites leave an alignment of SNPs. The ``mutation`` model is picked from the data if not given.
     Kingman, Beta and any other ``coalescents`` are fitted with and without growth, as by
-    `compare`. Each run of chains stops at ``budget`` core-seconds.
+    `compare`. Log-likelihood ratios are taken to a standard error of ``target_se``, and each run of
+    chains stops at ``budget`` core-seconds.
 
     Until the page is written to ``output``, checkpoints lie beside it, so the same call resumes
     after an interruption. The other keywords are those of `compare`.
@@ -94,7 +94,9 @@ def report(
         _check_output(target, [source, reading.get("dates")])
     # A typo is reported before a large file is read.
     others = _others(coalescents, mutation or "flip", timescale)
-    MarkovChain(budget=budget), Runner(seed, workers, executor, progress)
+    estimator = chain(target_se, budget)
+    check_integer(bootstrap, "bootstrap", 0)
+    Runner(seed, workers, executor, progress)
     tell = progress or (lambda *_: None)
 
     tell("reading the data", 0, 1)
@@ -104,7 +106,7 @@ def report(
     else:
         choice = Choice("", "The mutation model was named by the user.")
     models = mutation or choice.spec, [*COALESCENTS, *others]
-    plan = Plan(data, choice, *models, timescale, bootstrap, budget, seed)
+    plan = Plan(data, choice, *models, timescale, bootstrap, estimator, seed)
     checkpoints = plan.checkpoints(target)
     if checkpoints.exist():
         tell("resuming an earlier run", 0, 1)
@@ -120,6 +122,7 @@ def report(
         "coalescents": others,
         "timescale": timescale,
         "bootstrap": bootstrap,
+        "target_se": target_se != TARGET_SE and target_se,
         "budget": budget != BUDGET and budget,
     }
     options = reading | {name: v for name, v in chosen.items() if v} | {"seed": analysis.seed}

@@ -106,6 +106,11 @@ class Standing:
         return self.best(*_NEEDS[self.verdict])
 
     @property
+    def is_close(self) -> bool:
+        """Whether Monte Carlo error could carry a fall across the cut."""
+        return "close call" in (self.comparison.answer or "")
+
+    @property
     def without_mergers(self) -> float:
         return min(entry.fall for entry in self.entries if not entry.mergers)
 

@@ -18,6 +18,7 @@ from coalframe.report.standing import Entry, Standing
 from coalframe.report.words import number, span, symbol, within
 
 _OLDEST, _ANCESTORS = 5, 3  # how many mutations and haplotypes are listed
+_LIKELY = 0.05  # the least chance of a haplotype that is listed
 _FAILED = "not converged"
 
 
@@ -159,8 +160,10 @@ def ancestors(post: Posterior, sample: Sample) -> Table | None:
         return None
     rows, names = [], _names(sample)
     for root, chance in list(post.ancestors.items())[:_ANCESTORS]:
-        rows.append([_nearest(root, sample, names), Cell(f"{chance:.2f}", f"± {chance.error:.2f}")])
-    return Table(("Haplotype at the root", "Chance"), rows)
+        shown = Cell(f"{chance:.2f}", f"± {chance.error:.2f}") if chance < 0.99 else Cell("≥ 0.99")
+        rows += [[_nearest(root, sample, names), shown]] * (chance >= _LIKELY)
+    vague = [[Cell("Uncertain", "no haplotype stands out"), Cell(f"< {_LIKELY}")]]
+    return Table(("Haplotype at the root", "Chance"), rows or vague)
 
 
 def _nearest(root: str, sample: Sample, names: dict[str, list[str]]) -> Cell:
