@@ -103,6 +103,15 @@ _fit = _reader(
     evaluations=lambda points: tuple(map(_reader(Point), points)),
     provenance=_provenance,
 )
+_posterior = _reader(
+    Posterior,
+    draws=_each_value(np.array),
+    intervals=_each_value(tuple),
+    warnings=tuple,
+    provenance=_provenance,
+    forest=_reader(Forest, values=_each_value(np.array), legend=_reader(Legend)),
+    setting=_reader(Setting, sample=_reader(StoredSample)),
+)
 _curve = _reader(Curve, **dict.fromkeys(attrs.fields_dict(Curve), np.array))
 # Version 2 only added keys, and their defaults are what version 1 meant.
 _READERS: dict[str, Callable[[Any], Any]] = {
@@ -118,15 +127,7 @@ _READERS: dict[str, Callable[[Any], Any]] = {
         warnings=tuple,
         provenance=_provenance,
     ),
-    Posterior.kind: _reader(
-        Posterior,
-        draws=_each_value(np.array),
-        intervals=_each_value(tuple),
-        warnings=tuple,
-        provenance=_provenance,
-        genealogies=_reader(Forest, values=_each_value(np.array), legend=_reader(Legend)),
-        setting=_reader(Setting, sample=_reader(StoredSample)),
-    ),
+    Posterior.kind: lambda content: _posterior({"forest": None, "setting": None} | content),
     Predictive.kind: _reader(
         Predictive,
         checks=_each_value(_reader(Check)),

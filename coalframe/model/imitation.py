@@ -12,18 +12,22 @@ from coalframe.data.parsing.records import UNKNOWN
 from coalframe.data.sample import Sample
 from coalframe.model.model import Model
 from coalframe.model.simulation import simulate
+from coalframe.mutation.base import Encoded
 
 
-def simulate_like(sample: Sample, model: Model, seed: int) -> Sample:
+def simulate_like(
+    sample: Sample, model: Model, seed: int, encoded: Encoded | None = None
+) -> Sample:
     """A sample of the same size and dates, which tells as much of its ancestor as this one.
 
     Each sequence's missing and ambiguous alleles go missing in a random sequence of its date.
+    A caller that draws many may give the sample ``encoded``, under any values of the parameters.
     """
     cohorts: dict[Any, Any] = dict(sample.dates) if sample.dates else {None: sample.counts}
     sizes = {date: sum(own.values()) for date, own in (sample.dates or {}).items()}
     drawn = simulate(model, sample.n, sample.sites, seed=seed, dates=sizes or None)
     found: dict[Any, Any] = dict(drawn.dates) if drawn.dates else {None: drawn.counts}
-    loci, codes, *_ = model.mutation.encode(sample)
+    loci, codes, *_ = encoded or model.mutation.encode(sample)
     holes = dict(zip(sample.counts, codes >= loci.ends.shape[1], strict=True))
     if loci.once and loci.kinds[0].root.all():  # 0 and 1 would give the root away
         bases = str.maketrans("01", "AG")

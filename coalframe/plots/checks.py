@@ -19,11 +19,14 @@ _FONT = 9
 def draw_checks(result: Predictive) -> Figure:
     """Narrow, so that it can be read on a phone."""
     names = [name for name in result.checks if name not in _CURVES]
-    mosaic = [[name] * 2 for name in _CURVES] + [names[i : i + 2] for i in range(0, len(names), 2)]
+    mosaic = [[name] * 2 for name in _CURVES]
+    mosaic += [[*names, "."][i : i + 2] for i in range(0, len(names), 2)]
     figure = NotebookFigure(figsize=(5.5, 8), layout="constrained")
     ratios = [1.5] * len(_CURVES) + [1] * (len(mosaic) - len(_CURVES))
     panels = figure.subplot_mosaic(mosaic, height_ratios=ratios)  # type: ignore[arg-type]
     titles = {"spectrum": "frequency spectrum", "mismatch": "pairwise differences"}
+    titles |= {"commonest_share": "commonest haplotype", "repeat_variance": "variance of repeats"}
+    titles |= {"pairwise_differences": "mean differences"}
     for name, axes in panels.items():
         flagged = name in result.flagged
         colour = WARNING if flagged else _DATA
@@ -32,13 +35,26 @@ def draw_checks(result: Predictive) -> Figure:
         else:
             _histogram(axes, result.simulated[name], result.checks[name], colour)
         title = titles.get(name, WORDS[name][0]) + ": out of line" * flagged
-        axes.set_title(title.replace("share of the ", ""), fontsize=_FONT, color=colour, loc="left")
+        axes.set_title(title, fontsize=_FONT, color=colour, loc="left")
         axes.tick_params(labelsize=_FONT - 1)
         axes.spines[["top", "right"]].set_visible(False)
-    allele = "rarer" if result.folded else "derived"
-    panels["spectrum"].set_xlabel(f"carriers of the {allele} allele", fontsize=_FONT)
-    panels["spectrum"].set_ylabel("sites", fontsize=_FONT)
-    panels["spectrum"].legend(fontsize=_FONT - 1, frameon=False)
+    allele = "minor" if result.folded else "derived"
+    panels["spectrum"].set_xlabel(f"carriers of a {allele} allele", fontsize=_FONT)
+    panels["spectrum"].set_ylabel("alleles", fontsize=_FONT)
+    handles = {
+        text: own for own, text in zip(*panels["spectrum"].get_legend_handles_labels(), strict=True)
+    }
+    order = sorted(handles, key=lambda text: (text != "data", text))
+    panels["spectrum"].legend(
+        [handles[text] for text in order],
+        order,
+        loc="lower left",
+        bbox_to_anchor=(0, 1.17),
+        ncols=3,
+        fontsize=_FONT,
+        frameon=False,
+        borderaxespad=0,
+    )
     panels["mismatch"].set_xlabel("sites at which a pair differs", fontsize=_FONT)
     panels["mismatch"].set_ylabel("share of pairs", fontsize=_FONT)
     return figure

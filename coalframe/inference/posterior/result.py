@@ -11,6 +11,7 @@ import numpy as np
 
 from coalframe.core import display as text
 from coalframe.core.arrays import Floats
+from coalframe.core.errors import CoalframeError
 from coalframe.core.files import PathLike, write_whole
 from coalframe.core.provenance import Provenance
 from coalframe.core.results import EQUAL_CONTENT, Record, Result, plain
@@ -25,6 +26,7 @@ from coalframe.inference.posterior.checks.result import Predictive
 from coalframe.inference.posterior.checks.setting import Setting
 
 _LISTED_ANCESTORS = 10
+_BARE = "this posterior was saved without its genealogies and its sample; draw it again"
 
 
 @attrs.frozen(slots=False)
@@ -37,7 +39,8 @@ class Posterior(Result):
     units before the latest sample. With a timescale there are also ``root_age_years``, and
     ``clock_rate`` in mutations a year over all the sites. ``effort`` is in nominal core-seconds.
 
-    Ancestry and trees rest on the ``len(genealogies)`` genealogies that were kept.
+    Ancestry and trees rest on the `genealogies` that were kept. ``forest`` and ``setting`` hold
+    those, the sample and the model, so that a saved posterior can do all that a new one does.
     """
 
     kind: ClassVar[str] = "posterior"
@@ -55,8 +58,15 @@ class Posterior(Result):
     warnings: tuple[str, ...]
     effort: float
     provenance: Provenance = attrs.field(repr=False)
-    genealogies: Forest = attrs.field(repr=False)
-    setting: Setting = attrs.field(repr=False)
+    forest: Forest | None = attrs.field(default=None, repr=False)
+    setting: Setting | None = attrs.field(default=None, repr=False)
+
+    @property
+    def genealogies(self) -> Forest:
+        """Those that were kept; ``len`` gives their number."""
+        if self.forest is None:
+            raise CoalframeError(_BARE)
+        return self.forest
 
     @functools.cached_property
     def _findings(self) -> Findings:
@@ -110,6 +120,8 @@ class Posterior(Result):
         self, seed: int | None = None, *, replicates: int = checking.REPLICATES
     ) -> Predictive:
         """Check the model: set the data beside samples simulated from the parameters' draws."""
+        if self.setting is None:
+            raise CoalframeError(_BARE)
         return checking.predictive(
             self.setting,
             {name: self.draws[name] for name in self.priors},
@@ -123,13 +135,14 @@ class Posterior(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """The summaries as plain values, for JSON, with the ten likeliest ``ancestors``."""
-        bulky, findings = ("draws", "genealogies", "setting"), self._findings
-        names = [name for name in attrs.fields_dict(Posterior) if name not in bulky]
-        chances: dict[str, Mapping[Any, Chance]] = {
-            "ancestors": findings.ancestors(_LISTED_ANCESTORS),
-            "largest_merger": findings.largest_merger,
-        }
+        names = [n for n in attrs.fields_dict(Posterior) if n not in ("draws", "forest", "setting")]
         content = {name: getattr(self, name) for name in names}
+        if self.forest is None:
+            return dict(plain(content))
+        chances: dict[str, Mapping[Any, Chance]] = {
+            "ancestors": self._findings.ancestors(_LISTED_ANCESTORS),
+            "largest_merger": self._findings.largest_merger,
+        }
         content["genealogies"] = len(self.genealogies)
         content["mutation_ages"] = {str(k): v._asdict() for k, v in self.mutation_ages.items()}
         for name, own in chances.items():
@@ -148,7 +161,7 @@ class Posterior(Result):
             table.append(self._row(name, name, 1))
             if name.removeprefix("mutation.") == "theta":
                 table.append((*self._row(name, "2 theta", 2)[:5], "", "", ""))
-        facts = self._findings.rows()
+        facts = [] if self.forest is None else self._findings.rows()
         facts += [(f"prior of {name}", words) for name, words in self.priors.items()]
         facts += [
             ("draws", "{} chains of {:,}; bulk and tail are effective sizes".format(*self._shape)),

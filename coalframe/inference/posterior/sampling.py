@@ -100,7 +100,7 @@ def posterior(
     run = run_chains(problem, ranges, effective_size, budget, runner, "posterior", chains, trees)
     provenance = composite.provenance((sample,), model, estimator, runner.seed, names)
     notes = (*composite.notes([problem]), *_warnings(run, estimator, model))
-    kept = {"genealogies": _forest(run, problem), "setting": Setting.of(problem)}
+    kept = {"forest": _forest(run, problem), "setting": Setting.of(problem)}
     found = _summary(run, level, priors=words, warnings=notes, provenance=provenance, **kept)
     clock = found.intervals.get("clock_rate", found.intervals.get("timescale"))
     return attrs.evolve(found, warnings=(*notes, *weak_dates(clock if sample.dates else None)))

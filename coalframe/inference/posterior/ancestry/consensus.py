@@ -76,6 +76,7 @@ def consensus(forest: Forest, level: float, reliable: bool) -> SummaryTree:
         lineages = int(np.sort(degrees[whole])[(whole.sum() - 1) // 2]) if whole.any() else 0
         clades.append(Clade(-1, size, support, multiple, lineages, age, (low, high)))
 
+    leaves: Ints
     for leaves in np.split(classes.argsort(kind="stable"), counts.cumsum()[:-1]):
         add([np.full(len(forest), leaf) for leaf in leaves], len(leaves))
         names = tuple(legend.names[leaf] for leaf in leaves)

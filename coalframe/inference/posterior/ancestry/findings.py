@@ -35,22 +35,22 @@ class Findings:
 
     def __init__(self, forest: Forest, level: float) -> None:
         self._forest, self._level, legend = forest, level, forest.legend
-        columns = np.array(legend.segregating, np.int64)
-        self._positions = legend.sites.positions[np.array(legend.columns, np.int64)[columns]]
+        columns = np.array(legend.columns, np.int64)
+        self._positions = legend.sites.positions[columns]
         self._ages = np.zeros((len(columns), len(forest)))
         self._counts, self._largest = np.zeros(len(columns)), np.zeros(len(forest), np.int64)
         self._roots = np.zeros(len(forest), np.int64)
         roots: dict[tuple[bytes, bytes], int] = {}
         listed = np.zeros(len(legend.sites.positions), dtype=bool)
         listed[legend.listed] = True
-        for i, tree, *_ in forest:
+        for i, tree, sites, *_ in forest:
             nodes, hit = tree.mutations[:, :2].T
             oldest = np.zeros(len(tree.columns))
             np.maximum.at(oldest, hit, tree.times[nodes] + tree.places * tree.lengths[nodes])
-            self._ages[:, i] = oldest[columns]
-            self._counts += np.bincount(hit, minlength=len(oldest))[columns]
+            self._ages[:, i] = oldest[: len(columns)]
+            self._counts += np.bincount(hit, minlength=len(oldest))[: len(columns)]
             self._largest[i] = np.bincount(tree.parents[:-1]).max(initial=1)
-            sites, alleles = legend.placed(tree, i), tree.columns[:, 2]
+            alleles = tree.columns[:, 2]
             own = np.flatnonzero(listed[sites] & (alleles != legend.sites.alleles[sites]))
             own = own[sites[own].argsort()]
             key = sites[own].tobytes(), alleles[own].tobytes()

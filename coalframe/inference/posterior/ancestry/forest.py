@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import attrs
 import numpy as np
 
-from coalframe.core.arrays import Array, Floats
+from coalframe.core.arrays import Array, Floats, Ints
 from coalframe.core.component import check_integer
 from coalframe.core.errors import CoalframeError
 from coalframe.core.results import EQUAL_CONTENT
@@ -27,6 +28,7 @@ _FEWEST = 10  # of a chain, for an effective size
 class Draw(NamedTuple):
     number: int
     genealogy: Genealogy
+    sites: Ints  # [column]
     values: dict[str, float]  # by the names of `Posterior.draws`
     timescale: float | None
 
@@ -67,10 +69,15 @@ class Forest:
         return map(self.draw, range(len(self)))
 
     def draw(self, number: int) -> Draw:
+        """What the chain leaves open is drawn here, and in the same way every time."""
         chain, i = divmod(number, len(self.trees[0]))
         values = {name: float(own[chain, i]) for name, own in self.values.items()}
-        genealogy = unpacked_genealogy(self.trees[chain][i])
-        return Draw(number, genealogy, values, values.get("timescale", self.timescale))
+        text = self.trees[chain][i]
+        tree, rng = unpacked_genealogy(text), np.random.default_rng(zlib.crc32(text.encode()))
+        if self.legend.once:  # the chain sums these out: a mutation is anywhere on its edge
+            tree = tree._replace(places=rng.random(len(tree.places)))
+        timescale = values.get("timescale", self.timescale)
+        return Draw(number, tree, self.legend.placed(tree, rng), values, timescale)
 
     def spread(self, count: int | None) -> Iterator[Draw]:
         """So many, evenly spaced over all the chains; or all."""

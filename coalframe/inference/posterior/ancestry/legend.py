@@ -16,6 +16,7 @@ from coalframe.genealogies.chain.target import Target
 from coalframe.genealogies.genealogy import Genealogy
 from coalframe.genealogies.packing import packed, unpacked
 from coalframe.histories.problem import Problem
+from coalframe.histories.sites import grouped_sites
 
 # Of a longer sequence, a haplotype or a tree sequence lists only the sites that need it.
 MOST_LISTED = 100_000
@@ -43,8 +44,8 @@ class Legend:
     ages: Sequence[float]  # in years before the latest sample
     latest: float | None  # that sample's date
     rooted: bool  # whether the ancestor was given
-    columns: Sequence[int]  # the site of each column that every genealogy has
-    segregating: Sequence[int]  # those of the columns that vary in the data
+    once: bool  # whether the sites are infinite
+    columns: Sequence[int]  # the segregating sites, which are every genealogy's first columns
     alphabets: Sequence[Sequence[str]]  # the names of a site's alleles, by their numbers
     packed_sites: str
 
@@ -56,11 +57,8 @@ class Legend:
         alphabets = np.array([numbers.setdefault(own, len(numbers)) for own in spellings])
         groups, alleles = np.full(len(alphabets), -1), np.zeros(len(alphabets), np.int64)
         if not loci.once:
-            alleles[encoded] = problem.haplotypes[0]
-            for group, (kind, allele, _) in enumerate(zip(*target.groups, strict=True)):
-                groups[encoded[(loci.kind == kind) & (problem.haplotypes[0] == allele)]] = group
-        columns = encoded[target.sites]
-        groups[columns], alleles[columns] = -1, 0
+            groups[encoded] = grouped_sites(problem)[1]
+            alleles[groups >= 0] = target.groups[1][groups[groups >= 0]]
         steps = np.diff(_positions(sample.labels.positions, len(alphabets)), prepend=0)
         leaves = np.c_[target.dates, target.leaves]
         return cls(
@@ -69,8 +67,8 @@ class Legend:
             target.ages[target.dates].tolist(),
             max(sample.dates) if sample.dates else None,
             target.rooted,
-            columns.tolist(),
-            np.flatnonzero(np.isin(target.sites, problem.segregating)).tolist(),
+            target.once,
+            encoded[target.sites].tolist(),
             list(map(list, numbers)),
             packed([steps, alphabets, groups, alleles], _LAYOUT),
         )
@@ -81,9 +79,9 @@ class Legend:
         return Sites(steps.cumsum(), *rest)
 
     @functools.cached_property
-    def _members(self) -> list[Ints]:
+    def _members(self) -> Sequence[Ints]:
         groups = self.sites.groups
-        return [np.flatnonzero(groups == group) for group in range(groups.max() + 1)]
+        return np.split(groups.argsort(kind="stable"), np.bincount(groups + 1).cumsum())[1:-1]
 
     @functools.cached_property
     def _spellings(self) -> Array:
@@ -98,7 +96,7 @@ class Legend:
         size = len(self.sites.positions)
         return np.arange(size) if size <= MOST_LISTED else np.array(self.columns, np.int64)
 
-    def placed(self, genealogy: Genealogy, seed: int) -> Ints:
+    def placed(self, genealogy: Genealogy, rng: np.random.Generator) -> Ints:
         """The site of each of its columns.
 
         The chain only counts the constant sites of a group that have hidden mutations. Each is as
@@ -107,12 +105,8 @@ class Legend:
         groups = genealogy.columns[:, 0]
         sites = np.zeros(len(groups), np.int64)
         sites[: len(self.columns)] = self.columns
-        if (groups >= 0).any():
-            rng = np.random.default_rng(seed)
-            for group, count in zip(
-                *np.unique(groups[groups >= 0], return_counts=True), strict=True
-            ):
-                sites[groups == group] = rng.choice(self._members[group], count, replace=False)
+        for group, count in zip(*np.unique(groups[groups >= 0], return_counts=True), strict=True):
+            sites[groups == group] = rng.choice(self._members[group], count, replace=False)
         return sites
 
     def spelt(self, sites: Ints, alleles: Ints) -> list[str]:
@@ -165,11 +159,12 @@ def _names(problem: Problem, leaves: Ints) -> list[str]:
     rows = zip(sample.counts, np.asarray(problem.encoded.haplotypes, np.uint8), strict=True)
     index = {text: number[row.tobytes()] for text, row in rows}
     cohorts: Any = sample.dates or {None: sample.counts}
+    unnamed = {text: f"h{i}" for i, text in enumerate(sample.counts, 1)}
     waiting: dict[tuple[int, int], list[str]] = defaultdict(list)
     for i, (date, counts) in enumerate(cohorts.items()):
         for text, count in counts.items():
             for name, copies in sample.labels.names.get((date, text), [("", count)]):
-                waiting[i, index[text]] += [_one_line(name) or f"h{index[text] + 1}"] * copies
+                waiting[i, index[text]] += [_one_line(name) or unnamed[text]] * copies
     queues = {key: iter(names) for key, names in waiting.items()}
     return distinct([next(queues[date, row]) for date, row in leaves.tolist()])
 

@@ -32,7 +32,7 @@ def tree_sequence(forest: Forest, draw: Draw, reliable: bool) -> Any:
     left, children = np.zeros(len(parents)), np.arange(len(parents), dtype=np.int32)
     tables.edges.set_columns(left, left + length, parents, children)
 
-    sites = legend.placed(tree, draw.number)
+    sites = draw.sites
     listed = np.union1d(legend.listed, sites)
     states, offsets = tskit.pack_strings(legend.root(listed, sites, tree.columns[:, 2]))
     tables.sites.set_columns(legend.sites.positions[listed].astype(float), states, offsets)

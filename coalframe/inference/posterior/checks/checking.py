@@ -7,6 +7,7 @@ false alarm is held over all the checks at once, however they depend on each oth
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from numbers import Integral
 from typing import Any
 
 import attrs
@@ -17,10 +18,17 @@ from coalframe.core.component import check_integer
 from coalframe.core.errors import CoalframeError
 from coalframe.core.provenance import Provenance
 from coalframe.core.run import choose_seed
+from coalframe.data.parsing.records import UNKNOWN
 from coalframe.inference.posterior.checks.result import WORDS, Check, Curve, Predictive
 from coalframe.inference.posterior.checks.setting import Setting
-from coalframe.inference.posterior.checks.statistics import Statistics, statistics
+from coalframe.inference.posterior.checks.statistics import (
+    FEW_ALLELES,
+    Reading,
+    Statistics,
+    statistics,
+)
 from coalframe.inference.running.runner import derive_seed
+from coalframe.model.imitation import simulate_like
 
 FALSE_ALARMS = 0.05
 # The checks have 13 tails between them, so with fewer than 260 replicates none might ever fire.
@@ -40,19 +48,20 @@ def predictive(
     provenance: Provenance,
 ) -> Predictive:
     """``draws`` are those of the free parameters."""
-    from coalframe.inference.compare.bootstrap import simulate_like
-
     if check_integer(replicates, "replicates", _FEWEST) > _MOST:
         raise CoalframeError(f"replicates must be at most {_MOST:,}; got {replicates}")
     seed, sample, model = choose_seed(seed), setting.sample.sample(), setting.model()
     if sample.n < 2:
         raise CoalframeError("the checks need at least two sequences")
-    dna = "R" in model.mutation.encode(sample).loci.codes
-    pool = [statistics(sample, rooted, dna)]
+    encoded = model.mutation.encode(sample)
+    first = model.mutation.decode(encoded.loci, encoded.haplotypes[:1])[0]
+    repeats = not encoded.loci.once and isinstance(first[0], Integral)
+    reading = Reading(rooted, repeats, frozenset([UNKNOWN, *encoded.loci.codes]))
+    pool = [statistics(sample, reading)]
     for i in range(replicates):
         values = {name: float(v.flat[i * v.size // replicates]) for name, v in draws.items()}
-        drawn = simulate_like(sample, model.replace(**values), derive_seed(seed, i))
-        pool.append(statistics(drawn, rooted, dna))
+        drawn = simulate_like(sample, model.replace(**values), derive_seed(seed, i), encoded)
+        pool.append(statistics(drawn, reading))
     warning = "The posterior had not converged, so these simulations are not from it."
     return _ranked(
         pool,
@@ -65,8 +74,8 @@ def predictive(
 
 
 def _ranked(pool: Sequence[Statistics], level: float, **rest: Any) -> Predictive:
-    """The data are first in the pool."""
-    values = {name: np.array([own.numbers[name] for own in pool]) for name in pool[0].numbers}
+    """The data are first in the pool. A simulation that lacks one of their numbers has 0."""
+    values = {k: np.array([own.numbers.get(k, 0.0) for own in pool]) for k in pool[0].numbers}
     spectra = np.array([own.spectrum for own in pool])
     values["spectrum"] = _spectrum_misfits(spectra)
     values["mismatch"] = _mismatch_misfits([own.mismatch for own in pool])
@@ -107,7 +116,7 @@ def _spectrum_misfits(spectra: Floats) -> Floats:
     """
     sums = spectra.cumsum(axis=1)
     usual = (sums / np.maximum(sums[:, -1:], 1)).sum(axis=0) / max((sums[:, -1] > 0).sum(), 1)
-    return np.abs(sums - usual * sums[:, -1:]).max(axis=1) / (sums[:, -1] + 5)
+    return np.abs(sums - usual * sums[:, -1:]).max(axis=1) / (sums[:, -1] + FEW_ALLELES)
 
 
 def _mismatch_misfits(mismatches: Sequence[Floats]) -> Floats:

@@ -19,6 +19,7 @@ WORDS = {
         "too few segregating sites",
         "too many segregating sites",
     ),
+    "alleles": ("alleles", "too few alleles", "too many alleles"),
     "haplotypes": ("haplotypes", "too few haplotypes", "too many haplotypes"),
     "commonest_share": (
         "share of the commonest haplotype",
@@ -26,6 +27,11 @@ WORDS = {
         "a commonest haplotype that is too common",
     ),
     "tajimas_d": ("Tajima's D", "too low a Tajima's D", "too high a Tajima's D"),
+    "repeat_variance": (
+        "variance of the repeat numbers",
+        "repeat numbers that vary too little",
+        "repeat numbers that vary too much",
+    ),
     "pairwise_differences": (
         "mean pairwise differences",
         "too few differences between pairs",
@@ -70,9 +76,10 @@ class Predictive(Result):
 
     ``checks`` maps each statistic's name to its `Check`, and ``simulated`` to its values in the
     ``replicates``. Those ``flagged`` are out of line: data from the model have any flagged with a
-    chance of at most about ``false_alarms``. ``spectrum`` counts sites by their carriers, of the
-    rarer allele if ``folded``; ``mismatch`` gives the share of pairs by their differences. Each has
-    the arrays ``edges``, ``observed``, and the simulations' ``mean``, ``low`` and ``high``.
+    chance of at most about ``false_alarms``. ``spectrum`` counts the derived alleles by their
+    carriers, or if ``folded`` all but each site's commonest; ``mismatch`` gives the share of pairs
+    by their differences. Each has the arrays ``edges``, ``observed``, and the simulations'
+    ``mean``, ``low`` and ``high``.
     Intervals hold the share ``level``. It is ``reliable`` if the posterior was.
     """
 

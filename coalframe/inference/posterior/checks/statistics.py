@@ -10,63 +10,76 @@ import numpy as np
 
 from coalframe.core.arrays import Array, Floats, Ints
 from coalframe.data.differences import differences, symbols
-from coalframe.data.parsing.alleles import AMBIGUOUS
-from coalframe.data.parsing.records import UNKNOWN
 from coalframe.data.sample import Sample
+
+# Added to the number of alleles, so that a sample with one or two does not score highest.
+FEW_ALLELES = 5
+
+
+class Reading(NamedTuple):
+    """What the model makes of the symbols."""
+
+    rooted: bool  # the sample's ancestor, or else 0, tells which allele is derived
+    repeats: bool  # alleles are numbers, as of microsatellites
+    unknown: frozenset[str]
 
 
 class Statistics(NamedTuple):
-    numbers: dict[str, float]
-    spectrum: Floats  # [carriers - 1]: sites
+    numbers: dict[str, float]  # without those that have no meaning for the sample
+    spectrum: Floats  # [carriers - 1]: alleles
     mismatch: Floats  # [differences]: the share of the pairs
 
 
-def statistics(sample: Sample, rooted: bool, dna: bool) -> Statistics:
-    """If ``rooted``, the sample's ancestor or else 0 tells which allele is derived.
-
-    A site with missing alleles is judged by the sequences that are known there, and a pair by the
-    sites that are known in both.
-    """
+def statistics(sample: Sample, reading: Reading) -> Statistics:
+    """A site is judged by the sequences known there, and a pair by the sites known in both."""
     counts, n = np.array(list(sample.counts.values())), sample.n
     _, sites, table = differences([sample.alleles(h.upper()) for h in sample.counts])
-    alphabet, codes = np.unique(
-        table.view(np.uint32) if table.itemsize == 4 else table, False, True
-    )
-    alphabet, codes = alphabet.view(table.dtype), codes.reshape(table.shape)
-    unknown = UNKNOWN + "".join(AMBIGUOUS) * dna
-    alleles = [i for i, symbol in enumerate(alphabet.tolist()) if symbol not in set(unknown)]
-    carrying = codes == np.array(alleles, int)[:, None, None]  # [allele, haplotype, site]
+    alphabet = np.array(sorted(_distinct(table) - reading.unknown), dtype=table.dtype)
+    carrying = table == alphabet[:, None, None]  # [allele, haplotype, site]
     varying = carrying.any(axis=1).sum(axis=0) > 1
-    carrying = carrying[:, :, varying].astype(np.float32)
-    tallies = (counts.astype(np.float32) @ carrying).astype(float)
+    carrying = carrying[:, :, varying]
+    tallies = np.einsum("h,ahs->as", counts, carrying)
     known = tallies.sum(axis=0)
 
-    if rooted:
-        root = "0" if sample.ancestor is None else sample.ancestor.upper()
-        ancestral = root if root == "0" else symbols(sample.alleles(root))[sites[varying]]
-        rest = known - (tallies * (alphabet[alleles, None] == ancestral)).sum(axis=0)
+    if reading.rooted:
+        root = sample.ancestor and symbols(sample.alleles(sample.ancestor.upper()))[sites[varying]]
+        others = tallies * (alphabet[:, None] != ("0" if root is None else root))
     else:
-        rest = known - tallies.max(axis=0, initial=0)
-    carriers = np.clip(np.rint(rest * n / known), 1, n - 1).astype(int)
-    rarer = np.minimum(carriers, n - carriers)
-    spectrum = np.bincount(carriers if rooted else rarer, minlength=n if rooted else n // 2 + 1)
+        others = np.sort(tallies, axis=0)[:-1]
+    most = n - 1 if reading.rooted else n // 2
+    carriers = np.clip(np.rint(others * n / known)[others > 0], 1, most).astype(int)
 
-    present = carrying.sum(axis=0)
-    agreeing = carrying.transpose(1, 0, 2).reshape(len(counts), -1)
+    present = carrying.any(axis=0).astype(np.float32)
+    agreeing = carrying.transpose(1, 0, 2)[:, tallies > 0].astype(np.float32)
     apart = (present @ present.T - agreeing @ agreeing.T).astype(int)
-    pairs = np.outer(counts, counts) - np.diag(counts)
-    mismatch = np.bincount(apart.ravel(), pairs.ravel() / (n * (n - 1))).astype(float)
+    pairs = (np.outer(counts, counts) - np.diag(counts)) / (n * (n - 1))
     classes = _haplotypes(counts, apart, present)
     diversity = float(((known**2 - (tallies**2).sum(axis=0)) / (known * (known - 1))).sum())
-    numbers = {
-        "segregating_sites": len(known),
-        "haplotypes": len(classes),
-        "commonest_share": classes.max() / n,
-        "tajimas_d": _tajimas_d(diversity, known.astype(int), n),
-        "pairwise_differences": diversity,
-        "deepest_split": _deepest_split(rarer, n),
-    }
-    return Statistics({k: float(v) for k, v in numbers.items()}, 1.0 * spectrum[1:], mismatch)
+
+    numbers: dict[str, float] = {}
+    if reading.repeats:
+        numbers["alleles"] = sample.sites + len(carriers)
+        lengths = alphabet.astype(float)[:, None]
+        squares = tallies * (lengths - (tallies * lengths).sum(axis=0) / known) ** 2
+        numbers["repeat_variance"] = (squares / (known - 1)).sum() / sample.sites
+    else:
+        numbers["segregating_sites"] = len(known)
+        if n >= 4 and len(known):  # or else it has no variance
+            numbers["tajimas_d"] = _tajimas_d(diversity, known, n)
+    numbers["haplotypes"], numbers["commonest_share"] = len(classes), classes.max() / n
+    numbers["pairwise_differences"] = diversity
+    numbers["deepest_split"] = _deepest_split(np.minimum(carriers, n - carriers), n)
+    return Statistics(
+        {name: float(value) for name, value in numbers.items()},
+        np.bincount(carriers, minlength=most + 1)[1:].astype(float),
+        np.bincount(apart.ravel(), pairs.ravel()).astype(float),
+    )
+
+
+def _distinct(table: Array) -> set[str]:
+    if table.itemsize == 4:  # single characters sort far faster as numbers
+        return set(map(chr, np.flatnonzero(np.bincount(table.view(np.uint32).ravel()))))
+    return set(table.ravel().tolist())
 
 
 def _haplotypes(counts: Ints, apart: Ints, present: Array) -> Ints:
@@ -87,10 +100,8 @@ def _harmonics(n: int) -> tuple[Floats, float]:
 
 
 def _tajimas_d(diversity: float, known: Ints, n: int) -> float:
-    """It is taken as 0 where it has no variance: with no sites, or fewer than four sequences."""
+    """Each site adds to Watterson's estimate by the number of sequences ``known`` there."""
     (sums, a2), s = _harmonics(n), len(known)
-    if n < 4 or not s:
-        return 0.0
     a1 = sums[n]
     c1 = (n + 1) / (3 * (n - 1)) - 1 / a1
     c2 = 2 * (n * n + n + 3) / (9 * n * (n - 1)) - (n + 2) / (a1 * n) + a2 / a1**2
@@ -99,11 +110,7 @@ def _tajimas_d(diversity: float, known: Ints, n: int) -> float:
 
 
 def _deepest_split(rarer: Ints, n: int) -> float:
-    """The largest share of the sites that part k sequences from the rest, times 4k(n - k)/n²."""
+    """The largest share of the alleles that part k sequences from the rest, times 4k(n - k)/n²."""
     sites = np.bincount(rarer, minlength=1)
     k = np.arange(len(sites))
-    return float((sites * 4 * k * (n - k)).max() / n**2 / (len(rarer) + _FEW_SITES))
-
-
-# Added to the number of sites, so that a sample with one or two does not score highest.
-_FEW_SITES = 5
+    return float((sites * 4 * k * (n - k)).max() / n**2 / (len(rarer) + FEW_ALLELES))
