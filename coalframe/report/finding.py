@@ -9,7 +9,7 @@ from coalframe.inference.fit.result import interval_drop
 from coalframe.inference.posterior.checks.result import Predictive
 from coalframe.model.model import model_slots
 from coalframe.report.standing import Entry, Standing
-from coalframe.report.words import joined, number, span, symbol, within
+from coalframe.report.words import joined, number, symbol, within
 
 # The falls in log-likelihood that end intervals of 99.9% and 99%.
 _GRADES = ((interval_drop(0.999), "Strong"), (interval_drop(0.99), "Moderate"), (0.0, "Weak"))
@@ -55,6 +55,8 @@ def withheld(failed: Sequence[str], budget: float, cautions: Sequence[str]) -> F
 def finding(standing: Standing, checks: Predictive, cautions: Sequence[str]) -> Finding:
     """``checks`` are of the model that the verdict names, and ``cautions`` are about the data."""
     verdict, headline = standing.verdict, _HEADLINES[standing.verdict]
+    if verdict == "neither" and not any(_limits(standing)):
+        headline = "The data say too little to show multiple mergers or growth"
     cautions = [*cautions, *_cut_short(standing), *_not_borne_out(standing)]
     if checks.flagged:
         headline += ", but the model fits poorly"
@@ -72,13 +74,23 @@ def finding(standing: Standing, checks: Predictive, cautions: Sequence[str]) -> 
 
 
 def _estimates(entry: Entry, *sides: str) -> str:
-    fit, level = entry.fit, f"{100 * entry.fit.level:g}% interval "
     return joined(
-        f"{'the growth rate' if side == 'demography' else symbol(name)} is "
-        f"{within(fit.parameters[name], fit.intervals[name])} ({level}{span(fit.intervals[name])})"
+        f"{'the growth rate' if side == 'demography' else symbol(name)} is {_estimate(entry, name)}"
         for side in sides
         for name in entry.free(side)
     )
+
+
+def _estimate(entry: Entry, name: str) -> str:
+    """The ends of the range searched are no finding, so they are not given as one."""
+    value, ends = entry.fit.parameters[name], entry.fit.intervals[name]
+    low, high = (within(end, ends) for end in ends)
+    below, above = entry.is_cut(name)
+    if below and above:
+        return "not bounded by the data"
+    beyond = " or less" * (below and value == ends[0]) + " or more" * (above and value == ends[1])
+    interval = f"up to {high}" if below else f"from {low} up" if above else f"{low} to {high}"
+    return f"{within(value, ends)}{beyond} ({100 * entry.fit.level:g}% interval {interval})"
 
 
 def _under(entry: Entry, *sides: str) -> str:
@@ -88,18 +100,20 @@ def _under(entry: Entry, *sides: str) -> str:
     return f"Under {entry.title}, {estimates}{scale}."
 
 
-def _limit(entry: Entry, side: str, end: int) -> str | None:
-    """The lower (0) or upper (1) end of an interval, unless the range searched ends there."""
-    (name,) = entry.free(side)
-    ends = entry.fit.intervals[name]
-    return None if entry.is_cut(name)[end] else within(ends[end], ends)
+def _limits(standing: Standing) -> Iterator[str | None]:
+    """The lowest α and the fastest growth that the data allow, if they set a limit."""
+    both = standing.four[-1]
+    for end, side in enumerate(("coalescent", "demography")):
+        (name,) = both.free(side)
+        ends = both.fit.intervals[name]
+        yield None if both.is_cut(name)[end] else within(ends[end], ends)
 
 
 def _sentences(standing: Standing) -> Iterator[str]:
     """What the data do not ask for is left open, within the limits of the model that has both."""
-    chosen, (_, _, growing, both) = standing.chosen, standing.four
+    chosen, growing = standing.chosen, standing.four[2]
     sample = f"These {chosen.fit.provenance.n:,} sequences"
-    lowest, fastest = _limit(both, "coalescent", 0), _limit(both, "demography", 1)
+    lowest, fastest = _limits(standing)
     alphas = f"α down to {lowest}" if lowest else "any α in the range searched"
     rates = f"a growth rate up to {fastest}" if fastest else "any growth rate in the range searched"
     match standing.verdict:
@@ -164,17 +178,17 @@ def _sureness(standing: Standing) -> tuple[str, str]:
 
 
 def _cut_short(standing: Standing) -> Iterator[str]:
-    """A rival that ran into the top of its range might have done better beyond it."""
+    """A rival that ran into an end of its range might have done better beyond it."""
     stopped: dict[str, float] = {}
     for entry in standing.entries:
         fit, slots = entry.fit, model_slots(entry.fit.model)
         for name in fit.boundary:
             matters = slots[name].path[0] != "mutation" or slots[name].path[-1] == "theta"
-            top = fit.searched[name].high
-            if matters and fit.parameters[name] == top and entry.is_cut(name)[1]:
-                stopped[name] = top
+            value = fit.parameters[name]
+            if matters and entry.is_cut(name)[value == fit.searched[name].high]:
+                stopped[name] = value
     if stopped:
-        ends = joined(f"{symbol(name)} = {number(value)}" for name, value in stopped.items())
+        ends = joined(f"{symbol(name)} = {value:,g}" for name, value in stopped.items())
         yield (
             f"A fit stopped where the range searched ends, at {ends}, so that model might fit "
             "better than it seems to."

@@ -11,6 +11,7 @@ import jinja2
 
 from coalframe.data.parsing.messages import printable, several
 from coalframe.inference.choice import OUT_OF_REACH
+from coalframe.inference.clock import weak_dates
 from coalframe.inference.ratios.relative import UNSETTLED
 from coalframe.report.analysis import Analysis
 from coalframe.report.page import figures, methods, svg, tables
@@ -93,8 +94,11 @@ def _remarks(analysis: Analysis) -> Iterator[str]:
     if analysis.posterior and not analysis.converged:
         runs["The posterior"] = analysis.posterior
     sources = defaultdict(list)
+    clock = weak_dates((0, 1))  # the ages in years are the posterior's, which has its own warning
     for title, run in runs.items():
         for warning in _own_warnings(run, analysis):
+            if warning in clock:
+                continue
             if analysis.converged or warning.startswith("Not ") or UNSETTLED.startswith(warning):
                 sources[warning].append(title)
     for warning, titles in sources.items():

@@ -40,8 +40,8 @@ class Table(NamedTuple):
 
 def models(standing: Standing) -> Table:
     entries = standing.ordered
-    names = list(dict.fromkeys(name for entry in entries for name in entry.fit.parameters))
-    names.sort(key=lambda name: any(name in entry.free("mutation") for entry in entries))
+    sides = ("coalescent", "demography", "mutation", "timescale")
+    names = list(dict.fromkeys(n for side in sides for entry in entries for n in entry.free(side)))
     headings = ["Model", "Log-likelihood below best", "ΔAIC"]
     headings += ["Bootstrap p"] * bool(standing.replicates)
     rows = [
