@@ -1,46 +1,84 @@
 """Measures the size and the power of the test of Kingman against Beta, with growth free in both.
 
-    python -m verification.growth [size] [power] [--sets 200] [--sizes 50,200]
+    python -m verification.growth [--sets 200] [--sizes 50,200] [--audit 25] [--keep FILE]
 
-A data set counts as rejected if twice its log ratio passes the cut-off behind `Comparison.answer`.
+Kingman is rejected if the 95% profile interval of α leaves out 2, which is the cut-off behind
+`Comparison.answer`. A short fit decides the sets that are far from that cut-off, and the others get
+a fit that converges. So does each set whose number `--audit` divides, as a check on the short
+fits; `--audit 1` gives every set a full fit. FILE gets a line for each set, and a later run goes on
+from it.
 """
 
+import itertools
+import json
 import math
+from pathlib import Path
 
+from scipy import stats
 from support.commands import main
 
 import coalframe as cf
 
-CUT, LEVEL, THETA = 3.841, 0.05, {0: 3, 10: 10}  # θ for each growth, for a similar diversity
-ESTIMATOR = "chain:effective_size=200,target_se=0.2,absolute_budget=0"
+LEVEL, ALPHAS = 0.05, (2, 1.5, 1.2)
+THETA = {0: 3, 10: 10}  # for each growth, for a similar diversity
+CLEAR = 1.5, 2.45  # signed roots of the statistic, beyond which a short fit decides; 1.96 rejects
+ESTIMATOR = "chain:effective_size=10,absolute_budget=0"  # stops as soon as the chains agree
 
 
-def cells(arguments, alphas):
-    print("| n | α | Growth | Rejected | Unreliable |")
-    for n in map(int, arguments.sizes.split(",")):
-        for alpha, growth in ((alpha, growth) for alpha in alphas for growth in THETA):
-            mutation = f"infinite-sites:theta={THETA[growth]}"
-            model = cf.Model(f"beta:alpha={alpha}", mutation, f"exponential:growth={growth}")
-            found = [test(cf.simulate(model, n, seed=i), i) for i in range(arguments.sets)]
-            rate = sum(own.tests["beta"].statistic > CUT for own in found) / len(found)
-            doubtful = sum(not own.reliable for own in found)
-            print(f"| {n} | {alpha} | {growth} | {rate:.1%} of {len(found)} | {doubtful} |")
-            yield rate
+def short_call(sample, model, seed):
+    """Whether Kingman is rejected, or None if that is not clear."""
+    estimator, level = f"{ESTIMATOR},budget={sample.n / 200}", 2 * stats.norm.cdf(CLEAR[0]) - 1
+    found = cf.fit(sample, model, estimator=estimator, level=level, seed=seed, workers=1)
+    alpha, end = found.parameters["alpha"], found.intervals["alpha"][1]
+    if end == 2:
+        return False
+    return CLEAR[0] * (2 - alpha) > CLEAR[1] * (end - alpha) or None
 
 
-def test(sample, seed):
-    models = ["kingman", "beta"], "infinite-sites"
-    return cf.compare(sample, *models, ESTIMATOR, demography="exponential", seed=seed)
+def decide(n, alpha, growth, seed, audit):
+    mutation = f"infinite-sites:theta={THETA[growth]}"
+    model = cf.Model(f"beta:alpha={alpha}", mutation, f"exponential:growth={growth}")
+    sample = cf.simulate(model, n, seed=seed)
+    short = short_call(sample, model, seed)
+    calls = {"short": short, "rejected": short, "sites": cf.describe(sample).segregating_sites}
+    if short is None or seed % audit == 0:
+        found = cf.fit(sample, model, estimator=ESTIMATOR, seed=seed, workers=1)
+        calls |= {"rejected": found.intervals["alpha"][1] < 2, "reliable": found.reliable}
+    return calls
 
 
-def size(arguments):
-    limit = LEVEL + 3 * math.sqrt(LEVEL * (1 - LEVEL) / arguments.sets)
-    return max(cells(arguments, [2])) <= limit
-
-
-def power(arguments):
-    return min(cells(arguments, [1.5, 1.2])) > 0
+def table(arguments):
+    cells = list(itertools.product(map(int, arguments.sizes.split(",")), ALPHAS, THETA))
+    path = Path(arguments.keep) if arguments.keep else None
+    lines = path.read_text().splitlines() if path and path.exists() else []
+    done = {tuple(key): calls for key, calls in map(json.loads, lines)}
+    for seed, cell in itertools.product(range(arguments.sets), cells):
+        if (key := (*cell, seed)) not in done:
+            done[key] = decide(*key, arguments.audit)
+            if path:
+                with path.open("a") as file:
+                    print(json.dumps([key, done[key]]), file=file)
+    print(
+        "| n | α | Growth | Median sites | Rejected | Full fits | Unreliable | Audited | Overruled |"
+    )
+    passed, limit = True, LEVEL + 2 * math.sqrt(LEVEL * (1 - LEVEL) / arguments.sets)
+    for cell in cells:
+        sets = [done[*cell, seed] for seed in range(arguments.sets)]
+        full = [calls for calls in sets if "reliable" in calls]
+        audited = [calls for calls in full if calls["short"] is not None]
+        rate = sum(calls["rejected"] for calls in sets) / len(sets)
+        figures = (
+            sorted(calls["sites"] for calls in sets)[len(sets) // 2],
+            f"{rate:.1%} of {len(sets)}",
+            len(full),
+            sum(not calls["reliable"] for calls in full),
+            len(audited),
+            sum(calls["short"] != calls["rejected"] for calls in audited),
+        )
+        print("|", " | ".join(map(str, (*cell, *figures))), "|")
+        passed &= rate <= limit if cell[1] == 2 else rate > limit
+    return passed
 
 
 if __name__ == "__main__":
-    main(__doc__, size, power, sets=200, sizes="50,200")
+    main(__doc__, table, sets=200, sizes="50,200", audit=25, keep="")

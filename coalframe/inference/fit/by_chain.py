@@ -23,9 +23,11 @@ from coalframe.inference.running.runner import Runner, derive_seed
 from coalframe.inference.space import Axis, Space
 
 # A fit goes on until another seed would move each estimate by this share of its interval, and of
-# a range that is searched on a linear scale; for α, that is 0.017 at most.
-_OF_INTERVAL, _OF_RANGE = 0.03, 0.009
-_MOST_GROWTH = 8  # of the effective size, for an estimate on a plateau that never settles
+# a range that is searched on a linear scale; for α, that is 0.019 at most.
+_OF_INTERVAL, _OF_RANGE = 0.03, 0.01
+# Times the effective size: the most that is drawn, and the most for an estimate on a plateau,
+# which even the first would not settle.
+_MOST_GROWTH, _PLATEAU_GROWTH = 40, 8
 _COVERED = 2.5  # log units below the peak, down to which plain draws are enough
 _NEAR = 0.02  # of the draws' range: nearer than this to a bound, they reach it
 _MORE_WORK = "Allow more work with chain:budget=... (core-seconds), or narrow the bounds."
@@ -74,7 +76,8 @@ def climb(objective: Objective, runner: Runner, drop: float) -> Summit:
             if any(not e.crossed and e.point[i] not in (space.low[i], space.high[i]) for e in pair)
         ]
         excess, reached = max(_excess(reading), 1.5 * bool(short)), run.least_size
-        wanted = min(reached * min(max(1.2 * excess**2, 1.5), 4), _MOST_GROWTH * size)
+        most = _MOST_GROWTH if reached * excess**2 < _MOST_GROWTH * size else _PLATEAU_GROWTH
+        wanted = min(reached * min(max(1.2 * excess**2, 1.5), 4), most * size)
         if excess <= 1 or wanted < 1.2 * reached or run.spent > 0.9 * run.budget:
             break
         run.draw(wanted)

@@ -84,8 +84,10 @@ class Density(Surrogate):
         peak = np.linalg.det(self._map) / (math.tau * _BANDWIDTH**2) ** (axes / 2)
 
         def log_density(places: Floats) -> Floats:
-            bumps = np.exp(_squares(self._round(places), centres) / (-2 * _BANDWIDTH**2))
-            return np.log((1 - _EVEN) * peak * bumps.mean(axis=1) + _EVEN / np.prod(high - low))
+            bumps = _squares(self._round(places), centres)
+            bumps *= -0.5 / _BANDWIDTH**2
+            mean = np.exp(bumps, out=bumps).mean(axis=1)
+            return np.log((1 - _EVEN) * peak * mean + _EVEN / np.prod(high - low))
 
         return others[((others >= low) & (others <= high)).all(axis=1)], log_density
 
@@ -108,17 +110,10 @@ class Density(Surrogate):
                 np.r_[np.full(len(start) - count, 1e-3), np.full(count, a**-2)] for a in _AMPLITUDES
             ]
             penalty = penalties[len(penalties) // 2]
-            for _ in range(
-                2
-            ):  # the approximation is only good near the amplitude that it is made at
+            for _ in range(2):  # the approximation is only good near the amplitude it is made at
                 start, precision, fit = problem.solve(design, penalty, start)
                 information, pull = precision - np.diag(penalty), precision @ start
-                base = (
-                    fit
-                    + start @ (penalty * start) / 2
-                    - start @ pull
-                    + start @ information @ start / 2
-                )
+                base = fit + start @ (penalty * start + information @ start - 2 * pull) / 2
                 evidences = [_evidence(information, pull, other) for other in penalties]
                 penalty = penalties[int(np.argmax(evidences))]
             if base + max(evidences) > best:
@@ -160,21 +155,22 @@ class _Regression:
     def solve(self, design: Floats, penalty: Floats, start: Floats) -> tuple[Floats, Floats, float]:
         """The maximum by Newton's method; the negative Hessian and the value there."""
 
-        def value(solution: Floats) -> float:
-            losses = np.logaddexp(0, -self._margins(design, solution))
-            return -float(self._weights @ losses + solution @ (penalty * solution) / 2)
+        def value(solution: Floats) -> tuple[float, Floats]:
+            margins = self._margins(design, solution)
+            losses = np.log1p(np.exp(-np.abs(margins))) - np.minimum(margins, 0)
+            return -float(self._weights @ losses + solution @ (penalty * solution) / 2), margins
 
-        solution, now = start, value(start)
+        solution, scaled, (now, margins) = start, np.empty_like(design), value(start)
         for _ in range(50):
-            misses = expit(-self._margins(design, solution))
+            misses = expit(-margins)
             slope = (self._weights * self._signs * misses) @ design - penalty * solution
-            scaled = design * np.sqrt(self._weights * misses * (1 - misses))[:, None]
+            np.multiply(design, np.sqrt(self._weights * misses * (1 - misses))[:, None], out=scaled)
             precision = scaled.T @ scaled + np.diag(penalty)
             step = np.linalg.solve(precision, slope)
             gain = step @ slope
-            while (new := value(solution + step)) < now - 1e-9:
+            while (new := value(solution + step))[0] < now - 1e-9:
                 step = step / 2
-            solution, now = solution + step, new
+            solution, (now, margins) = solution + step, new
             if gain < 0.02:
                 break
         return solution, precision, now
@@ -202,10 +198,17 @@ def _spread(points: Floats, rounded: Floats, count: int) -> Floats:
 
 
 def _squares(first: Floats, second: Floats) -> Floats:
-    sums = (first**2).sum(axis=1)[:, None] + (second**2).sum(axis=1)
-    return np.maximum(sums - 2 * first @ second.T, 0)
+    squares = first @ (-2 * second.T)
+    squares += (first**2).sum(axis=1)[:, None]
+    squares += (second**2).sum(axis=1)
+    return np.maximum(squares, 0, out=squares)
 
 
 def _matern(squares: Floats) -> Floats:
+    """Overwrites ``squares``, which is large."""
     distances = np.sqrt(squares)
-    return (1 + distances + squares / 3) * np.exp(-distances)
+    squares /= 3
+    squares += distances
+    squares += 1
+    squares /= np.exp(np.minimum(distances, 700, out=distances), out=distances)
+    return squares
