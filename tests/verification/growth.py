@@ -1,6 +1,6 @@
 """Measures the size and the power of the test of Kingman against Beta, with growth free in both.
 
-    python -m verification.growth [--sets 200] [--sizes 50,200] [--audit 25] [--keep FILE]
+    python -m verification.growth [--sets 200] [--sizes 50,200] [--audit 40] [--keep FILE]
 
 Kingman is rejected if the 95% profile interval of α leaves out 2, which is the cut-off behind
 `Comparison.answer`. A short fit decides the sets that are far from that cut-off, and the others get
@@ -27,7 +27,7 @@ ESTIMATOR = "chain:effective_size=10,absolute_budget=0"  # stops as soon as the 
 
 def short_call(sample, model, seed):
     """Whether Kingman is rejected, or None if that is not clear."""
-    estimator, level = f"{ESTIMATOR},budget={sample.n / 200}", 2 * stats.norm.cdf(CLEAR[0]) - 1
+    estimator, level = f"{ESTIMATOR},budget={sample.n / 300}", 2 * stats.norm.cdf(CLEAR[0]) - 1
     found = cf.fit(sample, model, estimator=estimator, level=level, seed=seed, workers=1)
     alpha, end = found.parameters["alpha"], found.intervals["alpha"][1]
     if end == 2:
@@ -58,9 +58,7 @@ def table(arguments):
             if path:
                 with path.open("a") as file:
                     print(json.dumps([key, done[key]]), file=file)
-    print(
-        "| n | α | Growth | Median sites | Rejected | Full fits | Unreliable | Audited | Overruled |"
-    )
+    print("| n | α | Growth | Sites | Rejected | Full fits | Unreliable | Audited | Overruled |")
     passed, limit = True, LEVEL + 2 * math.sqrt(LEVEL * (1 - LEVEL) / arguments.sets)
     for cell in cells:
         sets = [done[*cell, seed] for seed in range(arguments.sets)]
@@ -81,4 +79,4 @@ def table(arguments):
 
 
 if __name__ == "__main__":
-    main(__doc__, table, sets=200, sizes="50,200", audit=25, keep="")
+    main(__doc__, table, sets=200, sizes="50,200", audit=40, keep="")
