@@ -2,6 +2,7 @@
 
     python -m benchmarks.chain mixing --binary PATH --drivers FOLDER [--seconds 10] [--steps N]
     python -m benchmarks.chain fits [--growth 1] [--mutation SPEC] [--limit 600]
+    python -m benchmarks.chain missing [--seconds 10]
     python -m benchmarks.chain compile
 
 `--files Roetzer2013,lunulatus` picks files in any part. A part fails if it misses a target.
@@ -16,6 +17,7 @@ import math
 import os
 import sys
 import tempfile
+from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
 
@@ -25,7 +27,7 @@ from support.commands import main, timed
 
 import coalframe as cf
 
-OUTBREAKS = [name for name, path in corpus.FILES.items() if path in corpus.OUTBREAKS]
+OUTBREAKS = [Path(path).stem for path in corpus.OUTBREAKS]
 #: The file, whether the population grows, and the least ratio of our speed to the other's.
 BESIDE_YARDSTICK = [
     *((name, False, 3 if name == "Folkvardsen2017" else 0.5) for name in OUTBREAKS),
@@ -35,10 +37,12 @@ BESIDE_BEAST = [(name, grows, 10) for grows in (False, True) for name in ("lunul
 BOUNDS = {"alpha": (0.2, 2), "growth": (0, 1000)}
 SCALES = {"theta": np.log, "alpha": np.asarray, "growth": np.log1p, "root_age": np.log}
 BEAST_NAMES = {"log_theta": "theta", "log1p_growth": "growth", "log_root_age": "root_age"}
+MISSING = 0.05
 MOST_Z = 4  # between the two programs' posterior means
 
 QUICK = {"Roetzer2013": 5, "Lee2015_cladeA": 5, "Lee2015": 15, "lunulatus": 15, "l_kasmira": 15}
 SECONDS_UP_TO = {250: 120, 702: 600}  # sequences, for the other files
+GROWING = {"Roetzer2013": 15, "l_kasmira": 60, "Lee2015": 60, "Eldholm2015-dated": 300, "zika": 300}
 MOST_ERROR, MOST_MEGABYTES, FIRST_RUN = 0.02, 1024, 40
 
 
@@ -143,6 +147,34 @@ def mixing(arguments):
     return passed
 
 
+def with_holes(sample, rng, length):
+    """Each sequence loses `MISSING` of its bases on average, in runs of this length."""
+    table = np.array([list(h) for h, count in sample.counts.items() for _ in range(count)])
+    starts = np.argwhere(rng.random(table.shape) < -math.log1p(-MISSING) / length)
+    for i, start in starts:
+        table[i, (start + np.arange(length)) % sample.sites] = "?"
+    return cf.Sample(Counter(map("".join, table)))
+
+
+def missing(arguments):
+    """The least effective size a core-second with bases missing, over that with none."""
+    model, passed = cf.Model("beta:alpha=1.5", arguments.mutation), True
+    row("Data", "Whole", "Scattered", "Ratio", "In runs of 30", "Ratio")
+
+    def rate(sample):
+        options = {"effective_size": 10**7, "seed": arguments.seed, "workers": 1}
+        cf.posterior(sample, model, budget=0.01, **options)
+        run = timed(cf.posterior, sample, model, budget=arguments.seconds, **options)
+        return min(run.result.effective_sizes.values()) / run.cpu
+
+    for name in picked(arguments, ["lunulatus", "l_kasmira", "woodmouse", "n_plicata"]):
+        sample, rng = corpus.read(name), np.random.default_rng(arguments.seed)
+        whole, *holed = map(rate, [sample, *(with_holes(sample, rng, k) for k in (1, 30))])
+        row(name, f"{whole:.0f}", *(f"{own:.0f} | {own / whole:.2f}" for own in holed))
+        passed &= min(holed) >= whole / 2
+    return passed
+
+
 def fits(arguments):
     """A fit that had to compile something is run again. Details go to standard error."""
     passed = True
@@ -161,13 +193,14 @@ def fits(arguments):
             continue
         by_size = (seconds for n, seconds in SECONDS_UP_TO.items() if found["sizes"][0] <= n)
         target = QUICK.get(name) or next(by_size, math.inf)
+        target = GROWING.get(name, math.inf) if arguments.growth else target
         cells = [name, *found["sizes"], f"{found['seconds']:.1f}", f"{found['cpu']:.1f}"]
         cells.append(f"{found['megabytes']:.0f}")
         if "alpha" not in found:
             row(*cells, "cut off", "", "", target, False)
             passed = False
             continue
-        met = found["reliable"] and found["alpha_error"] <= MOST_ERROR
+        met = found["reliable"] and (arguments.growth or found["alpha_error"] <= MOST_ERROR)
         met &= found["seconds"] <= target and found["megabytes"] < MOST_MEGABYTES
         alpha = "{:.2f} ({:.2f} to {:.2f})".format(found["alpha"], *found["interval"])
         row(*cells, alpha, f"{found['alpha_error']:.3f}", found["reliable"], target, met)
@@ -205,4 +238,4 @@ def compile(arguments):
 if __name__ == "__main__":
     peers = {"binary": "", "drivers": "", "seconds": 10.0, "steps": 10_000_000}
     models = {"growth": 0, "mutation": "hky:theta=1,kappa=4", "limit": 600.0}
-    main(__doc__, mixing, fits, compile, files="", seed=1, **peers, **models)
+    main(__doc__, mixing, missing, fits, compile, files="", seed=1, **peers, **models)

@@ -55,6 +55,7 @@ ALIGNMENTS = {
     "large.tsv": {},
 }
 FILES = {Path(path).name.partition(".")[0]: path for path in OUTBREAKS | ALIGNMENTS}
+FILES |= {f"{name}-dated": FILES[name] for name in ("Lee2015", "Eldholm2015")}
 INFINITE = "infinite-sites:theta=1"
 _TO_READ = 120  # seconds beyond a fit's limit, for the process to start and read its file
 
@@ -66,7 +67,9 @@ def place(path):
 def read(name):
     path = FILES[name]
     if path in OUTBREAKS:
-        return published(path, ancestor=OUTBREAKS[path], conflicts="drop")
+        dated = {"dates": place("corpus/tb.dates.tsv"), "undated": "drop"}
+        options = dated if name.endswith("-dated") else {}
+        return published(path, ancestor=OUTBREAKS[path], conflicts="drop", **options)
     options = ALIGNMENTS[path]
     if options.get("dates", "names") != "names":
         options = options | {"dates": place(options["dates"])}

@@ -1,4 +1,5 @@
 import math
+import re
 
 import pytest
 from support.doubles import OTHER, PAC, SMALL, Gaussian, Uniform
@@ -52,6 +53,26 @@ def test_replicates_of_unrooted_data_are_unrooted():
     for haplotypes, roots in ((["AC", "TC"], [1, 1]), (["00", "10"], [1, 0])):
         drawn = simulate_like(cf.Sample(dict.fromkeys(haplotypes, 3)), model, seed=1)
         assert model.mutation.encode(drawn).loci.kinds[0].root.tolist() == roots
+
+
+def test_replicates_miss_the_alleles_that_the_data_miss_at_each_date():
+    def holes(sample):
+        return {
+            date: sorted(re.sub("[ACGT]", ".", h) for h, k in own.items() for _ in range(k))
+            for date, own in sample.dates.items()
+        }
+
+    sample = cf.Sample.dated({2: {"AC?": 2, "RCT": 1, "GCT": 1}, 0: {"??T": 1, "ACT": 1}})
+    drawn = simulate_like(sample, cf.Model("kingman", "jc69:theta=3", timescale=4), seed=1)
+    assert holes(drawn) == {2: ["...", "..?", "..?", "?.."], 0: ["...", "??."]}
+
+
+def test_a_bootstrap_takes_missing_alleles():
+    sample = cf.Sample({"00": 3, "1?": 1, "?1": 1})
+    models = ["kingman", "dirac:psi=0.5"], "flip:theta=0.5"
+    test = cf.compare(sample, *models, "exact", bootstrap=5, seed=1).tests["dirac:psi=0.5"]
+    assert test.doubtful == 0
+    assert len(set(test.replicates)) > 1
 
 
 def test_what_has_no_value_is_free():

@@ -89,6 +89,19 @@ def test_theta_under_each_mutation_model(sample, coalescent, mutation):
     assert_quadrature(sample, cf.Model(coalescent, mutation), THETA)
 
 
+@pytest.mark.parametrize(
+    ("counts", "coalescent", "mutation"),
+    [
+        ({"AC": 1, "RY": 1, "T?": 1}, "beta:alpha=1.2", f"hky:theta=1,kappa=6,{UNEVEN}"),
+        ({"A?": 1, "G?": 1, "??": 1}, "kingman", "jc69-gamma:theta=1,shape=0.4,categories=2"),
+        ({"000": 2, "1?0": 2, "?1?": 1}, COALESCENTS["full boxes"], "flip:theta=1"),
+    ],
+    ids=["ambiguous", "a site and a sequence unseen", "a constant site with a hole"],
+)
+def test_theta_with_missing_alleles(counts, coalescent, mutation):
+    assert_quadrature(cf.Sample(counts), cf.Model(coalescent, mutation), THETA, points=8)
+
+
 def test_theta_of_microsatellites():
     """The model starts with too few alleles for most of the posterior."""
     pytest.importorskip("coalframe_microsatellites")
@@ -152,6 +165,12 @@ ROOT_AGES = [
         {5: {"110": 2, "001": 2}, 4.5: {"100": 1, "000": 2}},
         cf.Model("xi-beta:alpha=1.1,folds=4", "infinite-sites:theta=1.5", GROWING(1), 2),
         0.879732,
+    ),
+    ({"AC": 2, "G?": 1, "?T": 1}, cf.Model("beta:alpha=1.4", "jc69:theta=0.6"), 2.064742),
+    (
+        {"000": 2, "1?0": 2, "?11": 1},
+        cf.Model("beta:alpha=1.2", "flip:theta=1", GROWING(4)),
+        0.536024,
     ),
 ]
 
