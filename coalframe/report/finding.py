@@ -64,11 +64,6 @@ def finding(standing: Standing, checks: Predictive, cautions: Sequence[str]) -> 
     grade, grounds = _sureness(standing)
     if cautions and verdict in ("multiple mergers", "growth", "both"):
         grade = "Tentative"
-    if standing.is_close:
-        grounds += (
-            " A fall is within Monte Carlo error of that line, so another seed may change "
-            "the finding; a smaller --target-se makes it steadier."
-        )
     sentences = " ".join(_sentences(standing))
     return Finding(verdict, headline, sentences, grade, grounds, tuple(cautions))
 
@@ -160,12 +155,17 @@ def _sureness(standing: Standing) -> tuple[str, str]:
     either, verdict = standing.without_either, standing.verdict
     grounds = (
         f"Without multiple mergers the best log-likelihood falls by {mergers:.1f}, without growth "
-        f"by {growth:.1f}, and without either by {either:.1f}; a fall of more than "
-        f"{standing.cut:.2f} counts."
+        f"by {growth:.1f}, and without either by {either:.1f}. By a rule of thumb, a fall of more "
+        f"than {standing.cut:.2f} counts."
     )
+    if standing.is_close:
+        grounds += (
+            " One is within Monte Carlo error of that, so another seed may change the finding; a "
+            "smaller --target-se steadies it."
+        )
     chosen = standing.chosen
     if not standing.replicates:
-        grounds += " That line is a rule of thumb: no bootstrap was run, so there is no p-value."
+        grounds += " No bootstrap was run, so there is no p-value."
     elif chosen.test and chosen.p_value is not None:
         grounds += (
             f" A bootstrap of {standing.replicates:,} gives p = {number(chosen.p_value, 2)} for "

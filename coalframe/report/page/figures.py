@@ -47,8 +47,9 @@ def surface(standing: Standing) -> Figure:
         (own.fit.parameters.get(across, 2.0), np.log1p(own.fit.parameters.get(up, 0.0)))
         for own in standing.four
     ]
-    left = max(min(land.x[0], places[1][0]) - 0.1, 0)
-    top = 1.06 * max(grid[1][-1], places[2][1], np.log1p(3))
+    columns, rows = np.nonzero(land.falls.filled(np.inf) <= levels[-1])
+    left = max(min(land.x[columns].min(initial=2), places[1][0]) - 0.15, 0)
+    top = 1.15 * max(grid[1][rows].max(initial=0), places[2][1], np.log1p(3))
     marks: dict[tuple[int, int], tuple[float, float, str]] = {}
     for label, (x, y) in enumerate(places, 1):  # those that would hide each other share a mark
         near = (key for key, own in marks.items() if _close(own, (x, y), 2 - left, top))

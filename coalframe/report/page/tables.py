@@ -64,7 +64,8 @@ def _scores(standing: Standing, entry: Entry) -> Iterator[Cell]:
     if standing.replicates and test is None:
         yield Cell("the null")
     elif standing.replicates and test and entry.p_value is not None:
-        yield Cell(number(entry.p_value, 2), f"± {number(test.p_value_error or 0, 1)}")
+        spread = test.p_value_error
+        yield Cell(number(entry.p_value, 2), f"± {number(spread, 1)}" if spread else "")
     elif standing.replicates:
         yield Cell(_FAILED, bad=True)
 
@@ -84,11 +85,14 @@ def _with_interval(value: float, ends: tuple[float, float]) -> Cell:
 
 
 def fits(standing: Standing) -> Table:
-    """How far another seed would move the estimates."""
+    """How far another seed would move the estimates, and the ends of their intervals."""
     rows = []
     for i, entry in enumerate(standing.ordered, 1):
         fit = entry.fit
-        errors = (f"{symbol(k)} ± {number(v, 1)}" for k, v in fit.monte_carlo_errors.items())
+        errors = (
+            f"{symbol(name)} {number(error, 1)} ({number(max(fit.interval_errors[name]), 1)})"
+            for name, error in fit.monte_carlo_errors.items()
+        )
         errors = (words.replace(" ", "\N{NO-BREAK SPACE}") for words in errors)
         rows.append(
             [
