@@ -66,7 +66,8 @@ class Outputs:
         """Remove the output options from a command's keywords."""
         outputs = cls(inputs, *(given.pop(name) for name in ("as_json", "save", "csv", "plot")))
         targets = outputs.save, outputs.csv, outputs.plot, given.get("checkpoint"), *others
-        check_targets([path for path in targets if path is not None], inputs)
+        read = [*inputs, *filter(None, [given.get("reading", {}).get("dates")])]
+        check_targets([path for path in targets if path is not None], read)
         if outputs.plot is not None:
             plots.check_plot(outputs.plot)
         return outputs

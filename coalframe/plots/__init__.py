@@ -33,8 +33,8 @@ def plot(result: Result, path: PathLike | None = None, *, title: str | None = No
     """Draw a result, save the picture if there is a ``path``, and return its Matplotlib figure.
 
     A surface gives a curve or heat maps, a fit its profiles, a comparison its bootstrap, a
-    posterior its traces and densities, and an estimate its weights. The ``title`` is shown as it
-    is, never as mathematics.
+    posterior its traces and densities, its checks the data among the simulations, and an estimate
+    its weights. The ``title`` is shown as it is, never as mathematics.
     """
     if not isinstance(result, Result):
         raise CoalframeError(

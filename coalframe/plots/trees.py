@@ -20,7 +20,8 @@ _WIDTH, _HEIGHTS = 5.0, (3.2, 8.5)  # inches: 8-point text stays legible on a ph
 _FONT, _LINE = 8.0, 9.5  # points: the size of text, and the room that a line of it takes
 _INK, _FAINT, _BLUE = "#222222", "#8c8c8c", "#2b6ca3"
 _SURE, _LIKELY = 0.95, 0.5
-_LONGEST_NAME, _MOST_NOTES = 18, 10
+_LONGEST_NAME, _MOST_NOTES = 18, 6
+_MERGER = "holds a multiple merger: size (chance)"
 
 
 class _Layout(NamedTuple):
@@ -111,11 +112,13 @@ def _nodes(axes: Axes, tree: SummaryTree, layout: _Layout, row: float) -> None:
         axes.plot(ages, layout.rows[shown], **_dot(sure), markersize=size, zorder=3)
     root, y = clades[-1], layout.rows[-1]
     axes.plot(root.interval, [y, y], color=_BLUE, alpha=0.3, linewidth=5, solid_capstyle="butt")
+    if root.interval[1] > _oldest(tree):  # it goes on past the edge
+        axes.plot(_oldest(tree), y, "<", color=_BLUE, alpha=0.6, mew=0, ms=8, clip_on=False)
     taken: list[tuple[float, float]] = []
     mergers = [i for i, clade in enumerate(clades) if clade.multiple > _LIKELY]
     for i in sorted(mergers, key=lambda i: -clades[i].lineages):
         clade, y = clades[i], layout.rows[i]
-        near = 0.25 * root.interval[1]
+        near = 0.25 * _oldest(tree)
         if len(taken) < _MOST_NOTES and not any(
             abs(y - other) * row < 1.2 * _LINE and abs(clade.age - age) < near
             for age, other in taken
@@ -157,9 +160,14 @@ def _labels(axes: Axes, tree: SummaryTree, layout: _Layout, row: float) -> None:
     axes.tick_params(axis="y", length=0, pad=2)
 
 
-def _frame(axes: Axes, tree: SummaryTree, layout: _Layout) -> None:
+def _oldest(tree: SummaryTree) -> float:
+    """The time at the left edge."""
     root = tree.clades[-1]
-    oldest = 1.12 * max(min(root.interval[1], 1.6 * root.age), 1e-300) if root.age else 1.0
+    return 1.12 * min(root.interval[1], 1.6 * root.age) or 1.0
+
+
+def _frame(axes: Axes, tree: SummaryTree, layout: _Layout) -> None:
+    oldest = _oldest(tree)
     axes.set(
         xlim=(oldest, -0.005 * oldest), ylim=(layout.heights[-1] * 1.01, -0.01 * layout.heights[-1])
     )
@@ -177,12 +185,12 @@ def _frame(axes: Axes, tree: SummaryTree, layout: _Layout) -> None:
         f"support ≥ {_SURE}": Line2D([], [], **_dot(True), markersize=4.5),
         f"support > {_LIKELY}": Line2D([], [], **_dot(False), markersize=4.5),
         "identical sequences": Line2D([], [], ls="", marker="<", color=_BLUE, alpha=0.5, mew=0),
-        "multiple merger: lineages (chance)": Line2D([], [], color=WARNING, linewidth=2),
+        _MERGER: Line2D([], [], color=WARNING, linewidth=2),
         "order unresolved": Line2D([], [], color=_FAINT, linestyle=(0, (2, 1)), linewidth=1),
         f"root's age, {100 * tree.level:g}% interval": Line2D([], [], color=_BLUE, alpha=0.3, lw=5),
     }
     if not any(clade.multiple > _LIKELY for clade in tree.clades):
-        del keys["multiple merger: lineages (chance)"]
+        del keys[_MERGER]
     axes.legend(
         keys.values(),
         keys,

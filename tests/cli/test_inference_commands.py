@@ -115,3 +115,33 @@ def test_posterior_ends_in_a_table_a_picture_and_a_file(tmp_path):
     assert list(saved.draws) == ["theta", "alpha", "root_age"] and saved.draws["alpha"].min() >= 1
     assert saved.provenance.demography == "exponential:growth=2.0"
     assert "R-hat" in done.stdout and (tmp_path / "p.png").stat().st_size > 10_000
+
+
+FIXED = "posterior small.tsv --coalescent beta:alpha=1.5 --mutation flip:theta=0.3 --seed 1"
+
+
+def test_posterior_writes_for_other_programs(tmp_path):
+    tskit = pytest.importorskip("tskit")
+    run(f"{FIXED} --genealogies 40 --trees a.trees --summary-tree a.nwk --log a.log --save a.json")
+    saved = cf.load("a.json")
+    assert len(saved.genealogies) == 40
+    assert tskit.load("a.trees") == saved.tree_sequences(1)[0]
+    assert (tmp_path / "a.nwk").read_text().strip() == saved.summary_tree().newick
+    last = (tmp_path / "a.log").read_text().split()[-1]
+    assert float(last) == saved.draws["root_age"][-1, -1]
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("--trees a.txt", "must end in"),
+        ("--summary-tree a.trees", "must end in"),
+        ("--log small.tsv", "is an input"),
+        ("--dates dates.tsv --log dates.tsv", "is an input"),
+        ("--trees a.nex --summary-tree a.nex", "two outputs"),
+    ],
+)
+def test_posterior_checks_its_outputs_first(words, message, monkeypatch):
+    monkeypatch.delattr(Runner, "run")
+    result = run(f"{FIXED} {words}")
+    assert result.exit_code == 2 and message in result.stderr

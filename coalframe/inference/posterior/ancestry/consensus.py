@@ -7,7 +7,8 @@ loses nothing by taking each class of identical sequences as a tip.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import functools
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -52,42 +53,61 @@ class _Stack:
             yield leaves[start : start + self.sizes[nodes[i], trees[i]], trees[i]]
 
     def ancestor(self, nodes: Sequence[Ints]) -> Ints:
-        """In each tree, the common ancestor of these nodes. A parent has the higher number."""
-        low = nodes[0]
-        for high in nodes[1:]:
-            while (low != high).any():
-                low, high = np.minimum(low, high), np.maximum(low, high)
-                low = np.where(low < high, self.parents[low, self.each], low)
-        return low
+        """In each tree, the common ancestor of these nodes."""
+        meet = functools.partial(_meet, lambda low: self.parents[low, self.each])
+        return functools.reduce(meet, nodes)
+
+    def largest_mergers(self, tips: Ints, parents: Ints) -> Ints:
+        """[clade, tree]: the most lineages that merge in it, but in none of its subclades.
+
+        ``tips`` has each leaf's clade, and ``parents`` each clade's.
+        """
+        homes = np.full(self.sizes.shape, -1)  # the smallest clade that holds a node's leaves
+        homes[: self.n] = tips[:, None]
+        largest = np.zeros((len(parents), len(self.each)), np.int64)
+        for node, above in enumerate(self.parents[:-1]):
+            used = self.each[homes[node] >= 0]
+            own, theirs = homes[node, used], homes[above[used], used]
+            largest[own, used] = np.maximum(largest[own, used], self.degrees[node, used])
+            homes[above[used], used] = _meet(parents.take, own, np.where(theirs < 0, own, theirs))
+        return largest
+
+
+def _meet(parent: Callable[[Ints], Ints], low: Ints, high: Ints) -> Ints:
+    """The common ancestor of each pair of nodes. A parent has a higher number than its children."""
+    while (low != high).any():
+        low, high = np.minimum(low, high), np.maximum(low, high)
+        low = np.where(low < high, parent(low), low)
+    return low
 
 
 def consensus(forest: Forest, level: float, reliable: bool) -> SummaryTree:
     stack, legend = _Stack(forest), forest.legend
     classes, tails = np.array(legend.classes), [0.5, (1 - level) / 2, (1 + level) / 2]
-    counts, clades, ancestors = np.bincount(classes), [], []
-
-    def add(nodes: Sequence[Ints], size: int) -> None:
-        ancestors.append(stack.ancestor(nodes))
-        at = ancestors[-1], stack.each
-        whole, degrees = stack.sizes[at] == size, stack.degrees[at]
-        age, low, high = np.quantile(stack.times[at], tails).tolist()
-        support = Chance(1.0) if size in (1, stack.n) else forest.chance(whole)
-        multiple = Chance(0.0) if size < 3 else forest.chance(whole & (degrees > 2))
-        lineages = int(np.sort(degrees[whole])[(whole.sum() - 1) // 2]) if whole.any() else 0
-        clades.append(Clade(-1, size, support, multiple, lineages, age, (low, high)))
-
-    leaves: Ints
-    for leaves in np.split(classes.argsort(kind="stable"), counts.cumsum()[:-1]):
-        add([np.full(len(forest), leaf) for leaf in leaves], len(leaves))
-        names = tuple(legend.names[leaf] for leaf in leaves)
-        clades[-1] = clades[-1]._replace(names=names, sampled=legend.ages[leaves[0]])
-    tops = np.arange(len(counts))  # for each class, the largest clade so far that holds it
+    tips = [np.flatnonzero(classes == i) for i in range(classes.max() + 1)]
+    sizes, parents = list(map(len, tips)), [-1] * len(tips)
+    ancestors = [stack.ancestor([np.full(len(forest), leaf) for leaf in own]) for own in tips]
+    tops = np.arange(len(tips))  # for each class, the largest clade so far that holds it
     for leaves in stack.majority():
         inside = np.unique(classes[leaves])
-        if len(inside) > 1 and counts[inside].sum() == len(leaves):
-            children = sorted(set(tops[inside].tolist()))
-            tops[inside] = len(clades)
+        if len(inside) > 1 and sum(sizes[i] for i in inside) == len(leaves):
+            children = np.unique(tops[inside]).tolist()
+            tops[inside] = len(parents)
             for child in children:
-                clades[child] = clades[child]._replace(parent=len(clades))
-            add([ancestors[child] for child in children], len(leaves))
+                parents[child] = len(parents)
+            ancestors.append(stack.ancestor([ancestors[child] for child in children]))
+            sizes, parents = [*sizes, len(leaves)], [*parents, -1]
+
+    clades = []
+    for i, largest in enumerate(stack.largest_mergers(classes, np.array(parents))):
+        at, size = (ancestors[i], stack.each), sizes[i]
+        age, low, high = np.quantile(stack.times[at], tails).tolist()
+        support = Chance(1.0) if size in (1, stack.n) else forest.chance(stack.sizes[at] == size)
+        multiple = Chance(0.0) if size < 3 else forest.chance(largest > 2)
+        lineages = int(np.quantile(largest, 0.5, method="lower"))
+        clade = Clade(parents[i], size, support, multiple, lineages, age, (low, high))
+        if i < len(tips):
+            names = tuple(legend.names[leaf] for leaf in tips[i].tolist())
+            clade = clade._replace(names=names, sampled=legend.ages[int(tips[i][0])])
+        clades.append(clade)
     return SummaryTree(tuple(clades), forest.unit, legend.latest, level, len(forest), reliable)

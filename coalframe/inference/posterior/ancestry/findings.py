@@ -101,7 +101,8 @@ class Findings:
         tails = [0.5, (1 - self._level) / 2, (1 + self._level) / 2]
         middle, low, high = np.quantile(self._largest, tails, method="inverted_cdf")
         spread = f"(median; {share}: {low} to {high})" if np.ptp(self._largest) else "in every draw"
-        rows.append(("largest merger", f"{middle} lineages {spread}"))
+        if middle > 1:
+            rows.append(("largest merger", f"{middle} lineages {spread}"))
         return [*rows, ("genealogies", f"{len(self._forest):,} kept, for the rows just above")]
 
     def _ancestor(self) -> str:

@@ -21,6 +21,8 @@ def need_tskit() -> Any:
 def tree_sequence(forest: Forest, draw: Draw, reliable: bool) -> Any:
     tskit, legend, tree = need_tskit(), forest.legend, draw.genealogy
     n, times, length = len(legend.names), forest.times(draw), legend.sites.positions[-1] + 1
+    if n < 2:
+        raise CoalframeError("a tree sequence needs at least two sequences")
     tables, schema = tskit.TableCollection(length), tskit.MetadataSchema.permissive_json()
     tables.time_units = forest.unit
     tables.metadata_schema = tables.nodes.metadata_schema = schema

@@ -23,10 +23,12 @@ NEWICK_SUFFIXES = (".nwk", ".newick", ".tre")
 class Clade(NamedTuple):
     """A node of a `SummaryTree`: a group of ``size`` sequences.
 
-    ``support`` is the chance that they are all the descendants of one ancestor, and ``multiple``
-    the chance that they are, and that three or more lineages merge in that ancestor. ``lineages``
-    is the median number that merge there, where they are a clade. ``age`` is the median age of
-    their common ancestor over all the genealogies, with its ``interval``.
+    ``support`` is the chance that they, and no others, descend from one ancestor. ``age`` is the
+    median age of their common ancestor over all the genealogies, with its ``interval``.
+
+    A node stands for the mergers that join only its sequences, and not only those of one branch.
+    ``multiple`` is the chance that one of those mergers joins three or more lineages, and
+    ``lineages`` is the median size of the largest.
 
     ``parent`` is an index into the tree's ``clades``, or -1 for the root. A tip has the ``names``
     of its sequences, and the time at which they were ``sampled``; other nodes have no names.
@@ -48,8 +50,9 @@ class SummaryTree:
     """The ``clades`` that more than half of the ``genealogies`` have, with the root last.
 
     Sequences with the same haplotype and date share a tip, as the data cannot order them. A node
-    with many branches may be a multiple merger or only unresolved: `Clade.multiple` tells which.
-    Ages are in the ``unit``, before the ``latest`` date, and intervals hold the share ``level``.
+    with many branches may hold a multiple merger, or be only unresolved: its ``multiple`` tells
+    which. Ages are in the ``unit``, before the ``latest`` date, and intervals hold the share
+    ``level``.
     """
 
     clades: tuple[Clade, ...] = attrs.field(repr=False)

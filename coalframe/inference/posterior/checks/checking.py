@@ -73,7 +73,7 @@ def predictive(
     )
 
 
-def _ranked(pool: Sequence[Statistics], level: float, **rest: Any) -> Predictive:
+def _ranked(pool: Sequence[Statistics], level: float, reliable: bool, **rest: Any) -> Predictive:
     """The data are first in the pool. A simulation that lacks one of their numbers has 0."""
     values = {k: np.array([own.numbers.get(k, 0.0) for own in pool]) for k in pool[0].numbers}
     spectra = np.array([own.spectrum for own in pool])
@@ -87,15 +87,17 @@ def _ranked(pool: Sequence[Statistics], level: float, **rest: Any) -> Predictive
         checks[name] = Check(
             float(own[0]), median, (low, high), tail, float((least <= tail).mean())
         )
+    flagged = tuple(name for name, check in checks.items() if check.adjusted <= FALSE_ALARMS)
     return Predictive(
         checks=checks,
-        flagged=tuple(name for name, check in checks.items() if check.adjusted <= FALSE_ALARMS),
+        flagged=flagged if reliable else (),
         simulated={name: own[1:] for name, own in values.items()},
         spectrum=_curve(spectra, _octaves(spectra.shape[1] + 1), 1, level),
         mismatch=_curve([own.mismatch for own in pool], _even_bins(pool), 0, level),
         replicates=len(pool) - 1,
         level=level,
         false_alarms=FALSE_ALARMS,
+        reliable=reliable,
         **rest,
     )
 

@@ -80,7 +80,8 @@ class Predictive(Result):
     carriers, or if ``folded`` all but each site's commonest; ``mismatch`` gives the share of pairs
     by their differences. Each has the arrays ``edges``, ``observed``, and the simulations'
     ``mean``, ``low`` and ``high``.
-    Intervals hold the share ``level``. It is ``reliable`` if the posterior was.
+    Intervals hold the share ``level``. It is ``reliable`` if the posterior was, and otherwise
+    flags nothing.
     """
 
     kind: ClassVar[str] = "predictive"
