@@ -1,8 +1,8 @@
 """Checks the chain over genealogies against other programs, and against simulated truth.
 
-    python -m verification.chain [references] [calibration] [short] [moves] [--sets 200]
+    python -m verification.chain [references] [outbreaks] [calibration] [short] [moves]
 
-`references` and `short` need COALFRAME_DATA. Exits 1 if a check fails.
+`references`, `outbreaks` and `short` need COALFRAME_DATA. Exits 1 if a check fails.
 """
 
 import math
@@ -11,6 +11,7 @@ from collections import Counter, defaultdict
 from pathlib import Path
 
 import numpy as np
+from benchmarks import corpus
 from genealogies.chain import truth
 from scipy import stats
 from support import reference
@@ -38,6 +39,11 @@ SPECS = {
     "hky-gamma": f"hky-gamma:theta=1,kappa=2,shape=1,{EQUAL}",
 }
 BINS = 10
+#: The 95% intervals of MMCTime on a fixed phylogeny (Helekal et al.), for dated tuberculosis.
+MMCTIME = {
+    "Lee2015-dated": {"alpha": (1.30, 1.71), "root_age_years": (84, 137)},
+    "Eldholm2015-dated": {"alpha": (1.14, 1.46)},
+}
 
 
 def title(case):
@@ -95,6 +101,18 @@ def references(arguments):
                 f"SD {draws.std():.3f} for {known['sd']:.3f}{' MISSED' * miss}"
             )
     return not missed
+
+
+def outbreaks(arguments):
+    """Each posterior mean must lie in the published interval."""
+    model, passed = cf.Model(SPECS["beta"], SPECS["infinite-sites"], timescale=10), True
+    for name, intervals in MMCTIME.items():
+        result = sampled(corpus.read(name), model, budget=arguments.budget, seed=1)
+        for figure, (low, high) in intervals.items():
+            mean, ends = result.means[figure], "{:.3g} to {:.3g}".format(*result.intervals[figure])
+            print(f"{name}: {figure} {mean:.3g} ({ends}), published {low} to {high}")
+            passed &= result.reliable and low < mean < high
+    return passed
 
 
 def calibration(arguments):
@@ -156,4 +174,5 @@ def moves(arguments):
 
 
 if __name__ == "__main__":
-    main(__doc__, references, calibration, short, moves, sets=200, size=400, budget=600.0, only="")
+    parts = references, outbreaks, calibration, short, moves
+    main(__doc__, *parts, sets=200, size=400, budget=600.0, only="")

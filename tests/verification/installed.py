@@ -61,6 +61,16 @@ def use(coalescent, mutation, estimator, free, client):
     print(f"ok  {model}, by {estimator}: {free} = {fit.parameters[free]:.3g}", flush=True)
 
 
+def use_demography():
+    model = cf.Model("kingman", "infinite-sites:theta=2", "logistic:growth=5,saturation=0.9")
+    sample = cf.simulate(model, n=6, seed=SEED)
+    exact = cf.likelihood(sample, model, "exact", workers=1)
+    found = cf.likelihood(sample, model, seed=SEED, workers=1)
+    assert abs(found.log_likelihood - exact.log_likelihood) <= 4 * found.standard_error
+    assert cf.posterior(sample, model, ["theta"], seed=SEED, workers=1).reliable
+    print(f"ok  {model}", flush=True)
+
+
 def main():
     assert Path(cf.__file__).is_relative_to(sys.prefix), "this is not the installed coalframe"
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
@@ -70,6 +80,7 @@ def main():
     ):
         for arguments in USES:
             use(*arguments, client)
+    use_demography()
 
 
 if __name__ == "__main__":

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import functools
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -17,7 +19,9 @@ from coalframe.model.model import Model, model_slots
 
 BLOCKS = ("coalescent", "mutation", "demography")
 SLICES = 4096  # of a prior
-_KEPT = 2**23  # numbers, in the tables that a family remembers
+_KEPT = 2**22  # numbers, in the tables of one component that are remembered
+
+Tables = dict[tuple[float, ...], Floats]
 
 
 class Range(NamedTuple):
@@ -47,19 +51,24 @@ class Family:
 
     def __init__(self, target: Target) -> None:
         self.target = target
-        self._tables: dict[tuple[Any, ...], Floats] = {}
+        self._tables: dict[int, Tables] = {}
 
     def component(self, block: int, values: Floats) -> Any:
         raise NotImplementedError
 
     def table(self, block: int, values: Floats) -> Floats:
-        key = (block, *values[self.blocks == block].tolist())
-        if (table := self._tables.get(key)) is None:
+        if (tables := self._tables.get(block)) is None:
+            tables = self._tables[block] = self._known(block)
+        key = tuple(values[self.blocks == block].tolist())
+        if (table := tables.get(key)) is None:
             table = getattr(self.target, f"{BLOCKS[block]}_table")(self.component(block, values))
-            if len(self._tables) * max(len(table), 200) > _KEPT:
-                self._tables.clear()
-            self._tables[key] = table
+            if len(tables) * max(len(table), 200) > _KEPT:
+                tables.clear()
+            tables[key] = table
         return table
+
+    def _known(self, block: int) -> Tables:
+        return {}
 
     def _scales(self, model: Model) -> list[float]:
         return [math.log(self.target.theta(model.mutation)), math.log(model.timescale or 1)]
@@ -102,6 +111,21 @@ class Continuum(Family):
     def component(self, block: int, values: Floats) -> Any:
         own = {p: float(r.value(values[i])) for i, p, r in self._paths if self.blocks[i] == block}
         return replaced(getattr(self.model, BLOCKS[block]), own)
+
+    def _known(self, block: int) -> Tables:
+        """Tables that ignore the data serve later chains too, such as those of a bootstrap."""
+        target = self.target
+        layout = target.n, target.shapes, target.simultaneous, target.pieces
+        free = tuple((path, own[:3]) for i, path, own in self._paths if self.blocks[i] == block)
+        if BLOCKS[block] != "mutation":
+            with contextlib.suppress(TypeError, CoalframeError):  # a plugin may have no hash
+                return _shared(self.component(block, self.lows), free, layout)
+        return {}
+
+
+@functools.lru_cache(maxsize=4)
+def _shared(*key: Any) -> Tables:
+    return {}
 
 
 def _on_log_scale(name: str, own: Range) -> Range:

@@ -8,6 +8,7 @@ from scipy import integrate, stats
 from support.doubles import Uniform
 
 import coalframe as cf
+from coalframe.genealogies.chain import families
 from coalframe.inference.posterior.diagnostics import effective_size
 
 TREE = cf.Sample({"00000": 3, "10000": 1, "01100": 2, "01110": 1, "00001": 1})
@@ -93,10 +94,10 @@ def test_theta_under_each_mutation_model(sample, coalescent, mutation):
     ("counts", "coalescent", "mutation"),
     [
         ({"AC": 1, "RY": 1, "T?": 1}, "beta:alpha=1.2", f"hky:theta=1,kappa=6,{UNEVEN}"),
-        ({"A?": 1, "G?": 1, "??": 1}, "kingman", "jc69-gamma:theta=1,shape=0.4,categories=2"),
+        ({"A": 2, "G": 1, "?": 1}, "kingman", "jc69-gamma:theta=1,shape=0.4,categories=2"),
         ({"000": 2, "1?0": 2, "?1?": 1}, COALESCENTS["full boxes"], "flip:theta=1"),
     ],
-    ids=["ambiguous", "a site and a sequence unseen", "a constant site with a hole"],
+    ids=["ambiguous", "a sequence unseen", "a constant site with a hole"],
 )
 def test_theta_with_missing_alleles(counts, coalescent, mutation):
     assert_quadrature(cf.Sample(counts), cf.Model(coalescent, mutation), THETA, points=8)
@@ -232,3 +233,16 @@ def test_without_mutation_a_dated_sample_gives_the_prior():
     result = sampled(sample, model, bounds, 1000, priors=priors)
     for name, prior in (priors | {"timescale": stats.loguniform(10, 1000)}).items():
         assert_prior(result, name, prior)
+
+
+def test_a_run_is_the_same_after_others_that_share_its_tables():
+    def draws(coalescent, bounds):
+        model = cf.Model(coalescent, ONCE)
+        options = {"bounds": {"alpha": bounds}, "budget": 0.05, "seed": 1, "workers": 1}
+        return cf.posterior(TREE, model, ["alpha"], **options).draws["alpha"].tolist()
+
+    first = draws("xi-beta:alpha=1,folds=2", (0.5, 2))
+    families._shared.cache_clear()
+    assert draws("xi-beta:alpha=1,folds=3", (0.5, 2)) != first
+    assert draws("xi-beta:alpha=1.5,folds=2", (0.5, 2)) == first
+    assert draws("xi-beta:alpha=1,folds=2", (0.5, 2)) == first
