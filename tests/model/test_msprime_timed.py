@@ -21,6 +21,10 @@ def theirs(kind):
     """msprime's model, ploidy and pair time; our growth over theirs; and our coalescent."""
     if kind == "kingman":
         return msprime.StandardCoalescent(), 1, SIZE, 1, cf.Kingman()
+    if kind == "dirac":
+        psi, c = 0.6, 4.0
+        pair = SIZE**2 / (1 + c * psi**2)
+        return msprime.DiracCoalescent(psi=psi, c=c), 1, pair, 2, cf.XiDirac(psi, c, 1)
     if kind == "beta":
         ploidy, boxes, m, parents = 1, 1, 1 + 2 ** (1 - ALPHA) / (ALPHA - 1), SIZE
     else:
@@ -60,13 +64,14 @@ def p_value(first, second):
     return chi2_contingency([[seen[cell] for cell in cells] for seen in (first, second)]).pvalue
 
 
+TIMES = {"growth": (GROWTH, {2010: 6}), "dates": (0.0, DATES), "both": (GROWTH, DATES)}
+
+
 @pytest.mark.parametrize(
-    ("growth", "dates"),
-    [(GROWTH, {2010: 6}), (0.0, DATES), (GROWTH, DATES)],
-    ids=["growth", "dates", "both"],
+    ("kind", "time"), [*itertools.product(["kingman", "beta", "xi"], TIMES), ("dirac", "growth")]
 )
-@pytest.mark.parametrize("kind", ["kingman", "beta", "xi"])
-def test_against_msprime(kind, growth, dates):
+def test_against_msprime(kind, time):
+    growth, dates = TIMES[time]
     model = cf.Model(theirs(kind)[-1], cf.Flip(THETA), f"exponential:growth={growth}", TIMESCALE)
     seen = by_msprime(kind, growth, dates)
     assert p_value(seen, by_simulate(model, dates)) > 0.001

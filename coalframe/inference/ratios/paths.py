@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections import Counter
 from collections.abc import Callable
 from typing import Any, ClassVar
 
@@ -91,14 +90,12 @@ def _within_family(first: Any, second: Any) -> Any:
 
 def _mixture(*ends: Coalescent) -> Mixture:
     parts: list[Coalescent] = []
-    weights: Counter[int] = Counter()
+    weights: list[float] = []
     for end in ends:
-        pairs = (
-            zip(end.components, end.weights, strict=True)
-            if isinstance(end, Mixture)
-            else [(end, 1)]
-        )
-        for part, weight in pairs:
-            parts += [part] * (part not in parts)
-            weights[parts.index(part)] += weight / len(ends)  # type: ignore[assignment]
-    return Mixture(parts, tuple(weights.values()))
+        own = (end.components, end.weights) if isinstance(end, Mixture) else ([end], [1.0])
+        for part, weight in zip(*own, strict=True):
+            if part not in parts:
+                parts.append(part)
+                weights.append(0.0)
+            weights[parts.index(part)] += weight / len(ends)
+    return Mixture(parts, tuple(weights))
