@@ -125,7 +125,7 @@ def analyse(plan: Plan, checkpoints: Checkpoints, running: Mapping[str, Any]) ->
 
 
 def _bounds(plan: Plan) -> dict[str, tuple[float, float]]:
-    bounds = {}
+    bounds: dict[str, tuple[float, float]] = {}
     for coalescent in plan.coalescents:
         model, free = partial_model(coalescent, plan.mutation)
         if (name := theta_name(model)) not in free or (bounds and name not in bounds):

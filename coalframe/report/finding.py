@@ -159,9 +159,11 @@ def _sureness(standing: Standing) -> tuple[str, str]:
         f"than {standing.cut:.2f} counts."
     )
     if standing.is_close:
+        falls = {"multiple mergers": mergers, "growth": growth, "either": either}
+        nearest = min(falls, key=lambda name: abs(falls[name] - standing.cut))
         grounds += (
-            " One is within Monte Carlo error of that, so another seed may change the finding; a "
-            "smaller --target-se steadies it."
+            f" The fall without {nearest} is within Monte Carlo error of that, so another seed may "
+            "judge it otherwise; a smaller --target-se steadies it."
         )
     chosen = standing.chosen
     if not standing.replicates:

@@ -104,7 +104,7 @@ def test_the_falls_are_those_of_the_best_model_without_each_feature():
 
 
 def test_a_close_call_is_called_one():
-    assert "another seed may change" in words((0, 2, 0, 2), error=0.2).grounds
+    assert "without growth is within Monte Carlo error" in words((0, 9, 0, 11), error=0.2).grounds
 
 
 def test_a_poor_fit_or_doubtful_data_temper_the_finding():

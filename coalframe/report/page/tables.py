@@ -223,7 +223,7 @@ def facts(found: Description, sample: Sample) -> Iterator[tuple[str, str]]:
 
 def _names(sample: Sample) -> dict[str, list[str]]:
     """Those of the records that carry each haplotype; as in the tree, h1 is a first without any."""
-    names = defaultdict(list)
+    names: dict[str, list[str]] = defaultdict(list)
     for (_, text), records in sample.labels.names.items():
         names[text] += [printable(name) for name, _ in records if name]
     return {text: names[text] or [f"h{i}"] for i, text in enumerate(sample.counts, 1)}
