@@ -65,7 +65,7 @@ def test_an_ancestor_tells_which_allele_is_derived():
 def test_microsatellites_are_checked_as_repeat_numbers():
     pytest.importorskip("coalframe_microsatellites")
     post = sampled(cf.Sample({"10": 3, "11": 2, "14": 1}), cf.Model("kingman", "stepwise:theta=2"))
-    found = post.predictive(1, replicates=300)
+    found = post.predictive(1, replicates=320)
     assert "tajimas_d" not in found.checks and found.checks["alleles"].observed == 3
     variance = np.var([10, 10, 10, 11, 11, 14], ddof=1)
     assert found.checks["repeat_variance"].observed == pytest.approx(variance)
@@ -82,12 +82,12 @@ def test_simulations_follow_the_draws_and_the_dates(tmp_path):
     model = cf.Model("kingman", "infinite-sites:theta=50", timescale=1000)
     bounds = {"theta": (0.2, 3), "timescale": (1, 5)}
     post = sampled(sample, model, list(bounds), bounds=bounds)
-    found = post.predictive(1, replicates=300)
+    found = post.predictive(1, replicates=320)
     expected = post.draws["theta"] * (2 + 4 / post.draws["timescale"])
     assert_mean(found.simulated["segregating_sites"], expected.mean())
     assert "tajimas_d" not in found.checks
     post.save(tmp_path / "post.json")
-    assert cf.load(tmp_path / "post.json").predictive(1, replicates=300) == found
+    assert cf.load(tmp_path / "post.json").predictive(1, replicates=320) == found
 
 
 def test_false_alarms_are_held_over_all_the_checks():
@@ -127,7 +127,7 @@ def test_the_checks_are_saved_and_drawn(split, tmp_path):
 
 
 def test_a_posterior_that_has_not_converged_gives_no_verdict(split):
-    found = attrs.evolve(split[0], reliable=False).predictive(1, replicates=300)
+    found = attrs.evolve(split[0], reliable=False).predictive(1, replicates=320)
     assert not found.reliable and not found.flagged and "say nothing" in found.answer
 
 

@@ -31,8 +31,9 @@ from coalframe.inference.running.runner import derive_seed
 from coalframe.model.imitation import simulate_like
 
 FALSE_ALARMS = 0.05
-# The checks have 13 tails between them, so with fewer than 260 replicates none might ever fire.
-REPLICATES, _FEWEST, _MOST = 500, 300, 100_000
+# Up to 16 members of the pool have a tail as small as the least that a two-sided check can give.
+# So with fewer than 16 / FALSE_ALARMS replicates, such a check might never fire.
+REPLICATES, _FEWEST, _MOST = 500, 320, 100_000
 _SINGLE_BINS, _BINS = 8, 30
 
 

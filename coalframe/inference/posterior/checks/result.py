@@ -79,9 +79,8 @@ class Predictive(Result):
     chance of at most about ``false_alarms``. ``spectrum`` counts the derived alleles by their
     carriers, or if ``folded`` all but each site's commonest; ``mismatch`` gives the share of pairs
     by their differences. Each has the arrays ``edges``, ``observed``, and the simulations'
-    ``mean``, ``low`` and ``high``.
-    Intervals hold the share ``level``. It is ``reliable`` if the posterior was, and otherwise
-    flags nothing.
+    ``mean``, ``low`` and ``high``. Intervals hold the share ``level``. It is ``reliable`` if the
+    posterior was, and otherwise flags nothing.
     """
 
     kind: ClassVar[str] = "predictive"
