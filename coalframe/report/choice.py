@@ -42,7 +42,7 @@ def choose_mutation(sample: Sample, found: Description) -> Choice:
     alleles = _alleles(sample)
     symbols = set(alleles) - {UNKNOWN}
     binary, dna = symbols <= {"0", "1"}, symbols <= {*_BASES, *AMBIGUOUS}
-    if _repeat_numbers(sample):
+    if repeat_numbers(sample):
         return _stepwise()
     if simple := _infinite_sites(sample, binary):
         return simple
@@ -65,7 +65,7 @@ def choose_mutation(sample: Sample, found: Description) -> Choice:
 
 def worth_dropping(sample: Sample, found: Description) -> bool:
     """Whether these are SNPs alone, and a few conflicting sites keep them from infinite sites."""
-    if not _snps_only(found) or found.missing_alleles or _repeat_numbers(sample):
+    if not _snps_only(found) or found.missing_alleles or repeat_numbers(sample):
         return False
     return 0 < (_repeat_hits(sample) or 0) <= _MOST_DROPPED * found.segregating_sites
 
@@ -78,7 +78,8 @@ def _alleles(sample: Sample) -> Counter[str]:
     return alleles
 
 
-def _repeat_numbers(sample: Sample) -> bool:
+def repeat_numbers(sample: Sample) -> bool:
+    """Whether the alleles are those of microsatellites."""
     if not (isinstance(sample.alleles(next(iter(sample.counts))), list) or sample.sites == 1):
         return False
     symbols = set(_alleles(sample)) - {UNKNOWN, "0", "1"}

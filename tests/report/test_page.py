@@ -7,6 +7,7 @@ import pytest
 from support import browser as chromium
 
 import coalframe as cf
+from coalframe.report.page import tables
 from coalframe.report.page.landscape import landscape
 
 NAMES = [
@@ -34,6 +35,19 @@ def browser():
         pytest.skip("there is no Chromium on the path")
     with chromium.started(program) as started:
         yield started
+
+
+@pytest.mark.parametrize(
+    ("root", "words"),
+    [
+        ("CC", "That of h2"),
+        ("AG", "That of h1, but with G at site 101"),
+        ("CCTTTT", "That of h2, but for 4 sites"),
+    ],
+)
+def test_the_root_is_told_by_the_nearest_sequence(root, words):
+    sample = cf.Sample({"A" * 20: 2, "CC".ljust(20, "A"): 1})
+    assert tables._nearest(root.ljust(20, "A"), sample, range(100, 120)).text == words
 
 
 def test_the_browser_notices_errors_and_requests(browser, tmp_path):

@@ -8,16 +8,22 @@ from typing import NamedTuple
 
 import numpy as np
 
+from coalframe.core.arrays import Ints
 from coalframe.data.parsing.messages import printable, several
 from coalframe.data.sample import Sample
 from coalframe.data.summary import Description
 from coalframe.inference.posterior.checks.result import WORDS, Predictive
 from coalframe.inference.posterior.result import Posterior
 from coalframe.inference.space import theta_name
+from coalframe.report.choice import repeat_numbers
 from coalframe.report.standing import Entry, Standing
-from coalframe.report.words import number, span, symbol, within
+from coalframe.report.words import joined, number, span, symbol, within
 
 _OLDEST, _ANCESTORS = 5, 3  # how many mutations and haplotypes are listed
+_SHORT, _CHANGES = (
+    16,
+    3,
+)  # the most characters of a haplotype, or changes to one, that are spelt out
 _LIKELY = 0.05  # the least chance of a haplotype that is listed
 _FAILED = "not converged"
 
@@ -90,7 +96,7 @@ def fits(standing: Standing) -> Table:
     for i, entry in enumerate(standing.ordered, 1):
         fit = entry.fit
         errors = (
-            f"{symbol(name)} {number(error, 1)} ({number(max(fit.interval_errors[name]), 1)})"
+            f"{symbol(name)} ±{number(error, 1)} ({number(max(fit.interval_errors[name]), 1)})"
             for name, error in fit.monte_carlo_errors.items()
         )
         errors = (words.replace(" ", "\N{NO-BREAK SPACE}") for words in errors)
@@ -162,26 +168,31 @@ def ancestors(post: Posterior, sample: Sample) -> Table | None:
     """The likeliest haplotypes at the root, unless that was given."""
     if post.genealogies.legend.rooted:
         return None
-    rows, names = [], _names(sample)
+    rows, positions = [], post.genealogies.legend.sites.positions
     for root, chance in list(post.ancestors.items())[:_ANCESTORS]:
         shown = Cell(f"{chance:.2f}", f"± {chance.error:.2f}") if chance < 0.99 else Cell("≥ 0.99")
-        rows += [[_nearest(root, sample, names), shown]] * (chance >= _LIKELY)
+        rows += [[_nearest(root, sample, positions), shown]] * (chance >= _LIKELY)
     vague = [[Cell("Uncertain", "no haplotype stands out"), Cell(f"< {_LIKELY}")]]
     return Table(("Haplotype at the root", "Chance"), rows or vague)
 
 
-def _nearest(root: str, sample: Sample, names: dict[str, list[str]]) -> Cell:
-    alleles = root.split() if " " in root else root
+def _nearest(root: str, sample: Sample, positions: Ints) -> Cell:
+    """A haplotype, by how it differs from the sampled one that is most like it."""
+    alleles = root.split() if " " in root or sample.sites == 1 else root
     if len(alleles) != sample.sites:  # a long sequence is written with its varying sites alone
         return Cell(root if len(root) <= 40 else f"{root[:39]}…", "at the sites that vary")
-    gaps = {
-        text: sum(a != b != "?" for a, b in zip(alleles, sample.alleles(text.upper()), strict=True))
+    if len(root) <= _SHORT:
+        return Cell(root)
+    changes = {
+        text: [i for i, own in enumerate(sample.alleles(text.upper())) if own != alleles[i]]
         for text in sample.counts
     }
-    text = min(gaps, key=gaps.__getitem__)
-    if not gaps[text]:
-        return Cell(f"That of {names[text][0]}")
-    return Cell("One not sampled", f"{several(gaps[text], 'site')} from {names[text][0]}")
+    text, sites = min(changes.items(), key=lambda pair: len(pair[1]))
+    words = f"That of {_names(sample)[text][0]}"
+    if len(sites) > _CHANGES:
+        return Cell(f"{words}, but for {len(sites):,} sites")
+    listed = joined(f"{alleles[i]} at site {positions[i]}" for i in sites)
+    return Cell(f"{words}, but with {listed}" if sites else words)
 
 
 def checks(found: Predictive) -> Table:
@@ -203,17 +214,16 @@ def _figure(value: float) -> str:
 
 def facts(found: Description, sample: Sample) -> Iterator[tuple[str, str]]:
     yield "Sequences", f"{found.n:,}, with {several(found.haplotypes, 'distinct haplotype')}"
-    yield "Sites", f"{found.sites:,}, of which {found.segregating_sites:,} segregate"
+    yield "Sites", f"{found.sites:,}, with {found.segregating_sites:,} segregating"
     if found.dates:
         first, last = min(found.dates), max(found.dates)
         yield "Dates", f"{len(found.dates):,} distinct, from {first:.6g} to {last:.6g}"
     if found.missing_alleles:
         yield "Missing alleles", f"{found.missing_alleles:,}"
-    if found.spectrum:
+    if found.spectrum and found.watterson_theta is not None and not repeat_numbers(sample):
         kind = "rarer" if found.folded else "derived"
         singles = found.spectrum.get(1, 0)
         yield "Singletons", f"{several(singles, 'site')} with the {kind} allele in one sequence"
-    if found.spectrum and found.watterson_theta is not None:
         yield (
             "Watterson's θ",
             f"{number(found.watterson_theta)} for one lineage, or "
