@@ -73,8 +73,9 @@ def test_three_sequences_against_rejection(mutation, haplotypes):
     ((site, age),) = post.mutation_ages.items()
     assert site == 1 and age.years is None
     assert_near(age.mean, age.error, ages[0, fits])
+    independent = (ages[0, fits].std() / age.error) ** 2
+    assert independent > 400  # or a wide error could hide a wrong age
     for end, share in zip(age.interval, (0.025, 0.975), strict=True):
-        independent = (ages[0, fits].std() / age.error) ** 2
         assert_near(share, math.sqrt(0.025 * 0.975 / independent), ages[0, fits] < end)
     assert_near(post.largest_merger[2], post.largest_merger[2].error, ~triple[fits])
     assert sum(post.ancestors.values()) == pytest.approx(1)
@@ -97,7 +98,7 @@ def test_ages_in_years_of_a_dated_pair():
     expected = {1: (0.6 + wait) / 2, 2: (0.6 + wait) / 2, 3: 0.6 + wait / 2}
     assert list(post.mutation_ages) == list(expected)
     for site, age in post.mutation_ages.items():
-        assert abs(age.years - 10 * expected[site]) < 4 * age.years_error
+        assert abs(age.years - 10 * expected[site]) < 4 * age.years_error < 1
         assert age.years_interval == pytest.approx(10 * np.array(age.interval))
 
 
