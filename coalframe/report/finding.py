@@ -199,9 +199,15 @@ def _cut_short(standing: Standing) -> Iterator[str]:
 
 def _not_borne_out(standing: Standing) -> Iterator[str]:
     chosen = standing.chosen
-    if not standing.replicates or chosen.test is None:
+    if not standing.replicates:
         return
-    if chosen.p_value is None:
+    if chosen.test is None:  # the finding names the null
+        if better := [e.title for e in standing.ordered if (e.p_value or 1) <= _SIGNIFICANT]:
+            yield (
+                f"The bootstrap does reject Kingman at a constant size at p = {_SIGNIFICANT}, "
+                f"against {joined(better)}. That does not allow for the number of tests."
+            )
+    elif chosen.p_value is None:
         yield "Too many fits of the bootstrap failed or did not converge, so it gives no p-value."
     elif 1 / (1 + standing.replicates) > _SIGNIFICANT:
         yield f"With {standing.replicates} replicates, no p-value can be as low as {_SIGNIFICANT}."

@@ -139,6 +139,11 @@ def test_a_p_value_needs_a_sound_bootstrap(bootstrap, shown, caution):
     assert found.grade == ("Tentative" if caution else "Strong")
 
 
+def test_a_bootstrap_that_contradicts_no_sign_is_a_caution():
+    assert not words((0, 1, 1, 1.5), p=0.2, replicates=199).cautions
+    assert "does reject" in words((0, 1, 1, 1.5), p=0.04, replicates=199).cautions[0]
+
+
 def test_numbers_are_rounded_to_their_intervals():
     assert [number(v) for v in (0, -1.2345, 99.96, 12345, 2.5e-7)] == [
         *("0", "−1.23", "100", "12,300", "2.50e−07")

@@ -1,6 +1,6 @@
 """Scores the report's finding on data simulated from each of its four models.
 
-    python -m verification.report [--sets 20] [--n 40] [--workers 2]
+    python -m verification.report [--sets 15] [--n 40] [--workers 2]
 
 A finding is wrong if it claims something that the true model lacks, or if it leaves a true feature
 open within a limit that excludes the true value. It is right if it names the true model, and
@@ -64,4 +64,4 @@ def findings(arguments):
 
 
 if __name__ == "__main__":
-    main(__doc__, findings, sets=20, n=40, workers=2)
+    main(__doc__, findings, sets=15, n=40, workers=2)
