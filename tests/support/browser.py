@@ -84,7 +84,7 @@ class Browser:
         self.call("Emulation.setDeviceMetricsOverride", **metrics)
         self.call("Page.setBypassCSP", enabled=not policy)
         self._events.clear()
-        self.call("Page.navigate", url=(address := path.resolve().as_uri()))
+        self.call("Page.navigate", url=(address := path.resolve(strict=True).as_uri()))
         while not self._seen("Page.loadEventFired"):
             self._receive()
         self.evaluate("new Promise(done => requestAnimationFrame(() => done(0)))")
