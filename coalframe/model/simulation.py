@@ -17,6 +17,7 @@ from coalframe.core.run import choose_seed
 from coalframe.data.sample import Sample
 from coalframe.model.model import MAX_LINEAGES, Model
 from coalframe.model.random_trees import Genealogies, Genealogy, pick, uniforms
+from coalframe.mutation.base import MutationModel
 from coalframe.mutation.loci import Loci
 
 MAX_SITES = 100_000_000
@@ -46,6 +47,19 @@ def simulate(
     Infinite sites ignores ``sites``: each mutation gives a column, in random order, with 0 for the
     ancestral allele. A sample with no mutation then has one invariant column.
     """
+    return draw_sites(model, n, sites, dates, seed, whole=True)[0]
+
+
+def draw_sites(
+    model: Model,
+    n: int | None,
+    sites: int | None,
+    dates: Mapping[float, int] | None,
+    seed: int | None,
+    *,
+    whole: bool,
+) -> tuple[Sample, Ints | None]:
+    """Unless ``whole``, sites that never mutated may be left out; those kept are then given too."""
     if not isinstance(model, Model):
         raise CoalframeError(f"expected a cf.Model(coalescent, mutation); got {model!r}")
     cohorts = _cohorts(n, dates)
@@ -54,7 +68,8 @@ def simulate(
     sites = None if sites is None else _bounded(sites, "sites", MAX_SITES)
     small = n <= 1000 and (sites or 0) <= 1000 and _can_hash(model)
     simulator = (_remembered if small else _Simulator)(model, cohorts, sites)
-    return simulator.draw(np.random.default_rng(choose_seed(seed)))
+    by_site = type(model.mutation).decode is MutationModel.decode
+    return simulator.draw(np.random.default_rng(choose_seed(seed)), whole or not by_site)
 
 
 def _cohorts(n: int | None, dates: Mapping[float, int] | None) -> Cohorts:
@@ -103,7 +118,7 @@ class _Simulator:
         self._genealogies = Genealogies(model.coalescent, model.demography, ages, self._sizes)
         self._chain = None if self._loci.once else _Chain(self._loci)
 
-    def draw(self, rng: np.random.Generator) -> Sample:
+    def draw(self, rng: np.random.Generator, whole: bool) -> tuple[Sample, Ints | None]:
         tree = self._genealogies.draw(uniforms(rng))
         times = np.array(tree.times)
         expected = self._loci.theta * self._loci.factors.max() * (times[tree.parents] - times)
@@ -115,16 +130,21 @@ class _Simulator:
         hits = rng.poisson(expected)
         total = int(hits.sum())
         sites: Ints
+        kept = None
         if self._chain is None:
             loci = self._mutation.loci(max(total, 1))
             root, sites = np.zeros(len(loci), np.uint8), np.arange(total)
             mutate = _marking(rng.permutation(total).tolist())
-        else:
-            loci, root = self._loci, self._chain.root(rng)
+        elif whole:
+            loci, root = self._loci, self._chain.root(self._loci.kind, rng)
             sites, mutate = self._chain.mutations(total, rng)
+        else:
+            kept, mutate = self._chain.mutations(max(total, 1), rng)  # a sample needs a site
+            loci = Loci(self._loci.kinds, self._loci.kind[kept])
+            root, sites = self._chain.root(loci.kind, rng), np.arange(len(kept))
         _check_size(int(np.count_nonzero(hits)) + 1, len(sites))
         nodes = _haplotypes(tree, hits.tolist(), root[sites].tobytes(), mutate)
-        return self._sample(nodes[: sum(self._sizes)], loci, root, sites)
+        return self._sample(nodes[: sum(self._sizes)], loci, root, sites), kept
 
     def _sample(self, leaves: list[bytes], loci: Loci, root: Array, sites: Ints) -> Sample:
         counts = Counter(leaves)
@@ -176,10 +196,10 @@ class _Chain:
             raise CoalframeError("a site has no allele that can be at the root")
         self._roots = roots / roots[:, -1:]
 
-    def root(self, rng: np.random.Generator) -> Array:
-        root = np.empty(len(self._kind), np.uint8)
+    def root(self, kind: Ints, rng: np.random.Generator) -> Array:
+        root = np.empty(len(kind), np.uint8)
         for start in range(0, len(root), _BLOCK):
-            sums = self._roots[self._kind[start : start + _BLOCK]]
+            sums = self._roots[kind[start : start + _BLOCK]]
             root[start : start + _BLOCK] = (sums <= rng.random((len(sums), 1))).sum(axis=1)
         return root
 

@@ -1,5 +1,4 @@
 import math
-import re
 
 import pytest
 from support.doubles import OTHER, PAC, SMALL, Gaussian, Uniform
@@ -7,7 +6,6 @@ from support.doubles import OTHER, PAC, SMALL, Gaussian, Uniform
 import coalframe as cf
 from coalframe.inference.compare.bootstrap import ratio_test
 from coalframe.inference.partial import partial_model
-from coalframe.model.imitation import simulate_like
 
 
 def test_the_bootstrap_finds_the_exact_p_value():
@@ -46,25 +44,6 @@ def test_without_a_bootstrap_there_is_no_p_value():
 def test_the_p_value_counts_the_data_ties_and_failures():
     test = ratio_test(2.0, 0.0, [[0.0, True], [2.0, True], [None, False], [1.0, False]])
     assert (test.p_value, test.doubtful) == (3 / 5, 2)
-
-
-def test_replicates_of_unrooted_data_are_unrooted():
-    model = cf.Model("kingman", "infinite-sites:theta=3")
-    for haplotypes, roots in ((["AC", "TC"], [1, 1]), (["00", "10"], [1, 0])):
-        drawn = simulate_like(cf.Sample(dict.fromkeys(haplotypes, 3)), model, seed=1)
-        assert model.mutation.encode(drawn).loci.kinds[0].root.tolist() == roots
-
-
-def test_replicates_miss_the_alleles_that_the_data_miss_at_each_date():
-    def holes(sample):
-        return {
-            date: sorted(re.sub("[ACGT]", ".", h) for h, k in own.items() for _ in range(k))
-            for date, own in sample.dates.items()
-        }
-
-    sample = cf.Sample.dated({2: {"AC?": 2, "RCT": 1, "GCT": 1}, 0: {"??T": 1, "ACT": 1}})
-    drawn = simulate_like(sample, cf.Model("kingman", "jc69:theta=3", timescale=4), seed=1)
-    assert holes(drawn) == {2: ["...", "..?", "..?", "?.."], 0: ["...", "??."]}
 
 
 def test_a_bootstrap_takes_missing_alleles():

@@ -28,7 +28,7 @@ from coalframe.inference.posterior.checks.statistics import (
     statistics,
 )
 from coalframe.inference.running.runner import derive_seed
-from coalframe.model.imitation import simulate_like
+from coalframe.model.imitation import Imitator
 
 FALSE_ALARMS = 0.05
 # Up to 16 members of the pool have a tail as small as the least that a two-sided check can give.
@@ -58,10 +58,10 @@ def predictive(
     first = model.mutation.decode(encoded.loci, encoded.haplotypes[:1])[0]
     repeats = not encoded.loci.once and isinstance(first[0], Integral)
     reading = Reading(rooted, repeats, frozenset([UNKNOWN, *encoded.loci.codes]))
-    pool = [statistics(sample, reading)]
+    pool, imitator = [statistics(sample, reading)], Imitator(sample, encoded)
     for i in range(replicates):
         values = {name: float(v.flat[i * v.size // replicates]) for name, v in draws.items()}
-        drawn = simulate_like(sample, model.replace(**values), derive_seed(seed, i), encoded)
+        drawn = imitator.draw(model.replace(**values), derive_seed(seed, i), whole=False)
         pool.append(statistics(drawn, reading))
     warning = "The posterior had not converged, so these simulations are not from it."
     return _ranked(
