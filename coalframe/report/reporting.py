@@ -28,6 +28,11 @@ from coalframe.report.page.command import repeating
 from coalframe.report.reading import given_options, prepare
 from coalframe.report.standing import COALESCENTS
 
+_KEPT = (
+    "The finished work is kept beside the page, and the same command goes on from there. To start "
+    "afresh, give another --seed."
+)
+
 
 @attrs.frozen
 class Report:
@@ -111,7 +116,12 @@ def report(
     if checkpoints.exist():
         tell("resuming an earlier run", 0, 1)
     running = {"workers": workers, "executor": executor, "progress": tell}
-    analysis = analyse(plan, checkpoints, running)
+    try:
+        analysis = analyse(plan, checkpoints, running)
+    except CoalframeError as error:
+        if not checkpoints.exist():
+            raise
+        raise CoalframeError(f"{str(error).rstrip('.')}. {_KEPT}") from error
 
     tell("drawing the page", 0, 1)
     from coalframe.report.page.rendering import render

@@ -87,6 +87,16 @@ def test_a_short_run_gives_no_finding_and_resumes(command, folder, monkeypatch):
     assert before > 0 and len(stretches) == 2 * both
 
 
+def test_a_failure_on_the_way_says_how_to_go_on(folder):
+    def fail(label, done, total):
+        if label.startswith("kingman"):
+            raise cf.CoalframeError("a worker died")
+
+    with pytest.raises(cf.CoalframeError, match=r"a worker died\. .* give another --seed"):
+        cf.report("a.fasta", "report.html", progress=fail, **BRIEF)
+    assert (folder / "report.html").read_text() == "an earlier page"
+
+
 def test_a_plugin_joins_the_four_models(site):
     @attrs.frozen
     class Uniform(cf.Beta):

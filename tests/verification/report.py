@@ -4,7 +4,7 @@
 
 A finding is wrong if it claims something that the true model lacks, or if it leaves a true feature
 open within a limit that excludes the true value. It is right if it names the true model, and
-otherwise undecided. The check fails if more than 10% of the findings for any model are wrong.
+otherwise undecided. The check fails if, for any model, over 10% are wrong or end in an error.
 """
 
 import time
@@ -51,16 +51,22 @@ def findings(arguments):
             specs = f"beta:alpha={alpha}", f"infinite-sites:theta={theta}"
             model, seed = cf.Model(*specs, f"exponential:growth={growth}"), len(MODELS) * i + j
             sample, start = cf.simulate(model, arguments.n, seed=seed), time.process_time()
-            found = cf.report(sample, seed=seed, workers=arguments.workers)
-            scores[truth][own := score(found, truth)] += 1
-            verdicts[truth][found.verdict] += 1
+            try:
+                found = cf.report(sample, seed=seed, workers=arguments.workers)
+                own, verdict = score(found, truth), found.verdict
+            except cf.CoalframeError as error:
+                own, verdict = "failed", str(error)
+            scores[truth][own] += 1
+            verdicts[truth][verdict] += 1
             cost = f"{sample.sites} sites, {time.process_time() - start:.0f} CPU s"
-            print(f"seed {seed}: {truth}, found {found.verdict}: {own} ({cost})")
-    kinds = "right", "undecided", "not converged", "wrong"
+            print(f"seed {seed}: {truth}, found {verdict}: {own} ({cost})")
+    kinds = "right", "undecided", "not converged", "failed", "wrong"
     print("| True model |", " | ".join(kinds), "| Verdicts |")
     for truth, own in scores.items():
         print(f"| {truth} |", *(f"{own[kind]} |" for kind in kinds), dict(verdicts[truth]), "|")
-    return all(own["wrong"] <= MOST_WRONG * arguments.sets for own in scores.values())
+    return all(
+        own["wrong"] + own["failed"] <= MOST_WRONG * arguments.sets for own in scores.values()
+    )
 
 
 if __name__ == "__main__":
