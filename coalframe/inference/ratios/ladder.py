@@ -38,6 +38,7 @@ _OVERLAP = 0.35  # of neighbours: about that of normal laws two standard deviati
 _SERVED = 0.5  # a model's weights must count as this share of one rung's draws
 _DISAGREEMENT = 2.0  # the error between replicas over that within them, past which they are unmixed
 _DEEP = 5.0  # log units below the best, past which an error may grow with the depth
+_SLOWEST = 0.2  # the least share of the usual sweeps between the draws of a rung
 _MOST_RUNGS, _MOST_ROUNDS, _MOST_CELLS = 300, 30, 6e6
 _IMPOSSIBLE = STATISTICS.index("impossible")
 
@@ -93,15 +94,18 @@ class _Ladder:
         self._dropped: list[int] = []  # models under which no genealogy was found
         self._logs, self._each, self.joined = np.zeros(0), 0.0, False
 
-    def _round(self, draws: int, thinning: int, label: str) -> tuple[Floats, Floats]:
+    def _round(
+        self, draws: int, thinning: int, label: str, paces: Any = 1.0
+    ) -> tuple[Floats, Floats]:
         """The densities [rung, replica, draw, model], and each rung's share of impossible draws."""
         family, run, self._rounds = self._family, self._run, self._rounds + 1
+        sweeps = np.ceil(thinning * paces * np.ones(len(self._rungs))).astype(int).tolist()
 
         def go_on(place: tuple[int, ...]) -> walking.Stretch:
             seed = int(run.rng(self._rounds, *place).integers(2**62))
             walker = self._walkers[place[0]][place[1]]
             return walking.advance(
-                family, walker, draws, thinning, seed, run.stop, points=family.points
+                family, walker, draws, sweeps[place[0]], seed, run.stop, points=family.points
             )
 
         shape = len(self._rungs), _REPLICAS
@@ -197,20 +201,27 @@ class _Ladder:
         return [(model, rung) for rung, model in worst.items()]
 
     def measure(self) -> mbar.Ratios:
-        """Draw until the errors are small enough. Past a size, draws are spaced out instead."""
+        """Draw until the errors are small enough. Past a size, draws are spaced out instead.
+
+        Rungs that add little to the errors, as on the way to a poor model, get fewer sweeps.
+        """
         task, rungs = self._task, np.array(self._rungs)
         most = max(int(_MOST_CELLS / (len(rungs) * _REPLICAS * len(self._models))), 2 * _PILOT)
         kept, thinning, draws = None, self._thinning, 2 * _PILOT
+        paces = np.ones(len(rungs))
         while True:
-            more, impossible = self._round(draws, thinning, "drawing")
+            more, impossible = self._round(draws, thinning, "drawing", paces)
             if impossible.any():
                 raise CoalframeError("the chains found no genealogies that join these models")
             kept = more if kept is None else np.concatenate([kept, more], axis=2)
             found = mbar.solve(kept, rungs, self._logs, len(task.models))
             self._logs = found.logs[rungs]
-            possible = np.isfinite(found.logs[: len(task.models)])
-            errors = np.maximum(found.within, found.between) / np.maximum(-found.logs / _DEEP, 1)
-            worst = errors[: len(task.models)][possible].max()
+            possible = np.flatnonzero(np.isfinite(found.logs[: len(task.models)]))
+            allowed = np.maximum(-found.logs[possible] / _DEEP, 1)
+            worst = (np.maximum(found.within, found.between)[possible] / allowed).max()
+            if kept is more:
+                needs = np.sqrt((found.parts[:, possible] / allowed**2).max(axis=1)) + 1e-300
+                paces = np.clip(needs / np.quantile(needs, 0.7), _SLOWEST, 1)
             growth = min(max(1.15 * (worst / task.target_se) ** 2 - 1, 0.3), 3)
             growth = min(growth, self._left / (self._each * thinning * kept.shape[2]))
             if (

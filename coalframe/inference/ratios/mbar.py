@@ -25,6 +25,7 @@ class Ratios(NamedTuple):
     within: Floats  # a standard error from batches within each chain
     between: Floats  # and one from the differences between a state's chains
     reference: int
+    parts: Floats  # [state, model]: what each state adds to the square of ``within``
 
 
 def _log_sum(logs: Floats, axis: int) -> Floats:
@@ -74,7 +75,8 @@ def solve(densities: Floats, states: Ints, start: Floats, among: int) -> Ratios:
     moves = sums + shifts @ coupling
     moves -= moves[..., reference, None]
     batches = moves.shape[1] * moves.shape[2]
-    within = np.sqrt((moves**2).sum(axis=(0, 1, 2)) * batches / (batches - 1))
+    parts = (moves**2).sum(axis=(1, 2)) * batches / (batches - 1)
+    within = np.sqrt(parts.sum(axis=0))
     between = np.sqrt((moves.sum(axis=2) ** 2).sum(axis=(0, 1)) * chains / (chains - 1))
     sizes = 1 / np.maximum((weights**2).sum(axis=0), 1e-300) * (logs > -np.inf)
-    return Ratios(logs - logs[reference], sizes, within, between, reference)
+    return Ratios(logs - logs[reference], sizes, within, between, reference, parts)
