@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from coalframe.core.arrays import Array, Floats
 from coalframe.inference.fit.surrogate import Surrogate
@@ -13,6 +15,7 @@ from coalframe.inference.space import Space
 _STRIDES = np.array([0, 1, 0.5, 0.2, 0.05, 0.01])
 _TILTS = 64
 _NEGLIGIBLE = 0.003  # log units
+_SURE = 3.0  # standard errors
 
 
 class End(NamedTuple):
@@ -139,8 +142,21 @@ class Peaks:
 
     def end_error(self, axis: int, end: End) -> float:
         """The standard error of an end's coordinate."""
-        if not end.crossed:
+        return self._moved(axis, end, self._gap_error(end)) if end.crossed else 0.0
+
+    def open_error(self, axis: int, end: End, drop: float) -> float:
+        """How far noise would pull in an end that was not crossed, as a root mean square."""
+        error = self._gap_error(end)
+        margin = float(self.surrogate.height(end.point[None])[0]) - self.height + drop
+        if not 0 <= margin < _SURE * error:
             return 0.0
+        z = margin / error
+        square = (1 + z * z) * ndtr(-z) - z * math.exp(-z * z / 2) / math.sqrt(math.tau)
+        return self._moved(axis, end, error * math.sqrt(square))
+
+    def _gap_error(self, end: End) -> float:
+        return float(self.surrogate.gap_errors(end.point[None], self.summit[None])[0])
+
+    def _moved(self, axis: int, end: End, height: float) -> float:
         slope = abs(self.surrogate.shape(end.point[None]).gradient[0, axis])
-        error = self.surrogate.gap_errors(end.point[None], self.summit[None])[0]
-        return float(min(error / max(slope, 1e-9), self.high[axis] - self.low[axis]))
+        return float(min(height / max(slope, 1e-9), self.high[axis] - self.low[axis]))

@@ -31,7 +31,7 @@ class Reading:
             self.intervals[name] = axis.rounded(low.point[i]), axis.rounded(high.point[i])
             moves = axis.value(summits[:, i]) - axis.value(peaks.summit[i])
             self.errors[name] = _short(math.sqrt(np.mean(moves**2)) * noisy)
-            errors = [_end_error(peaks, i, axis, end) * noisy for end in (low, high)]
+            errors = [_end_error(peaks, i, axis, end, drop) * noisy for end in (low, high)]
             self.interval_errors[name] = _short(errors[0]), _short(errors[1])
         return ends
 
@@ -62,8 +62,11 @@ class Reading:
                 )
 
 
-def _end_error(peaks: Peaks, index: int, axis: Axis, end: End) -> float:
+def _end_error(peaks: Peaks, index: int, axis: Axis, end: End, drop: float) -> float:
     place, error = end.point[index], peaks.end_error(index, end)
+    if not end.crossed:
+        inward = math.copysign(peaks.open_error(index, end, drop), peaks.summit[index] - place)
+        return abs(float(axis.value(place + inward) - axis.value(place)))
     return float(axis.value(place + error) - axis.value(place - error)) / 2
 
 
