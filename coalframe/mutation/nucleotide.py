@@ -43,8 +43,8 @@ def _reversible(
     generator = np.zeros((4, 4))
     generator[np.triu_indices(4, 1)] = exchanges
     matrix, leaving = uniformised((generator + generator.T) * law)
-    relative, kind = np.unique(cycle[:sites], return_inverse=True)
-    kind = np.tile(kind.astype(np.int32), -(-sites // len(kind)))[:sites]
+    relative, pattern = np.unique(cycle[:sites], return_inverse=True)
+    kind = np.tile(pattern.astype(np.int32), -(-sites // len(pattern)))[:sites]
     scale = theta * leaving.max() / (law @ leaving) / relative[kind].sum()
     return Loci([Locus(scale * rate, matrix, "ACGT", law, padding=True) for rate in relative], kind)
 

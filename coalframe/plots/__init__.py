@@ -1,8 +1,7 @@
-"""Pictures of results. Matplotlib is an extra, imported only when one is drawn."""
+"""Pictures of results. Matplotlib is imported only when one is drawn."""
 
 from __future__ import annotations
 
-import importlib.util
 import io
 from typing import TYPE_CHECKING
 
@@ -19,9 +18,7 @@ _FORMATS = ("png", "pdf", "svg", "eps", "jpg", "jpeg", "tif", "tiff")
 
 
 def check_plot(path: PathLike | None) -> None:
-    """Fail now if a picture could not be drawn, or not be saved under this name."""
-    if importlib.util.find_spec("matplotlib") is None:
-        raise CoalframeError("plots need Matplotlib: pip install 'coalframe[plot]'")
+    """Fail now if a picture could not be saved under this name."""
     if path is not None:
         if as_path(path).suffix[1:].lower() not in _FORMATS:
             raise CoalframeError(f"cannot plot to {path}: it must end in .{', .'.join(_FORMATS)}")

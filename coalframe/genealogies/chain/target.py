@@ -110,7 +110,8 @@ class Target:
     def mutation_table(self, mutation: MutationModel) -> Floats:
         """The rates of change over θ, the root's weights, and the factors."""
         theta = self.theta(self._mutation)
-        mutation = replaced(mutation, {self.scale: theta}) if self.scale else mutation
+        if self.scale and self.theta(mutation) != theta:
+            mutation = replaced(mutation, {self.scale: theta})
         loci = (
             mutation.encode(self._sample).loci if self._sample else mutation.loci(self._sites or 0)
         )

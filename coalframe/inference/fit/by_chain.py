@@ -23,8 +23,9 @@ from coalframe.inference.running.runner import Runner, derive_seed
 from coalframe.inference.space import Axis, Space
 
 # A fit goes on until another seed would move each estimate by this share of its interval, and of
-# a range that is searched on a linear scale; for α, that is 0.019 at most.
-_OF_INTERVAL, _OF_RANGE = 0.03, 0.01
+# a range that is searched on a linear scale; for α, that is 0.019 at most. These hold at the usual
+# effective size, and shrink as the root of another.
+_OF_INTERVAL, _OF_RANGE, _USUAL_SIZE = 0.03, 0.01, 800
 # Times the effective size: the most that is drawn, and the most for an estimate on a plateau,
 # which even the first would not settle.
 _MOST_GROWTH, _PLATEAU_GROWTH = 40, 8
@@ -75,12 +76,14 @@ def climb(objective: Objective, runner: Runner, drop: float) -> Summit:
             for i, (name, pair) in enumerate(zip(space.axes, ends, strict=False))
             if any(not e.crossed and e.point[i] not in (space.low[i], space.high[i]) for e in pair)
         ]
-        excess, reached = max(_excess(reading), 1.5 * bool(short)), run.least_size
+        excess, neediest = _excess(reading)
+        excess = max(excess * (size / _USUAL_SIZE) ** 0.5, 1.5 * bool(short))
+        reached = run.least_size if short or not neediest else run.mixing[neediest].bulk
         most = _MOST_GROWTH if reached * excess**2 < _MOST_GROWTH * size else _PLATEAU_GROWTH
-        wanted = min(reached * min(max(1.2 * excess**2, 1.5), 4), most * size)
-        if excess <= 1 or wanted < 1.2 * reached or run.spent > 0.9 * run.budget:
+        growth = min(max(1.2 * excess**2, 1.5), 4, most * size / reached)
+        if excess <= 1 or growth < 1.2 or run.spent > 0.9 * run.budget:
             break
-        run.draw(wanted)
+        run.draw(growth * run.least_size)
     if faults := run.faults():
         reading.faults.append(f"Not reliable: {', and '.join(faults)}. {_MORE_WORK}")
     if short:
@@ -88,12 +91,14 @@ def climb(objective: Objective, runner: Runner, drop: float) -> Summit:
             f"Not reliable: the chains did not go as far as an end of the interval for "
             f"{' and '.join(short)}, which is therefore too narrow. {_MORE_WORK}"
         )
+    if (log_rates := run.series().get("clock_rate")) is not None:
+        reading.clock = tuple(np.exp(np.quantile(log_rates, [0.025, 0.975])))
     return Summit(reading, _points(peaks, space, [end.point for pair in ends for end in pair]))
 
 
-def _excess(reading: Reading) -> float:
-    """The largest Monte Carlo error of an estimate, over what is wanted."""
-    worst = 0.0
+def _excess(reading: Reading) -> tuple[float, str]:
+    """The largest Monte Carlo error of an estimate, over what is wanted; and whose it is."""
+    worst = 0.0, ""
     for name, (low, high) in reading.intervals.items():
         axis, value = reading.axes[name], reading.values[name]
         if not axis.log:
@@ -104,7 +109,7 @@ def _excess(reading: Reading) -> float:
             )
         else:  # such as a κ that the data only bound from below
             continue
-        worst = max(worst, reading.errors[name] / max(wanted, 1e-300))
+        worst = max(worst, (reading.errors[name] / max(wanted, 1e-300), name))
     return worst
 
 

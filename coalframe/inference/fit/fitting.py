@@ -96,7 +96,7 @@ def fit_objective(
         reading, points, final = _search(objective, runner, drop)
     model = objective.model.replace(**reading.values)
     warnings = (*notes, *(final.warnings if final else ()), *reading.faults, *reading.remarks())
-    warnings += weak_dates(reading.intervals.get("timescale"))
+    warnings += weak_dates(reading.clock or reading.intervals.get("timescale"))
     found = Fit(
         parameters=reading.values,
         intervals=reading.intervals,

@@ -20,6 +20,7 @@ class Reading:
         self.intervals: dict[str, tuple[float, float]] = {}
         self.errors: dict[str, float] = {}
         self.interval_errors: dict[str, tuple[float, float]] = {}
+        self.clock: tuple[float, float] | None = None  # an interval of its rate, if one is known
         self.faults: list[str] = []
         self.doubts: list[str] = []
 

@@ -35,6 +35,9 @@ from coalframe.model.model import Model
 _REPLICAS = 2  # independent chains on each rung
 _PILOT = 40  # draws of each in a round that only places rungs
 _OVERLAP = 0.35  # of neighbours: about that of normal laws two standard deviations apart
+# A spread of log densities. If one rung's draws score this much alike under a neighbour that it
+# does not overlap, the neighbour has mergers that it forbids.
+_ALIKE = 0.7
 _SERVED = 0.5  # a model's weights must count as this share of one rung's draws
 _DISAGREEMENT = 2.0  # the error between replicas over that within them, past which they are unmixed
 _DEEP = 5.0  # log units below the best, past which an error may grow with the depth
@@ -121,7 +124,7 @@ class _Ladder:
     def build(self) -> None:
         """Add rungs until neighbours overlap and every wanted model is served."""
         stuck = np.zeros(0)
-        for _ in range(_MOST_ROUNDS):
+        for left in reversed(range(_MOST_ROUNDS)):
             self._round(1, _PILOT * self._thinning // 2, "moving in")
             densities, impossible = self._round(
                 _PILOT, self._thinning, f"{len(self._rungs)} models"
@@ -147,12 +150,12 @@ class _Ladder:
             spent = self._left < 4 * _PILOT * self._thinning * self._each * (
                 1 + len(new) / len(self._rungs)
             )
-            if not new or spent or len(self._rungs) + len(new) > _MOST_RUNGS:
+            if not new or spent or not left or len(self._rungs) + len(new) > _MOST_RUNGS:
                 return
             self.joined = False
-            self._models += [
-                halfway(*(self._models[self._rungs[i]] for i in pair)) for pair in weak
-            ]
+            for a, b in weak:
+                first, second = (self._models[self._rungs[i]] for i in (a, b))
+                self._models.append(halfway(first, second, costs[a, self._rungs[b]] < _ALIKE))
             self._split += [(self._rungs[a], self._rungs[b]) for a, b in weak]
             family = self._family = Listed(self._target, self._models) if weak else self._family
             for model, source in new:
@@ -162,8 +165,6 @@ class _Ladder:
 
     def _join(self, densities: Floats) -> tuple[list[tuple[int, int]], Floats]:
         """The weak links of the best tree over the rungs; and how far each model is from each."""
-        from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree  # slow to load
-
         rungs, count = np.array(self._rungs), len(self._rungs)
         pooled = densities.reshape(count, -1, densities.shape[3])
         gaps = pooled - pooled[np.arange(count), :, rungs][:, :, None]
@@ -172,23 +173,34 @@ class _Ladder:
         middles = ranked[:, len(ranked[0]) // 2]
         costs = ranked[:, -len(ranked[0]) // 6] - ranked[:, len(ranked[0]) // 6]
         costs += 1e4 * (middles == -1e4)
-        apart = np.abs(middles[:, rungs] + middles[:, rungs].T) + 1  # about Jeffreys' divergence
+        middles, gaps = middles[:, rungs], gaps[:, :, rungs]
+        apart = np.abs(middles + middles.T) + 1  # about Jeffreys' divergence
+        links = self._link(apart, gaps)
+        if (barred := (middles.T == -1e4) & (middles > -1e4)).any():
+            # Cross where b is likeliest to draw a genealogy that a allows.
+            chances = np.where(barred, middles + self._logs[:, None] - self._logs, -np.inf)
+            odds = np.minimum(chances.max() - np.maximum(chances, chances.T), 1e3)
+            links = self._link(np.where(barred | barred.T, 1e4 + odds, apart), gaps)
+        # The new rung starts from the side whose genealogies it is likelier to allow.
+        weak = [(a, b) if costs[a, rungs[b]] <= costs[b, rungs[a]] else (b, a) for a, b in links]
+        return weak, costs
+
+    def _link(self, apart: Floats, gaps: Floats) -> list[tuple[int, int]]:
+        """Set the rungs' logs along the shortest tree, and give its links of little overlap."""
+        from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree  # slow to load
+
         for pair in self._split:
             if set(pair) <= set(self._rungs):
                 a, b = map(self._rungs.index, pair)
                 apart[a, b] = apart[b, a] = 1e6
-        tree = minimum_spanning_tree(apart)
-        order, parents = breadth_first_order(tree, 0, directed=False)
-        self._logs, weak = np.zeros(count), []
+        order, parents = breadth_first_order(minimum_spanning_tree(apart), 0, directed=False)
+        self._logs, weak = np.zeros(len(apart)), []
         for b in order[1:].tolist():
             a = int(parents[b])
-            ratio, overlap = mbar.bridge(gaps[a, :, rungs[b]], -gaps[b, :, rungs[a]])
+            ratio, overlap = mbar.bridge(gaps[a, :, b], -gaps[b, :, a])
             self._logs[b] = self._logs[a] + ratio
-            # The new rung starts from the side whose genealogies it is likelier to allow.
-            weak += [(a, b) if costs[a, rungs[b]] <= costs[b, rungs[a]] else (b, a)] * (
-                overlap < _OVERLAP
-            )
-        return weak, costs
+            weak += [(a, b)] * (overlap < _OVERLAP)
+        return weak
 
     def _unserved(self, found: mbar.Ratios, costs: Floats) -> list[tuple[int, int]]:
         """For each rung, the worst served of the wanted models that are nearest to it."""

@@ -17,6 +17,7 @@ from coalframe.core.nesting import replaced, slots
 from coalframe.demography.base import Demography, Piecewise
 from coalframe.demography.pieces import Pieces
 from coalframe.inference.composite import rate_signature
+from coalframe.inference.ratios.thinning import Thinned
 from coalframe.model.model import Model
 
 
@@ -36,22 +37,34 @@ class _Blend(Piecewise):
         return Pieces(starts, logs, growths / 2)
 
 
-def halfway(first: Model, second: Model) -> Model:
+def halfway(first: Model, second: Model, thinning: bool = False) -> Model:
+    """With ``thinning``, the way to a first model with only pair mergers makes mergers smaller."""
     mutation = _within_family(first.mutation, second.mutation)
     if mutation is None:
         raise CoalframeError(
             f"the chain cannot pass from {first.mutation} to {second.mutation}; name an estimator"
         )
-    coalescent = _nested(first.coalescent, second.coalescent, rate_signature)
+    ends = first.coalescent, second.coalescent
+    wholes = [end.whole if isinstance(end, Thinned) else end for end in ends]
+    shares = [end.share if isinstance(end, Thinned) else 1.0 for end in ends]
+    coalescent = _nested(wholes[0], wholes[1], rate_signature) or _mixture(*wholes)
+    if thinning and _pairs_only(ends[0]) and not _pairs_only(ends[1]):
+        coalescent, shares[0] = wholes[1], 0.0
+    elif any(map(_pairs_only, ends)):  # which thinning leaves as it is
+        shares = [min(shares)] * 2
     demography: Demography | None = _nested(first.demography, second.demography, _speeds)
     return Model(
-        coalescent or _mixture(first.coalescent, second.coalescent),
+        coalescent if min(shares) == 1 else Thinned(coalescent, sum(shares) / 2),
         mutation,
         demography or _Blend((first.demography.pieces(), second.demography.pieces())),
         math.sqrt(first.timescale * second.timescale)
         if first.timescale and second.timescale
         else None,
     )
+
+
+def _pairs_only(coalescent: Coalescent) -> bool:
+    return coalescent.rate(4, 2) > 1 - 1e-12
 
 
 def _speeds(demography: Demography) -> Any:
