@@ -28,7 +28,8 @@ from coalframe.inference.space import Axis, Space
 _OF_INTERVAL, _OF_RANGE, _USUAL_SIZE = 0.03, 0.01, 800
 # Times the effective size: the most that is drawn, and the most for an estimate on a plateau,
 # which even the first would not settle.
-_MOST_GROWTH, _PLATEAU_GROWTH = 40, 8
+_MOST_GROWTH, _PLATEAU_GROWTH = 56, 8
+_PATIENCE = 30.0  # core-seconds at the usual size, past which no more is drawn for precision alone
 _COVERED = 2.5  # log units below the peak, down to which plain draws are enough
 _NEAR = 0.02  # of the draws' range: nearer than this to a bound, they reach it
 _MORE_WORK = "Allow more work with chain:budget=... (core-seconds), or narrow the bounds."
@@ -81,6 +82,8 @@ def climb(objective: Objective, runner: Runner, drop: float) -> Summit:
         reached = run.least_size if short or not neediest else run.mixing[neediest].bulk
         most = _MOST_GROWTH if reached * excess**2 < _MOST_GROWTH * size else _PLATEAU_GROWTH
         growth = min(max(1.2 * excess**2, 1.5), 4, most * size / reached)
+        if not short:
+            growth = min(growth, _PATIENCE * size / _USUAL_SIZE / run.spent)
         if excess <= 1 or growth < 1.2 or run.spent > 0.9 * run.budget:
             break
         run.draw(growth * run.least_size)

@@ -25,10 +25,10 @@ def test_thinning_scales_each_atom(whole, scaled):
 
 def test_a_ladder_reaches_kingman_from_a_star():
     """Every sequence has one mutation of its own, so the recursion has few distinct states."""
-    n = 30
+    n = 60
     sample = cf.Sample({"0" * i + "1" + "0" * (n - 1 - i): 1 for i in range(n)})
     models = [
-        cf.Model("kingman", "infinite-sites:theta=8"),
+        cf.Model("kingman", "infinite-sites:theta=13"),
         cf.Model("beta:alpha=0.3", "infinite-sites:theta=1.5"),
     ]
 
@@ -50,6 +50,6 @@ def test_a_ladder_reaches_kingman_from_a_star():
 
     found = RatioTask(sample, models, [0, 1], 0.1, 20)(1, 1, None)
     exact = log_likelihood(models[0]) - log_likelihood(models[1])
-    assert exact < -15
+    assert exact < -40
     assert all(found["reliable"])
     assert abs(found["logs"][0] - exact) < 4 * found["errors"][0]
