@@ -42,6 +42,9 @@ SHARES = {
 # other moves than these.
 _FEWEST = {ch.CENTRED: 0.1, ch.NONCENTRED: 0.1, ch.MATRIX: 0.1}
 _GRAFTS, _SLIDES, _STRETCHES = 2.0, 0.7, 6.0  # for each leaf, for each leaf, and in all
+# Their effort over that of all other moves. Dates pin the leaves, so the tree's length in years,
+# and with it the clock rate, changes mostly as single mergers slide.
+_DATED_SLIDES = 0.5
 _JOINING, _NEAR, _DURING = 0.6, 0.4, 0.35
 _NO_POINTS = np.zeros((0, 0))
 
@@ -135,7 +138,7 @@ def retuned(stretch: Stretch, target: Target) -> Walker:
     n, varying = target.n, len(target.kinds)
     each = tally[:-1, ch.EFFORT] / np.maximum(tally[:-1, ch.TRIED], 1)
     sweeps = max(tally[ch.SLIDE, ch.TRIED], 1) / rates[ch.SLIDE]
-    whole = 5000 + tally[[ch.GRAFT, ch.SLIDE], ch.EFFORT].sum() / sweeps
+    whole = 5000 + tally[ch.GRAFT, ch.EFFORT] / sweeps + _SLIDES * n * each[ch.SLIDE]
     # The moves of finite sites get more, the more mutations there are beyond one a site.
     again = stretch.records[:, kernel.STATISTICS.index("mutations")].mean() - varying
     recurring = 0.25 + 8 * max(again, 0) / (n + 20)
@@ -145,6 +148,9 @@ def retuned(stretch: Stretch, target: Target) -> Walker:
             scale = max(recurring, 1) if move == ch.MATRIX else scale
             rates[move] = min(share * scale * whole / each[move], most * (n + 20))
             rates[move] = max(rates[move], _FEWEST.get(move, 0.0))
+    if len(target.ages) > 1 and each[ch.SLIDE]:
+        others = whole + rates[list(SHARES)] @ each[list(SHARES)]
+        rates[ch.SLIDE] = max(_SLIDES * n, _DATED_SLIDES * others / each[ch.SLIDE])
     return stretch.walker._replace(rates=rates)
 
 
