@@ -23,6 +23,7 @@ from coalframe.inference.fit.surrogate import Shape, Surrogate
 _REFERENCE, _MOST_DRAWS, _BATCHES = 12_000, 8000, 10
 _CENTRES, _BANDWIDTH, _EVEN = 150, 0.6, 0.1  # of the reference law, and its share that is uniform
 _LENGTH_SCALES = (2.5, 6.0)  # of the kernel, in standard deviations of the draws
+_BLOCK = 2048  # points worked on at once, so that only the design itself takes much memory
 _AMPLITUDES = np.geomspace(0.03, 300, 13)
 
 
@@ -51,7 +52,7 @@ class Density(Surrogate):
             points, low, high, max(_REFERENCE, int(3 * size)), rng
         )
         both, share = np.r_[points, others], min(size / len(points), 1.0)
-        offsets = log_prior(both) - log_reference(both)
+        offsets = log_prior(both) - np.concatenate([log_reference(both[b]) for b in _blocks(both)])
         offsets -= np.median(offsets[: len(points)]) + math.log(len(others) / size)
         weights = np.r_[np.full(len(points), share), np.ones(len(others))]
         problem = _Regression(np.repeat([1.0, 0.0], [len(points), len(others)]), weights, offsets)
@@ -63,7 +64,8 @@ class Density(Surrogate):
         )
         mean = scores[: len(points)].mean(axis=0)
         sums = np.concatenate([(batch - mean).sum(axis=1) for batch in batches])
-        noise = scores[len(points) :] - scores[len(points) :].mean(axis=0)
+        noise = scores[len(points) :]
+        noise -= noise.mean(axis=0)
         spread = sums.T @ sums * len(sums) / (len(sums) - 1) + noise.T @ noise + np.diag(penalty)
         self._errors = np.linalg.solve(precision, np.linalg.solve(precision, spread).T)
         self._coefficients = solution[: -len(self._knots)]
@@ -92,9 +94,13 @@ class Density(Surrogate):
         return others[((others >= low) & (others <= high)).all(axis=1)], log_density
 
     def _design(self, points: Floats, whitening: Floats) -> Floats:
-        rounded = self._round(points)
-        kernel = _matern(_squares(rounded * self._rate, self._knots * self._rate))
-        return np.c_[self._quadratic(rounded), kernel @ whitening]
+        rounded, count = self._round(points), len(self._knots)
+        design = np.empty((len(points), self._quadratic(rounded[:1]).shape[1] + count))
+        for block in _blocks(points):
+            kernel = _matern(_squares(rounded[block] * self._rate, self._knots * self._rate))
+            design[block, :-count] = self._quadratic(rounded[block])
+            design[block, -count:] = kernel @ whitening
+        return design
 
     def _choose(self, points: Floats, problem: _Regression) -> tuple[Floats, ...]:
         """Take the length scale and amplitude of most evidence, by Laplace's approximation."""
@@ -149,8 +155,9 @@ class _Regression:
         return self._signs * (design @ solution + self._offsets)
 
     def scores(self, design: Floats, solution: Floats) -> Floats:
-        misses = expit(-self._margins(design, solution))
-        return design * (self._weights * self._signs * misses)[:, None]
+        """Overwrites the design."""
+        design *= (self._weights * self._signs * expit(-self._margins(design, solution)))[:, None]
+        return design
 
     def solve(self, design: Floats, penalty: Floats, start: Floats) -> tuple[Floats, Floats, float]:
         """The maximum by Newton's method; the negative Hessian and the value there."""
@@ -160,12 +167,14 @@ class _Regression:
             losses = np.log1p(np.exp(-np.abs(margins))) - np.minimum(margins, 0)
             return -float(self._weights @ losses + solution @ (penalty * solution) / 2), margins
 
-        solution, scaled, (now, margins) = start, np.empty_like(design), value(start)
+        solution, (now, margins) = start, value(start)
         for _ in range(50):
             misses = expit(-margins)
             slope = (self._weights * self._signs * misses) @ design - penalty * solution
-            np.multiply(design, np.sqrt(self._weights * misses * (1 - misses))[:, None], out=scaled)
-            precision = scaled.T @ scaled + np.diag(penalty)
+            roots, precision = np.sqrt(self._weights * misses * (1 - misses)), np.diag(penalty)
+            for block in _blocks(design):
+                scaled = design[block] * roots[block, None]
+                precision += scaled.T @ scaled
             step = np.linalg.solve(precision, slope)
             gain = step @ slope
             while (new := value(solution + step))[0] < now - 1e-9:
@@ -174,6 +183,10 @@ class _Regression:
             if gain < 0.02:
                 break
         return solution, precision, now
+
+
+def _blocks(rows: Floats) -> list[slice]:
+    return [slice(start, start + _BLOCK) for start in range(0, len(rows), _BLOCK)]
 
 
 def _evidence(information: Floats, pull: Floats, penalty: Floats) -> float:
@@ -205,7 +218,7 @@ def _squares(first: Floats, second: Floats) -> Floats:
 
 
 def _matern(squares: Floats) -> Floats:
-    """Overwrites ``squares``, which is large."""
+    """Overwrites ``squares``."""
     distances = np.sqrt(squares)
     squares /= 3
     squares += distances

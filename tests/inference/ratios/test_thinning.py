@@ -35,12 +35,13 @@ def test_a_ladder_reaches_kingman_from_a_star():
     def log_likelihood(model):
         """Over the states of m lineages with a mutation yet to come, and z without."""
         theta, known = model.mutation.theta, {(0, 1): 1.0}
+        table = [{k: model.coalescent.rate(b, k) for k in range(2, b + 1)} for b in range(n + 1)]
         for m in range(n + 1):
             for z in range(n - m + 1):
                 if (b := m + z) < 2 or (m, z) in known:
                     known.setdefault((m, z), 0.0)
                     continue
-                rates = {k: model.coalescent.rate(b, k) for k in range(2, b + 1)}
+                rates = table[b]
                 flow = m * theta * known[m - 1, z + 1] if m else 0.0
                 flow += sum(
                     math.comb(z, k) * rates[k] * known[m, z - k + 1] for k in rates if k <= z
