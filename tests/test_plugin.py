@@ -24,7 +24,7 @@ def is_private(module, name=None):
 
 def private_names(source):
     promised = set(re.findall(r"\w+", " ".join(re.findall("``(.+?)``", plugin.__doc__))))
-    promised.add("origins")  # a field of the microsatellites' own subclass of Loci
+    promised |= {"origins", "tops"}  # the fields of the microsatellites' own subclass of Loci
     for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names if is_private(alias.name))

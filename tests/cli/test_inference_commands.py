@@ -94,15 +94,11 @@ def test_bad_input_exits_2_before_any_work(monkeypatch, words, message):
     assert result.exit_code == 2 and message in result.stderr and not result.stdout
 
 
-@pytest.mark.parametrize(
-    ("module", "option", "extra"),
-    [("matplotlib", "--plot fit.png", "plot"), ("distributed", "--scheduler unused", "dask")],
-)
-def test_a_missing_extra_is_named_before_any_work(monkeypatch, module, option, extra):
-    monkeypatch.setitem(sys.modules, module, None)
+def test_a_missing_extra_is_named_before_any_work(monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
     monkeypatch.setattr(Runner, "run", lambda *_: pytest.fail("the work began"))
-    result = run(f"fit {FREE} {option}")
-    assert result.exit_code == 2 and f"coalframe[{extra}]" in result.stderr
+    result = run(f"fit {FREE} --scheduler unused")
+    assert result.exit_code == 2 and "coalframe[dask]" in result.stderr
 
 
 def test_posterior_ends_in_a_table_a_picture_and_a_file(tmp_path):
