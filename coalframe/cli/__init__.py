@@ -45,9 +45,9 @@ def commands() -> None:
     """
 
 
-for _command in (likelihood, surface, fit, compare, posterior, simulate, show, describe, plugins):
+_ANALYSES = likelihood, surface, fit, compare, posterior, report
+for _command in (*_ANALYSES, simulate, show, describe, plugins):
     commands.add_command(_command)
-commands.add_command(report)
 
 
 def main() -> None:

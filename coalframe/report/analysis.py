@@ -26,7 +26,7 @@ from coalframe.report.standing import DEMOGRAPHIES, Standing
 # growth leaves a short tree, which needs a high θ.
 _THETA_ROOM = 10
 # Looser than the chain's own, as the page rounds its figures. The cost of a likelihood ratio goes
-# as 1 / its error², and at 0.1 the ratios took over 250 core-seconds on `l_kasmira`.
+# as 1 / its error².
 TARGET_SE, _EFFECTIVE_SIZE = 0.2, 200
 BUDGET = MarkovChain().budget
 

@@ -64,10 +64,11 @@ class Reading:
 
 
 def _end_error(peaks: Peaks, index: int, axis: Axis, end: End, drop: float) -> float:
-    place, error = end.point[index], peaks.end_error(index, end)
+    place = end.point[index]
     if not end.crossed:
         inward = math.copysign(peaks.open_error(index, end, drop), peaks.summit[index] - place)
         return abs(float(axis.value(place + inward) - axis.value(place)))
+    error = peaks.end_error(index, end)
     return float(axis.value(place + error) - axis.value(place - error)) / 2
 
 

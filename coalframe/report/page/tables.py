@@ -20,10 +20,8 @@ from coalframe.report.standing import Entry, Standing
 from coalframe.report.words import joined, number, span, symbol, within
 
 _OLDEST, _ANCESTORS = 5, 3  # how many mutations and haplotypes are listed
-_SHORT, _CHANGES = (
-    16,
-    3,
-)  # the most characters of a haplotype, or changes to one, that are spelt out
+# The most characters of a haplotype, and the most changes to one, that are spelt out.
+_SHORT, _CHANGES = 16, 3
 _LIKELY = 0.05  # the least chance of a haplotype that is listed
 _FAILED = "not converged"
 
