@@ -11,6 +11,7 @@ from scipy.special import gammaln
 from coalframe.core.arrays import Array, Floats, Ints
 from coalframe.core.errors import CoalframeError
 from coalframe.genealogies.chain.families import Family
+from coalframe.genealogies.chain.moves.pruning import BASES, CELLS
 from coalframe.genealogies.chain.moves.recurrence import NoRecurrence, Recurrence
 from coalframe.genealogies.chain.state import sites as st
 from coalframe.genealogies.chain.state.chain import MOVES, Chain, Timeline, Tuning
@@ -24,6 +25,7 @@ from coalframe.genealogies.genealogy import Genealogy
 _CACHED = 2**22  # numbers, in the tables of one block that a kernel keeps
 _CALLBACK = (120_000, 300_000, 60_000)  # nominal nanoseconds for a table of each block
 _MAX_BYTES = 2**30
+_SLOTS = 24  # the most sets of transition matrices that are kept at once
 _PADDING = 16  # keeps small arrays that threads write from sharing a cache line
 
 
@@ -172,10 +174,11 @@ def _sites(target: Target, genealogy: Genealogy, tree: Tree, room: dict[int, int
     groups = np.zeros(len(target.groups[2]), st.GROUP)
     groups["kind"], groups["allele"], _ = target.groups
     groups["seen"] = target.patterns[:, varying:].min(axis=0) == groups["allele"]
-    columns = np.zeros(used + 32 * room[st.MORE_COLUMNS], st.COLUMN)
+    columns = np.zeros(used + (32 + (used - varying) // 2) * room[st.MORE_COLUMNS], st.COLUMN)
     group, columns["factor"][:used], root = genealogy.columns.T
     columns["group"], columns["group"][:used] = st.UNUSED, group
     columns["kind"][:used] = np.r_[target.kinds, target.groups[0][group[varying:]]]
+    columns["hits"] = np.bincount(own["column"], minlength=len(columns))
     alleles = _zeros((1 if target.once else len(tree.nodes), len(columns)), np.uint8)
     alleles[0 if target.once else tree.nodes["child"][0], :used] = root
     kinds, size, _ = target.table_shape
@@ -233,6 +236,7 @@ def _timeline(target: Target, events: int) -> Timeline:
 
 def _recurrence(target: Target, columns: int, terms: int) -> Recurrence:
     (kinds, size, _), nodes = target.table_shape, 2 * target.n + 1
+    slots = min(kinds * target.factors, _SLOTS) * (size == BASES)
     paths = Paths(
         target.span,
         speeds=np.zeros(kinds),
@@ -256,11 +260,15 @@ def _recurrence(target: Target, columns: int, terms: int) -> Recurrence:
         effort=np.zeros(_PADDING, np.int64),
         partials=np.zeros((nodes, size)),
         messages=np.zeros((nodes, size)),
+        transitions=np.zeros((slots, nodes, CELLS + BASES)),
+        tabled=np.zeros((slots, 2)),
+        matrices=np.zeros((terms, CELLS)),
         vectors=np.zeros((2, size)),
         shares=np.zeros(target.factors),
         lengths=np.zeros(nodes),
         marked=np.zeros(columns, np.uint32),
         codes=np.zeros(columns, np.uint8),
-        opened=np.zeros(columns, np.uint32),
+        opened=np.zeros(target.patterns.shape[1], np.uint8),
+        distances=np.zeros((nodes, 2), np.int64),
         candidates=np.zeros(2 * nodes, np.int64),
     )

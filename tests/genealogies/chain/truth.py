@@ -197,7 +197,7 @@ def figures(state):
         "their lengths": np.log(lengths[owners] / lengths.sum()).sum() / max(len(owners), 1),
         "places": own.places.sum() / max(len(owners), 1),
         "root's alleles": math.log1p(own.columns[own.columns[:, 0] < 0, 2].sum()),
-        "hidden columns": (own.columns[:, 0] >= 0).sum(),
+        "hidden columns": (own.columns[np.unique(own.mutations[:, 1]), 0] >= 0).sum(),
         "factors": (own.columns[:, 1] + 1).sum() + (own.idle * shape).sum(),
         **{f"parameter {i}": value for i, value in enumerate(values)},
     }

@@ -2,7 +2,7 @@
 
 Those are the sites at which the ends of the old and the new edge are not all alike, and next to
 the root also those at which the subtree is known to differ. They are the same for the leap back.
-Mutations at any other site stay on their edges.
+Mutations at any other site stay on their edges, unless the site is blank in the subtree.
 """
 
 from __future__ import annotations
@@ -11,7 +11,7 @@ import math
 
 from coalframe.compiling.jit import inline, inner, signed
 from coalframe.core.arrays import Floats
-from coalframe.genealogies.chain.moves.unknown import after
+from coalframe.genealogies.chain.moves import unknown
 from coalframe.genealogies.chain.state.chain import EFFORT, LEAP, Chain
 from coalframe.genealogies.chain.state.paths import choose
 from coalframe.genealogies.chain.state.sites import COLUMNS
@@ -26,22 +26,30 @@ def refork(
 ) -> bool:
     """Finish the test, whose other terms are in ``factor``, and make the move if it passes."""
     tree, sites, marked = chain.tree, chain.sites, chain.recurrence.marked
-    count, outside = _mark(chain, v, old, new), tree.nodes[old.node].rate
-    chain.tally[LEAP, EFFORT] += 150 + sites.tally[COLUMNS] + 150 * count * sites.roots.shape[1]
+    own, count, outside = chain.recurrence, _mark(chain, v, old, new), tree.nodes[old.node].rate
+    chain.tally[LEAP, EFFORT] += 150 + sites.tally[COLUMNS]
     ending = tree.nodes[v].parent if tree.nodes[old.node].parent else old.node
-    passes = old.how == AT_NODE or _kept(chain, ending)[0] == 0  # an edge that ends must keep none
+    passes = (
+        old.how == AT_NODE or _kept(chain, ending, False)[0] == 0
+    )  # an edge that ends keeps none
     if passes:
+        rooted = tree.nodes[old.node].parent == 0 or tree.nodes[new.node].parent == 0
         for i in range(count):
-            outside -= sites.exit_rate(marked[i], sites.alleles[old.node, marked[i]])
-            factor += math.log(
-                _chance(chain, v, new, marked[i]) / _chance(chain, v, old, marked[i])
-            )
-        factor += _log_others(chain, v, new, outside) - _log_others(chain, v, old, outside)
-        passes = chain.accepts(factor)
+            column = signed(marked[i])
+            outside -= sites.exit_rate(column, sites.alleles[old.node, column])
+            if rooted or own.codes[column] != unknown.blank(chain):  # or else both chances are 1
+                factor += math.log(_chance(chain, v, new, column) / _chance(chain, v, old, column))
+                chain.tally[LEAP, EFFORT] += 100 * sites.roots.shape[1]
+        seen = outside - (unknown.open_rate(chain, old.node, False) if own.missing else 0.0)
+        factor += _log_others(chain, v, new, outside, seen)
+        passes = chain.accepts(factor - _log_others(chain, v, old, outside, seen))
     if passes:
         _commit(chain, v, old, new, above, clock, count, outside)
+        chain.tally[LEAP, EFFORT] += 150 * count * sites.roots.shape[1]
     for i in range(count):
         sites.columns[marked[i]].mark = 0
+    if passes and own.missing:
+        unknown.redraw_blank(chain, v)
     return passes
 
 
@@ -69,28 +77,29 @@ def _mark(chain: Chain, v: int, old: Place, new: Place) -> int:
 
 
 @inner
-def _kept(chain: Chain, v: int) -> tuple[int, float]:
-    """The unmarked mutations of an edge, and what they add to its load."""
+def _kept(chain: Chain, v: int, moving: bool) -> tuple[int, float]:
+    """The mutations that stay on an edge, and what they add to its load."""
     sites, index, count, load = chain.sites, chain.tree.nodes[v].first, 0, 0.0
     while index:
         own = sites.mutations[index]
-        if not sites.columns[own.column].mark:
+        blank = moving and chain.recurrence.codes[own.column] == unknown.blank(chain)
+        if not (blank or sites.columns[own.column].mark):
             count, load = count + 1, load + sites.rise(index) * own.place
         index = own.next
     return count, load
 
 
 @inner
-def _log_others(chain: Chain, v: int, place: Place, rate: float) -> float:
-    """The weight of a place at the unmarked sites, which change at this rate."""
+def _log_others(chain: Chain, v: int, place: Place, rate: float, seen: float) -> float:
+    """The weight of a place at the unmarked sites, given their rate and that of those not blank."""
     tree, theta, node = chain.tree, chain.theta[0], chain.tree.nodes[place.node]
-    (count, load), length = _kept(chain, v), place.time - tree.nodes[v].time
-    weight = count * math.log(length) - theta * (rate + load) * length
+    (count, load), length = _kept(chain, v, True), place.time - tree.nodes[v].time
+    weight = count * math.log(length) - theta * (seen + load) * length
     if place.how == AT_NODE:
         return weight
     if node.parent == 0:
         return weight - theta * rate * (place.time - node.time)
-    (count, load), top = _kept(chain, place.node), tree.top(place.node)
+    (count, load), top = _kept(chain, place.node, False), tree.top(place.node)
     weight += count * math.log((place.time - node.time) / (top - node.time))
     return weight + theta * load * (top - place.time)
 
@@ -162,8 +171,10 @@ def _redraw_edge(chain: Chain, v: int, count: int, moving: bool) -> None:
     if tree.nodes[v].parent == 0:
         tree.nodes[0].rate = tree.nodes[v].rate
     for i in range(count if tree.nodes[v].parent else 0):
-        foot = chain.recurrence.ends[_code(chain, v, marked[i], moving)]
-        chain.sites.alleles[v, marked[i]] = _draw(chain, v, marked[i], foot)
+        code = _code(chain, v, marked[i], moving)
+        if code != unknown.blank(chain):  # `unknown.redraw_blank` follows
+            foot = chain.recurrence.ends[code]
+            chain.sites.alleles[v, marked[i]] = _draw(chain, v, marked[i], foot)
     chain.sites.settle(tree, v)
 
 
@@ -193,14 +204,3 @@ def _commit(
         sites.settle(tree, p)
         _redraw_edge(chain, new.node, count, False)
     _redraw_edge(chain, v, count, True)
-    opened = 0  # below v, the histories of the columns that it leaves open are drawn too
-    for i in range(count):
-        if chain.recurrence.codes[marked[i]]:
-            marked[opened], marked[i], opened = marked[i], marked[opened], opened + 1
-        else:
-            sites.columns[marked[i]].mark = 0
-    u = after(tree, v, v) if opened else 0
-    while u:
-        _redraw_edge(chain, u, opened, True)
-        chain.tally[LEAP, EFFORT] += 20 + 60 * opened
-        u = after(tree, v, u)

@@ -52,7 +52,6 @@ def log_chance(chain: Chain, theta: float, drawing: bool) -> float:
             column = sites.columns[own.column]
             rise = sites.leaving[column.kind, own.after] - sites.leaving[column.kind, own.before]
             column.exposure += rise * (lengths[order[i]] + own.place * length)
-            column.mark += 1
             total, index = (
                 total + math.log(sites.changes[column.kind, own.before, own.after]),
                 own.next,
@@ -63,10 +62,10 @@ def log_chance(chain: Chain, theta: float, drawing: bool) -> float:
         if column.group != UNUSED:
             exposure = column.exposure + sites.leaving[column.kind, root[c]] * whole
             total += math.log(sites.roots[column.kind, root[c]])
-            total += _log_mean(chain, column.mark, theta * exposure)
+            total += _log_mean(chain, column.hits, theta * exposure)
             if drawing:
                 column.factor = choose(chain.recurrence.shares, len(sites.factors), chain.stream)
-            column.exposure, column.mark = 0.0, 0
+            column.exposure = 0.0
     kind, allele, each = -1, -1, 0.0
     for g in range(len(sites.groups)):
         group, idle = sites.groups[g], 0

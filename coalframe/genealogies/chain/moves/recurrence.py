@@ -31,12 +31,16 @@ class Recurrence(NamedTuple):
     # Scratch.
     partials: Floats  # [node, allele]: the chance of the data below
     messages: Floats  # [node, allele]: the same from the top of its edge
+    transitions: Floats  # [slot, place in the list of nodes]: see `pruning`
+    tabled: Floats  # [slot]: the rate and the kind that it was filled for
+    matrices: Floats  # [jumps]: the powers of the matrix of one jump
     vectors: Floats  # [2, allele]
     shares: Floats  # [factor]
     lengths: Floats  # [node]
     marked: Ints  # [column]
-    codes: Array  # [column]: see `unknown.open_columns`; 0 between moves
-    opened: Ints  # [column]
+    codes: Array  # [column]: see `unknown.open_sites`
+    opened: Array  # the same for each pattern
+    distances: Ints  # [node, 2]: see `nearby`
     candidates: Ints  # [2 × node]
 
     @inner

@@ -11,6 +11,7 @@ import math
 
 from coalframe.compiling.jit import inline, inner, signed
 from coalframe.compiling.random import below, binomial, uniform
+from coalframe.genealogies.chain.moves.pruning import descend, list_edges, prune
 from coalframe.genealogies.chain.moves.steps import adapt, propose
 from coalframe.genealogies.chain.state.chain import (
     ACCEPTED,
@@ -21,79 +22,9 @@ from coalframe.genealogies.chain.state.chain import (
     Chain,
 )
 from coalframe.genealogies.chain.state.parameters import THETA
-from coalframe.genealogies.chain.state.paths import choose
-from coalframe.genealogies.chain.state.sites import COLUMNS, FULL, MORE_COLUMNS, UNUSED
+from coalframe.genealogies.chain.state.sites import COLUMNS
 
-_SMALL = 1e-60
 _THETA_STEPS = 3  # for each time that all the histories are drawn
-
-
-@inner
-def _prune(chain: Chain, count: int, kind: int, rate: float, pattern: int) -> float:
-    """The log chance of a site with this pattern.
-
-    ``chain.nodes[0]`` must list the ``count`` nodes. Leaves the partial likelihoods for `_descend`.
-    """
-    tree, own, order = chain.tree, chain.recurrence, chain.nodes[0]
-    partials, messages, logs, terms = own.partials, own.messages, 0.0, 0
-    size = partials.shape[1]
-    for i in range(count):
-        v = order[i]
-        code = own.patterns[tree.nodes[v].haplotype, pattern]
-        for a in range(size):
-            partials[v, a] = own.ends[code, a] if v <= tree.n else 1.0
-    for i in range(count - 1, 0, -1):
-        v = order[i]
-        above, largest = partials[tree.nodes[v].parent], 0.0
-        exposure = rate * (tree.top(v) - tree.nodes[v].time)
-        terms += own.paths.carry(chain.sites, kind, exposure, partials[v], messages[v])
-        for a in range(size):
-            above[a] *= messages[v, a]
-            largest = max(largest, above[a])
-        if 0.0 < largest < _SMALL:
-            logs += math.log(largest)
-            for a in range(size):
-                above[a] /= largest
-    total = 0.0
-    for a in range(size):
-        messages[order[0], a] = chain.sites.roots[kind, a] * partials[order[0], a]
-        total += messages[order[0], a]
-    own.effort[0] += (20 + 2 * size) * count + terms * size * (2 + own.paths.widths[kind]) // 2
-    return logs + math.log(total)
-
-
-@inner
-def _descend(chain: Chain, count: int, rate: float, column: int, allele: int, level: float) -> None:
-    """Draw the history that was last pruned. The first step away from ``allele`` comes where the
-    chance of none so far falls below ``level``, which is uniform for a free draw.
-    """
-    tree, sites, own, order = chain.tree, chain.sites, chain.recurrence, chain.nodes[0]
-    kind, weights, total = signed(sites.columns[column].kind), own.paths.spare, 0.0
-    for a in range(len(weights)):
-        total += own.messages[order[0], a]
-        weights[a] = own.messages[order[0], a] * (a != allele)
-    chance = own.messages[order[0], allele] / total
-    if chance <= level:
-        allele, chance, level = (
-            choose(weights, len(weights), chain.stream),
-            1.0,
-            uniform(chain.stream),
-        )
-    sites.alleles[order[0], column] = allele
-    for i in range(1, count):
-        v = order[i]
-        a = signed(sites.alleles[tree.nodes[v].parent, column])
-        exposure = rate * (tree.top(v) - tree.nodes[v].time)
-        chance *= own.paths.unchanged(sites, kind, exposure, a) * own.partials[v, a]
-        chance /= own.messages[v, a]
-        if not chance > level:
-            a = own.paths.draw_some(
-                sites, tree, v, column, exposure, a, own.partials[v], chain.stream
-            )
-            chance, level = 1.0, uniform(chain.stream)
-            own.effort[0] += 200
-        sites.alleles[v, column] = a
-    own.effort[0] += 12 * count
 
 
 @inner
@@ -105,14 +36,12 @@ def _redraw_marked(chain: Chain, count: int) -> None:
     for column in range(sites.tally[COLUMNS]):
         own = sites.columns[column]
         if own.mark and own.group >= 0:
-            sites.idle[own.group, own.factor] += 1
-            own.group = UNUSED
+            sites.rest(column)
             for i in range(count):
                 sites.alleles[order[i], column] = 0
         elif own.mark:
-            rate = chain.theta[0] * sites.factors[own.factor]
-            if _prune(chain, count, own.kind, rate, column) > -math.inf:
-                _descend(chain, count, rate, column, 0, uniform(chain.stream))
+            if prune(chain, count, own.kind, own.factor, chain.theta[0], column) > -math.inf:
+                descend(chain, count, column, 0, uniform(chain.stream))
             else:
                 chain.recurrence.lost[0] = 1
         own.mark = 0
@@ -135,20 +64,15 @@ def _redraw_groups(chain: Chain, count: int) -> None:
             chain.recurrence.effort[0] += 40
             if offered == 0:
                 continue
-            chance = _prune(chain, count, group.kind, rate, chain.recurrence.varying + g)
+            pattern = chain.recurrence.varying + g
+            chance = prune(chain, count, group.kind, factor, chain.theta[0], pattern)
             hidden = -math.expm1(min(clean - chance, 0.0))
             for _ in range(binomial(chain.stream, offered, min(hidden / most, 1.0))):
-                while column < sites.tally[COLUMNS] and sites.columns[column].group != UNUSED:
-                    column += 1
-                if column == len(sites.columns):
-                    sites.tally[FULL] = MORE_COLUMNS
+                column = sites.wake(g, factor, column)
+                if column < 0:
                     return
-                own = sites.columns[column]
-                sites.tally[COLUMNS] = max(sites.tally[COLUMNS], column + 1)
-                own.kind, own.factor, own.group = group.kind, factor, g
-                sites.idle[g, factor] -= 1
                 level = 1.0 - hidden * uniform(chain.stream)
-                _descend(chain, count, rate, column, group.allele, level)
+                descend(chain, count, column, group.allele, level)
 
 
 @inline
@@ -183,14 +107,14 @@ def redraw_sites(chain: Chain, number: int) -> None:
     focus = chain.recurrence.focus
     for _ in range(number if len(focus) else 0):
         chain.sites.columns[focus[below(chain.stream, len(focus))]].mark = 1
-    _redraw_marked(chain, chain.tree.list_nodes(chain.nodes[0]))
+    _redraw_marked(chain, list_edges(chain))
     _finish(chain, SITE)
 
 
 @inner
 def _release(chain: Chain) -> int:
     """Make every constant site idle, and list the nodes."""
-    sites, count = chain.sites, chain.tree.list_nodes(chain.nodes[0])
+    sites, count = chain.sites, list_edges(chain)
     for column in range(chain.recurrence.varying, sites.tally[COLUMNS]):
         sites.columns[column].mark = sites.columns[column].group >= 0
     _redraw_marked(chain, count)
@@ -210,12 +134,12 @@ def _log_chance(chain: Chain, count: int, log_theta: float) -> float:
     varying = chain.recurrence.varying
     for column in range(varying):
         own = sites.columns[column]
-        total += _prune(chain, count, own.kind, theta * sites.factors[own.factor], column)
+        total += prune(chain, count, own.kind, own.factor, theta, column)
     for g in range(len(sites.groups)):
         for factor in range(len(sites.factors)):
-            kind, rate = sites.groups[g].kind, theta * sites.factors[factor]
             if sites.idle[g, factor]:
-                total += sites.idle[g, factor] * _prune(chain, count, kind, rate, varying + g)
+                chance = prune(chain, count, sites.groups[g].kind, factor, theta, varying + g)
+                total += sites.idle[g, factor] * chance
     return total
 
 

@@ -1,19 +1,21 @@
 """The alleles of a subtree that the data leave open, which a leap sums over.
 
-They are a leaf's missing and ambiguous alleles, and those that all the leaves of a clade miss. If a
-leap kept them as they were last drawn, they would tie the subtree to its place.
+They are a leaf's ambiguous alleles, and those of the *blank* sites, which all the subtree's leaves
+miss. If a leap kept them as they were last drawn, they would tie the subtree to its place, and the
+mutations at blank sites would tie its edge to its length.
 """
 
 from __future__ import annotations
 
-from coalframe.compiling.jit import inline, inner, signed
+from coalframe.compiling.jit import inline, inner, signed, unsigned, vectorised
+from coalframe.compiling.random import exponential
 from coalframe.genealogies.chain.state.chain import EFFORT, LEAP, Chain
 from coalframe.genealogies.chain.state.sites import COLUMNS, UNUSED
 from coalframe.genealogies.chain.state.tree import Tree
 
 
 @inner
-def after(tree: Tree, top: int, v: int) -> int:
+def _after(tree: Tree, top: int, v: int) -> int:
     """The node after v in a walk that has parents before children; 0 past all those below top."""
     if tree.nodes[v].degree:
         return signed(tree.nodes[v].child)
@@ -23,36 +25,135 @@ def after(tree: Tree, top: int, v: int) -> int:
 
 
 @inline
-def _code(chain: Chain, leaf: int, column: int) -> int:
-    own, group = chain.recurrence, chain.sites.columns[column].group
-    pattern = column if group < 0 else own.varying + group
-    return 0 if group == UNUSED else signed(own.patterns[chain.tree.nodes[leaf].haplotype, pattern])
+def blank(chain: Chain) -> int:
+    """The code that allows every allele. Those of ambiguities follow it."""
+    return chain.recurrence.ends.shape[1]
+
+
+@vectorised
+def _open_patterns(chain: Chain, v: int) -> None:
+    tree, own, code = chain.tree, chain.recurrence, blank(chain)
+    opened, leaf, left = own.opened, v, True
+    if v <= tree.n:
+        codes = own.patterns[tree.nodes[v].haplotype]
+        for i in range(len(opened)):
+            opened[i] = codes[i] if codes[i] >= code else 0
+        return
+    for i in range(len(opened)):
+        opened[i] = code
+    while leaf and left:
+        if leaf <= tree.n:
+            codes, left = own.patterns[tree.nodes[leaf].haplotype], False
+            for i in range(len(opened)):
+                opened[i] = opened[i] if opened[i] == codes[i] else 0
+                left |= opened[i] == codes[i]
+            chain.tally[LEAP, EFFORT] += 20 + len(opened) // 16
+        leaf = _after(tree, v, leaf)
 
 
 @inner
-def open_columns(chain: Chain, v: int) -> int:
-    """List those columns in ``opened``, put v's ``codes`` there, and return their number.
+def open_sites(chain: Chain, v: int) -> None:
+    """Fill ``codes`` with v's, or 0 where its allele is known.
 
-    Proposals read v's rate, so it becomes one that does not depend on those alleles.
+    Proposals read v's rate, so it becomes that of the sites that are known.
     """
+    sites, own = chain.sites, chain.recurrence
+    _open_patterns(chain, v)
+    for column in range(own.varying):
+        own.codes[column] = own.opened[column]
+    for column in range(own.varying, sites.tally[COLUMNS]):
+        group = sites.columns[unsigned(column)].group
+        own.codes[unsigned(column)] = 0 if group == UNUSED else own.opened[own.varying + group]
+    chain.tree.nodes[v].rate = max(chain.tree.nodes[v].rate - open_rate(chain, v, True), 0.0)
+
+
+@inner
+def open_rate(chain: Chain, u: int, ambiguous: bool) -> float:
+    """The rate of u's alleles at the unmarked sites that are blank, or else ``ambiguous``."""
+    sites, own, total = chain.sites, chain.recurrence, 0.0
+    for column in range(sites.tally[COLUMNS]):
+        code = own.codes[column]
+        if code and (ambiguous or code == blank(chain)) and not sites.columns[column].mark:
+            total += sites.exit_rate(column, sites.alleles[u, column])
+    for g in range(len(sites.groups)):
+        if own.opened[own.varying + g] == blank(chain):
+            for factor in range(len(sites.factors)):
+                total += sites.idle[g, factor] * sites.idle_rate(g, factor)
+    chain.tally[LEAP, EFFORT] += 40 + sites.tally[COLUMNS] + sites.idle.size
+    return total
+
+
+@inline
+def _mutate(chain: Chain, u: int, column: int, allele: int) -> int:
+    """Put at least one mutation on u's edge, and return the allele at its foot."""
     tree, sites, own = chain.tree, chain.sites, chain.recurrence
-    blank, count, leaf = own.ends.shape[1], signed(sites.tally[COLUMNS]), v
-    for column in range(count):
-        own.opened[column] = column
-    while leaf and count:
-        if leaf <= tree.n:
-            listed, count = count, 0
-            chain.tally[LEAP, EFFORT] += 10 + 2 * listed
-            for i in range(listed):
-                code, own.opened[count] = _code(chain, leaf, own.opened[i]), own.opened[i]
-                count += code == blank or (code > blank and leaf == v)
-        leaf = after(tree, v, leaf)
+    exposure = chain.theta[0] * sites.factors[sites.columns[column].factor]
+    exposure *= tree.top(u) - tree.nodes[u].time
+    chain.tally[LEAP, EFFORT] += 150
+    foot = own.ends[blank(chain)]
+    return own.paths.draw_some(sites, tree, u, column, exposure, allele, foot, chain.stream)
+
+
+@inner
+def _evolve(chain: Chain, u: int, count: int, sifting: bool) -> int:
+    """Simulate the listed columns down u's edge. ``sifting`` drops those whose allele stays."""
+    tree, sites, marked = chain.tree, chain.sites, chain.recurrence.marked
+    above, exposure = tree.nodes[u].parent, chain.theta[0] * (tree.top(u) - tree.nodes[u].time)
+    wait, kept = exponential(chain.stream), 0
+    sites.purge(tree, u)
     for i in range(count):
-        column = signed(own.opened[i])
-        site, own.codes[column] = (
-            sites.columns[column],
-            _code(chain, v, column) if v <= tree.n else blank,
-        )
-        fastest = sites.factors[site.factor] * own.paths.speeds[site.kind]
-        tree.nodes[v].rate += fastest - sites.exit_rate(column, sites.alleles[v, column])
+        column = signed(marked[i])
+        allele = signed(sites.alleles[above, column])
+        wait -= exposure * sites.exit_rate(column, allele)
+        if wait < 0.0:
+            allele, wait = _mutate(chain, u, column, allele), exponential(chain.stream)
+        if sifting and allele == sites.alleles[u, column]:
+            sites.columns[column].mark = 0
+        else:
+            sites.alleles[u, column], marked[kept], kept = allele, column, kept + 1
+    chain.tally[LEAP, EFFORT] += 30 + 2 * count
+    return kept
+
+
+@inline
+def _wake(chain: Chain, v: int, count: int) -> int:
+    """Simulate the idle blank sites down v's edge, and list those that mutate."""
+    tree, sites, own = chain.tree, chain.sites, chain.recurrence
+    exposure = chain.theta[0] * (tree.top(v) - tree.nodes[v].time)
+    wait, column = exponential(chain.stream), signed(own.varying)
+    for g in range(len(sites.groups)):
+        for factor in range(len(sites.factors) * (own.opened[own.varying + g] == blank(chain))):
+            left, each = signed(sites.idle[g, factor]), exposure * sites.idle_rate(g, factor)
+            while wait < left * each:
+                left, wait = left - 1 - int(wait / each), exponential(chain.stream)
+                column = sites.wake(g, factor, column)
+                if column < 0:
+                    return count
+                sites.alleles[v, column] = _mutate(chain, v, column, signed(sites.groups[g].allele))
+                sites.columns[column].mark, own.marked[count], count = 1, column, count + 1
+                chain.tally[LEAP, EFFORT] += 2 * tree.n
+            wait -= max(left, 0) * each
     return count
+
+
+@inner
+def redraw_blank(chain: Chain, v: int) -> None:
+    """Simulate the blank sites down v's edge, and below it wherever v's allele changes."""
+    tree, sites, own, count = chain.tree, chain.sites, chain.recurrence, 0
+    for column in range(sites.tally[COLUMNS]):
+        if own.codes[column] == blank(chain):
+            sites.columns[column].mark, own.marked[count], count = 1, column, count + 1
+    count = _wake(chain, v, _evolve(chain, v, count, True))
+    sites.settle(tree, v)
+    u = _after(tree, v, v) if count else 0
+    while u:
+        _evolve(chain, u, count, False)
+        sites.settle(tree, u)
+        u = _after(tree, v, u)
+    for i in range(count):
+        column = signed(own.marked[i])
+        site = sites.columns[column]
+        site.mark = 0
+        constant = site.group >= 0 and site.hits == 0
+        if constant and sites.alleles[v, column] == sites.groups[site.group].allele:
+            sites.rest(column)

@@ -27,7 +27,7 @@ class Paths(NamedTuple):
     targets: Array  # [kind, allele, j]; the first is the allele itself
     jumps: Floats  # [kind, allele, j]: the chance of each
     powers: Floats  # [jumps, allele], of the last series
-    poisson: Floats  # [jumps]: their weights, up to a factor
+    poisson: Floats  # [jumps]: the chance of each number
     changed: Floats  # scratch: [jumps]
     spare: Floats  # scratch: [allele]
 
@@ -57,23 +57,17 @@ class Paths(NamedTuple):
         return total
 
     @inner
-    def carry(self, sites: Sites, kind: int, exposure: float, foot: Floats, top: Floats) -> int:
-        """top[a] = Σ_b P(a → b) foot[b]. Returns the last term of the series."""
-        mean, powers, size = exposure * self.speeds[kind], self.powers, len(foot)
-        for a in range(size):
-            powers[0, a] = top[a] = foot[a]
+    def weigh(self, sites: Sites, kind: int, exposure: float) -> int:
+        """Fill in the chance of each number of jumps, and return the most that matter."""
+        mean, n = exposure * self.speeds[kind], 0
         weight = total = largest = self.poisson[0] = 1.0
-        n = 0
         while True:
             weight *= mean / (n + 1)
             if n > self.span and weight <= _TOLERANCE * largest:
                 break
-            if n + 1 == len(powers):
+            if n + 1 == len(self.poisson):
                 sites.tally[FULL] = MORE_TERMS
                 break
-            for a in range(size):
-                powers[n + 1, a] = self._jumped(kind, a, 0, n)
-                top[a] += weight * powers[n + 1, a]
             n += 1
             self.poisson[n], total = weight, total + weight
             largest = weight if n <= self.span or n <= mean else largest
@@ -81,12 +75,22 @@ class Paths(NamedTuple):
                 weight, total, largest = weight / _HUGE, total / _HUGE, largest / _HUGE
                 for i in range(n + 1):
                     self.poisson[i] /= _HUGE
-                for a in range(size):
-                    top[a] /= _HUGE
         total = 1.0 / total
-        for a in range(size):
-            top[a] *= total
+        for i in range(n + 1):
+            self.poisson[i] *= total
         return n
+
+    @inner
+    def carry(self, sites: Sites, kind: int, exposure: float, foot: Floats, top: Floats) -> int:
+        """top[a] = Σ_b P(a → b) foot[b]. Returns the last term of the series."""
+        last, powers = self.weigh(sites, kind, exposure), self.powers
+        for a in range(len(foot)):
+            powers[0, a], top[a] = foot[a], self.poisson[0] * foot[a]
+        for n in range(last):
+            for a in range(len(foot)):
+                powers[n + 1, a] = self._jumped(kind, a, 0, n)
+                top[a] += self.poisson[n + 1] * powers[n + 1, a]
+        return last
 
     @inline
     def unchanged(self, sites: Sites, kind: int, exposure: float, a: int) -> float:

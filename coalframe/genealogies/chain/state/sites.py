@@ -37,6 +37,7 @@ COLUMN = np.dtype(
         ("kind", "u4"),
         ("factor", "u4"),  # its index among the factors
         ("group", "i4"),  # of a constant site, or one of the two below
+        ("hits", "i4"),  # its mutations
         ("mark", "i4"),  # scratch, 0 between moves
     ],
     align=True,
@@ -93,6 +94,10 @@ class Sites(NamedTuple):
         return self.factors[own.factor] * self.leaving[own.kind, allele]
 
     @inline
+    def idle_rate(self, g: int, factor: int) -> float:
+        return self.factors[factor] * self.leaving[self.groups[g].kind, self.groups[g].allele]
+
+    @inline
     def rise(self, index: int) -> float:
         """What a mutation adds to the rate of a haplotype."""
         own = self.mutations[index]
@@ -112,6 +117,30 @@ class Sites(NamedTuple):
         own = self.mutations[index]
         own.column, own.before, own.after, own.place = column, before, after, place
         own.next, tree.nodes[v].first = tree.nodes[v].first, index
+        self.columns[column].hits += 1
+
+    @inner
+    def wake(self, g: int, factor: int, column: int) -> int:
+        """Give an idle site the first free column from this one on, or -1 if there is none."""
+        while column < self.tally[COLUMNS] and self.columns[column].group != UNUSED:
+            column += 1
+        if column == len(self.columns):
+            self.tally[FULL] = MORE_COLUMNS
+            return -1
+        own = self.columns[column]
+        own.kind, own.factor, own.group = self.groups[g].kind, factor, g
+        self.tally[COLUMNS] = max(self.tally[COLUMNS], column + 1)
+        self.idle[g, factor] -= 1
+        for v in range(len(self.alleles)):
+            self.alleles[v, column] = self.groups[g].allele
+        return column
+
+    @inline
+    def rest(self, column: int) -> None:
+        """Make a constant site idle. All nodes must have one allele there."""
+        own = self.columns[column]
+        self.idle[own.group, own.factor] += 1
+        own.group = UNUSED
 
     @inner
     def purge(self, tree: Tree, v: int) -> None:
@@ -121,6 +150,7 @@ class Sites(NamedTuple):
             own, following = self.mutations[index], self.mutations[index].next
             if self.columns[own.column].mark:
                 own.next, self.tally[FREE] = self.tally[FREE], index
+                self.columns[own.column].hits -= 1
             else:
                 own.next, tree.nodes[v].first = tree.nodes[v].first, index
             index = following
@@ -150,8 +180,7 @@ class Sites(NamedTuple):
                 rate += self.exit_rate(column, root[column])
         for g in range(len(self.groups)):
             for factor in range(len(self.factors)):
-                leaving = self.leaving[self.groups[g].kind, self.groups[g].allele]
-                rate += self.idle[g, factor] * self.factors[factor] * leaving
+                rate += self.idle[g, factor] * self.idle_rate(g, factor)
         tree.nodes[0].rate = rate
         for i in range(tree.list_nodes(order)):
             self.settle(tree, order[i])
