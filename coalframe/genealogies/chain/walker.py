@@ -34,17 +34,18 @@ SHARES = {
     ch.NONCENTRED: (0.3, 0.2),
     ch.LEAP: (0.6, 2.0),
     ch.SITE: (0.3, 1.0),
-    ch.CONSTANT: (0.05, 0.1),
+    ch.CONSTANT: (0.15, 0.1),
     ch.MATRIX: (0.15, 0.1),
-    ch.COLLAPSED: (0.1, 0.1),
+    ch.COLLAPSED: (0.04, 0.1),
 }
 # On a small sample one table from Python costs as much as many sweeps, but some parameters have no
 # other moves than these.
 _FEWEST = {ch.CENTRED: 0.1, ch.NONCENTRED: 0.1, ch.MATRIX: 0.1}
 _GRAFTS, _SLIDES, _STRETCHES = 2.0, 0.7, 6.0  # for each leaf, for each leaf, and in all
-# Their effort over that of all other moves. Dates pin the leaves, so the tree's length in years,
-# and with it the clock rate, changes mostly as single mergers slide.
-_DATED_SLIDES = 0.5
+# The slides' least effort over that of all other moves, without dates and with them. Dates pin the
+# leaves, so the tree's length in years, and with it the clock rate, changes mostly by slides.
+_SLIDING = {False: 0.08, True: 0.5}
+_MOST_RECURRING = 16.0  # beyond it, the mergers and their times would hardly move
 _JOINING, _NEAR, _DURING = 0.6, 0.4, 0.35
 _NO_POINTS = np.zeros((0, 0))
 
@@ -141,16 +142,16 @@ def retuned(stretch: Stretch, target: Target) -> Walker:
     whole = 5000 + tally[ch.GRAFT, ch.EFFORT] / sweeps + _SLIDES * n * each[ch.SLIDE]
     # The moves of finite sites get more, the more mutations there are beyond one a site.
     again = stretch.records[:, kernel.STATISTICS.index("mutations")].mean() - varying
-    recurring = 0.25 + 8 * max(again, 0) / (n + 20)
+    recurring = min(0.25 + 8 * max(again, 0) / (n + 20), _MOST_RECURRING)
     for move, (share, most) in SHARES.items():
         if rates[move] and each[move]:
             scale = recurring if move >= ch.LEAP else max(recurring / 3, 1)
             scale = max(recurring, 1) if move == ch.MATRIX else scale
             rates[move] = min(share * scale * whole / each[move], most * (n + 20))
             rates[move] = max(rates[move], _FEWEST.get(move, 0.0))
-    if len(target.ages) > 1 and each[ch.SLIDE]:
+    if each[ch.SLIDE]:
         others = whole + rates[list(SHARES)] @ each[list(SHARES)]
-        rates[ch.SLIDE] = max(_SLIDES * n, _DATED_SLIDES * others / each[ch.SLIDE])
+        rates[ch.SLIDE] = max(_SLIDES * n, _SLIDING[len(target.ages) > 1] * others / each[ch.SLIDE])
     return stretch.walker._replace(rates=rates)
 
 
