@@ -23,6 +23,7 @@ MOVES = {
     "skewed xi": (*SHARED, *FINITE),
     "dated gamma": ("centred", "noncentred", *FINITE, "matrix"),
     "missing": (*FINITE, "matrix"),
+    "dated xi, missing": ("leap", "constant"),
 }
 
 

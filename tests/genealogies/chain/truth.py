@@ -267,4 +267,11 @@ SETTINGS = {
         5,
         missing=0.55,
     ),
+    "dated xi, missing": Setting(
+        cf.Model(UNEQUAL, "hky-gamma:theta=1,kappa=3,shape=0.7", _GROWTH, 5),
+        (0, 0, 1, 3),
+        {"theta": (2, 20)},
+        14,
+        missing=0.6,
+    ),
 }

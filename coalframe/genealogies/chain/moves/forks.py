@@ -1,8 +1,9 @@
 """The exact part of a leap: the sites whose histories it must draw again.
 
-Those are the sites at which the ends of the old and the new edge are not all alike, and next to
-the root also those at which the subtree is known to differ. They are the same for the leap back.
-Mutations at any other site stay on their edges, unless the site is blank in the subtree.
+Those are the sites at which the ends of the old and the new edge are not all alike. Next to
+the root and in a far leap, so are those at which the subtree is known to differ. They are the same
+for the leap back. Mutations at any other site stay on their edges, unless the site is blank in the
+subtree.
 """
 
 from __future__ import annotations
@@ -22,11 +23,12 @@ _EDGE, _FORK = range(2)  # the rows of Recurrence.vectors
 
 @inner
 def refork(
-    chain: Chain, v: int, old: Place, new: Place, above: int, clock: float, factor: float
+    chain: Chain, v: int, old: Place, new: Place, above: int, clock: float, factor: float, far: bool
 ) -> bool:
     """Finish the test, whose other terms are in ``factor``, and make the move if it passes."""
     tree, sites, marked = chain.tree, chain.sites, chain.recurrence.marked
-    own, count, outside = chain.recurrence, _mark(chain, v, old, new), tree.nodes[old.node].rate
+    own, outside = chain.recurrence, tree.nodes[old.node].rate
+    count = _mark(chain, v, old, new, far)
     chain.tally[LEAP, EFFORT] += 150 + sites.tally[COLUMNS]
     ending = tree.nodes[v].parent if tree.nodes[old.node].parent else old.node
     passes = (
@@ -62,15 +64,17 @@ def _upper(chain: Chain, v: int, place: Place) -> int:
 
 
 @inline
-def _mark(chain: Chain, v: int, old: Place, new: Place) -> int:
+def _mark(chain: Chain, v: int, old: Place, new: Place, far: bool) -> int:
     sites, codes, count = chain.sites, chain.recurrence.codes, 0
     old_top, new_top = _upper(chain, v, old), _upper(chain, v, new)
     a, b = sites.alleles[old.node], sites.alleles[old_top]
     c, d = sites.alleles[new.node], sites.alleles[new_top]
+    e = sites.alleles[v if far else old.node]
     for column in range(sites.tally[COLUMNS]):
         own, known = a[column], codes[column] == 0
         differs = (own != c[column]) | ((own != b[column]) & (known | (old_top != v)))
-        if differs | ((own != d[column]) & (known | (new_top != v))):
+        differs |= (own != d[column]) & (known | (new_top != v))
+        if differs | ((own != e[column]) & known):
             sites.columns[column].mark = 1
             chain.recurrence.marked[count], count = column, count + 1
     return count

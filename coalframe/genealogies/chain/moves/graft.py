@@ -114,7 +114,7 @@ def _anywhere(chain: Chain, v: int, old: Place, top: int, size: int) -> Place:
         u = signed(chain.nodes[_MEMBERS, unsigned(below(chain.stream, size))])
         chain.tally[GRAFT, EFFORT] += 10
     if u == top or uniform(chain.stream) >= chain.tuning.joining:
-        return places.on_edge(chain, v, u, old, nodes[v].count)
+        return places.on_edge(chain, v, u, old, nodes[v].count, False)
     return _at(chain, 0 if nodes[u].parent == nodes[v].parent else nodes[u].parent)
 
 
@@ -131,7 +131,7 @@ def _nearby(chain: Chain, v: int, old: Place, top: int) -> Place:
         u = signed(nodes[u].child)
         for _ in range(below(chain.stream, nodes[old.node].degree - 1)):
             u = signed(nodes[unsigned(u)].next)
-    return places.on_edge(chain, v, u, old, nodes[v].count)
+    return places.on_edge(chain, v, u, old, nodes[v].count, False)
 
 
 @inner
@@ -144,7 +144,7 @@ def _offer(
     children = nodes[joined].degree - (joined == nodes[v].parent)
     if place.how == AT_NODE:
         return 1.0 if near else joining * children
-    density = places.density(chain, v, place, old, nodes[v].count)
+    density = places.density(chain, v, place, old, nodes[v].count, False)
     if near:
         return density if place.node == joined else density / children
     return density if place.node == top else density * (1.0 - joining)

@@ -19,7 +19,7 @@ from coalframe.genealogies.chain.state.chain import ACCEPTED, EFFORT, LEAP, Chai
 from coalframe.genealogies.chain.state.paths import choose
 from coalframe.genealogies.chain.state.tree import AT_NODE, Place
 
-_FAR = 0.15  # the share of searches that cover the whole tree
+_FAR = 0.3  # the share of searches that cover the whole tree
 _DOUBT = 2.0  # the log factor by which the first test is given the benefit of the doubt
 
 
@@ -44,8 +44,8 @@ def _move(chain: Chain, v: int, old: Place) -> bool:
     nearby.measure(chain, v, old)
     gap = nearby.gap(chain, old)
     limit = gap + 1 + int(exponential(chain.stream) / WIDER)
-    reach = len(chain.sites.columns) if uniform(chain.stream) < _FAR else limit
-    count = nearby.list_places(chain, v, old, limit, reach)
+    far = uniform(chain.stream) < _FAR
+    count = nearby.list_places(chain, v, old, limit, len(chain.sites.columns) if far else limit)
     if count < 2:
         return False
     largest, here, others = -math.inf, 0, 0.0
@@ -61,25 +61,30 @@ def _move(chain: Chain, v: int, old: Place) -> bool:
     u = abs(listed[there])
     new = Place(AT_NODE, u, signed(nodes[u].event), nodes[u].time)
     if listed[there] > 0:
-        new = places.on_edge(chain, v, u, old, chain.recurrence.distances[u, GAP])
+        new = places.on_edge(chain, v, u, old, chain.recurrence.distances[u, GAP], far)
         if new.node == 0:
             return False
     # All but the mutations: the chance of each proposal and of the limit, and the prior.
     new_gap, clock = nearby.gap(chain, new), chain.prior.clock(new.time)
     factor = math.log(own / (others + own) * (others + weights[there]) / weights[there])
     factor += (new_gap - gap) * WIDER
-    factor += _log_density(chain, v, old, old, gap) - _log_density(chain, v, new, old, new_gap)
+    factor += _log_density(chain, v, old, old, gap, far)
+    factor -= _log_density(chain, v, new, old, new_gap, far)
     rough = _log_rough(chain, v, new, new_gap) - _log_rough(chain, v, old, gap)
     prior, above, passed = chain.prior.regrafting(chain.tree, v, old, new, clock)
     chain.tally[LEAP, EFFORT] += 200 + passed * (4 + 60 * chain.prior.simultaneous)
     factor += prior
     first = factor + rough - min(max(factor + rough, -_DOUBT), _DOUBT)
-    return chain.accepts(first) and forks.refork(chain, v, old, new, above, clock, factor - first)
+    if not chain.accepts(first):
+        return False
+    return forks.refork(chain, v, old, new, above, clock, factor - first, far)
 
 
 @inline
-def _log_density(chain: Chain, v: int, place: Place, old: Place, gap: int) -> float:
-    return 0.0 if place.how == AT_NODE else math.log(places.density(chain, v, place, old, gap))
+def _log_density(chain: Chain, v: int, place: Place, old: Place, gap: int, far: bool) -> float:
+    if place.how == AT_NODE:
+        return 0.0
+    return math.log(places.density(chain, v, place, old, gap, far))
 
 
 @inner

@@ -18,6 +18,18 @@ def _stem_rate(chain: Chain, v: int, low: float, mutations: int) -> float:
 
 
 @inner
+def _angles(chain: Chain, v: int, u: int, mutations: int) -> tuple[float, float, float, float]:
+    """A Cauchy law about the time that suits v's mutations: its centre and scale, and the angles at
+    which it is cut to u's edge."""
+    tree = chain.tree
+    low, high = max(tree.nodes[v].time, tree.nodes[u].time), tree.top(u)
+    spacing = 1.0 / (chain.theta[0] * tree.nodes[v].rate + 1.0 / (high - tree.nodes[v].time))
+    centre = min(max(tree.nodes[v].time + mutations * spacing, low), high)
+    scale = spacing * math.sqrt(1.0 + mutations)
+    return centre, scale, math.atan((low - centre) / scale), math.atan((high - centre) / scale)
+
+
+@inner
 def _spanned(chain: Chain, v: int, u: int, old: Place, stop: int) -> tuple[int, int]:
     """Count the mergers that both v and u's edge span, up to ``stop``; and give the last one."""
     nodes, events = chain.tree.nodes, chain.tree.events
@@ -32,8 +44,11 @@ def _spanned(chain: Chain, v: int, u: int, old: Place, stop: int) -> tuple[int, 
 
 
 @inner
-def on_edge(chain: Chain, v: int, u: int, old: Place, mutations: int) -> Place:
-    """A place on u's edge for v, which would need so many mutations. Its node is 0 for none."""
+def on_edge(chain: Chain, v: int, u: int, old: Place, mutations: int, aimed: bool) -> Place:
+    """A place on u's edge for v, which would need so many mutations. Its node is 0 for none.
+
+    Its time is uniform, unless it is ``aimed``, which is worth the work on a long edge.
+    """
     tree, stream = chain.tree, chain.stream
     low, high = max(tree.nodes[v].time, tree.nodes[u].time), tree.top(u)
     if high == math.inf:
@@ -42,13 +57,16 @@ def on_edge(chain: Chain, v: int, u: int, old: Place, mutations: int) -> Place:
         count = _spanned(chain, v, u, old, -1)[0]
         e = _spanned(chain, v, u, old, 1 + below(stream, count))[1]
         return Place(DURING, u if count else 0, e, tree.events[e].time)
+    elif aimed:
+        centre, scale, first, last = _angles(chain, v, u, mutations)
+        time = centre + scale * math.tan(first + uniform(stream) * (last - first))
     else:
         time = low + uniform(stream) * (high - low)
     return Place(ALONE, u if low < time < high else 0, 0, time)
 
 
 @inner
-def density(chain: Chain, v: int, place: Place, old: Place, mutations: int) -> float:
+def density(chain: Chain, v: int, place: Place, old: Place, mutations: int, aimed: bool) -> float:
     """With which `on_edge` gives this place."""
     tree, u = chain.tree, place.node
     low, high = max(tree.nodes[v].time, tree.nodes[u].time), tree.top(u)
@@ -57,4 +75,8 @@ def density(chain: Chain, v: int, place: Place, old: Place, mutations: int) -> f
         return rate * math.exp(-rate * (place.time - low))
     if place.how == DURING:
         return chain.tuning.during / _spanned(chain, v, u, old, -1)[0]
-    return (1.0 - chain.tuning.during) / (high - low)
+    width = high - low
+    if aimed:
+        centre, scale, first, last = _angles(chain, v, u, mutations)
+        width = (last - first) * (scale + (place.time - centre) ** 2 / scale)
+    return (1.0 - chain.tuning.during) / width
