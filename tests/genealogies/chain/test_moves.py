@@ -73,3 +73,23 @@ def test_a_subtree_never_hangs_from_an_older_leaf():
     for genealogy in run.genealogies:
         assert genealogy.parents[:-1].min() >= sample.n
         assert np.isfinite(plain.log_mutations(problem, genealogy))
+
+
+def test_a_leap_trades_many_transitions_for_a_few_transversions():
+    """One sequence shares 14 transitions with one relative, and 7 transversions with another.
+
+    Beside the first, the transversions recur; beside the second, the transitions do, which is over
+    10 log units worse. A count of the mutations alone makes that some 40.
+    """
+
+    def haplotype(transitions, transversions):
+        return "AG"[transitions] * 14 + "AC"[transversions] * 7 + "ACGT" * 1000
+
+    counts = {haplotype(0, 0): 3, haplotype(1, 0): 1, haplotype(0, 1): 1, haplotype(1, 1): 1}
+    model = cf.Model("kingman", "hky:theta=8,kappa=40,frequencies=[0.25,0.25,0.25,0.25]")
+    problem = Problem(cf.Sample(counts), model)
+    family, stop = Continuum(Target(problem), model, {}), np.zeros(1, np.int64)
+    for seed in range(12):
+        state = walker.begin(family, np.random.default_rng(seed))
+        run = walker.advance(family, state, 1, 3000, seed, stop)
+        assert 21 + 7 <= len(run.walker.genealogy.mutations) < 21 + 14

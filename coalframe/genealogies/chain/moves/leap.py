@@ -21,6 +21,10 @@ from coalframe.genealogies.chain.state.tree import AT_NODE, Place
 
 _FAR = 0.3  # the share of searches that cover the whole tree
 _DOUBT = 2.0  # the log factor by which the first test is given the benefit of the doubt
+# Gaps do not tell a transition from a transversion, so they can overrate a gain by any amount. A
+# leap then fails since the way back looks too unlikely. Hence no place has less than this share of
+# the best one's weight over their number, and the first test has a bound on its log factor.
+_FLOOR, _SURE = 0.05, 3.5
 
 
 @inner
@@ -53,7 +57,7 @@ def _move(chain: Chain, v: int, old: Place) -> bool:
         largest = max(largest, weights[i])
         here = i if listed[i] == (-old.node if old.how == AT_NODE else old.node) else here
     for i in range(count):
-        weights[i] = math.exp(max(weights[i] - largest, -300.0))
+        weights[i] = max(math.exp(weights[i] - largest), _FLOOR / count)
     own, weights[here] = weights[here], 0.0
     there = choose(weights, count, chain.stream)
     for i in range(count):
@@ -74,7 +78,7 @@ def _move(chain: Chain, v: int, old: Place) -> bool:
     prior, above, passed = chain.prior.regrafting(chain.tree, v, old, new, clock)
     chain.tally[LEAP, EFFORT] += 200 + passed * (4 + 60 * chain.prior.simultaneous)
     factor += prior
-    first = factor + rough - min(max(factor + rough, -_DOUBT), _DOUBT)
+    first = math.copysign(min(max(abs(factor + rough) - _DOUBT, 0.0), _SURE), factor + rough)
     if not chain.accepts(first):
         return False
     return forks.refork(chain, v, old, new, above, clock, factor - first, far)
