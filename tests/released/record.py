@@ -26,7 +26,16 @@ JOBS = {
         SAMPLE, ["kingman", "dirac:psi=0.3"], "infinite-sites", "exact", bootstrap=2, **given
     ),
 }
+DATED = cf.Sample.dated({2020: {"ACGT": 3, "ACGA": 1}, 2011.5: {"ACGT": 1, "CCGT": 1}})
+CLOCK = cf.Model("beta:alpha=1.5", "jc69:theta=0.5", timescale=20)
+#: From format 2 on. A better move changes their draws, so only their estimates must last.
+CHAINS = {
+    "chain-fit": lambda **given: cf.fit(
+        DATED, CLOCK, ["theta"], estimator="chain:effective_size=100", **given
+    ),
+}
 SAMPLES = {
+    "dated": DATED,
     "dna": cf.Sample({"ACGT": 3, "ACGA": 1}, ancestor="ACGT"),
     "repeats": cf.Sample({"12 9": 2, "13 9": 1}),
     "locus": cf.Sample({(11,): 2, (12,): 1}),
@@ -67,7 +76,10 @@ def record(folder):
     lines = (f"{json.dumps(name)}: {json.dumps(value)}" for name, value in names().items())
     (folder / "names.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
     cf.likelihood(SAMPLE, MODEL, seed=1).save(folder / "estimate.json")
-    for name, job in JOBS.items():
+    cf.posterior(DATED, CLOCK, ["theta"], effective_size=100, seed=1).save(
+        folder / "posterior.json"
+    )
+    for name, job in (JOBS | CHAINS).items():
         job(seed=1, checkpoint=folder / f"{name}.checkpoint").save(folder / f"{name}.json")
     for name, sample in SAMPLES.items():
         for suffix in ("tsv", "csv", "fasta"):

@@ -4,13 +4,19 @@ import json
 from pathlib import Path
 
 import pytest
-from released.record import JOBS, MODEL, SAMPLE, SAMPLES, names
+from released.record import CHAINS, JOBS, MODEL, SAMPLE, SAMPLES, names
 
 import coalframe as cf
 
 RELEASES = pytest.mark.parametrize(
     "release", sorted(Path(__file__).parent.glob("[0-9]*")), ids=lambda folder: folder.name
 )
+
+
+def each_recorded(names, suffix):
+    paths = [path for name in names for path in Path(__file__).parent.glob(f"*/{name}.{suffix}")]
+    pairs = [(path.parent, path.stem) for path in sorted(paths)]
+    return pytest.mark.parametrize(("release", "name"), pairs, ids=lambda own: Path(own).name)
 
 
 def holds(now, then):
@@ -38,8 +44,7 @@ def test_every_name_takes_its_old_arguments(release):
         assert {a for a, _, needed in now[name] if needed} <= {a for a, _, n in old if n}, name
 
 
-@RELEASES
-@pytest.mark.parametrize("name", ["estimate", *JOBS])
+@each_recorded(["estimate", "posterior", *JOBS, *CHAINS], "json")
 def test_results_open_whole(release, name, tmp_path):
     result = cf.load(release / f"{name}.json")
     then = json.loads((release / f"{name}.json").read_text())["result"]
@@ -65,13 +70,21 @@ def test_a_checkpoint_resumes_to_the_released_result(release, name, tmp_path):
         assert one.log_likelihood == pytest.approx(other.log_likelihood, abs=1e-8)
 
 
+@each_recorded(CHAINS, "checkpoint")
+def test_a_chain_resumes_to_the_released_estimate(release, name, tmp_path):
+    lines = (release / f"{name}.checkpoint").read_bytes().splitlines(keepends=True)
+    (tmp_path / "kept").write_bytes(b"".join(lines[: len(lines) // 2]))
+    result, then = CHAINS[name](checkpoint=tmp_path / "kept"), cf.load(release / f"{name}.json")
+    gap = result.parameters["theta"] - then.parameters["theta"]
+    assert abs(gap) < 6 * then.monte_carlo_errors["theta"]
+
+
 @RELEASES
 def test_a_seed_gives_the_released_likelihood(release):
     then = cf.load(release / "estimate.json").log_likelihood
     assert cf.likelihood(SAMPLE, MODEL, seed=1).log_likelihood == pytest.approx(then, abs=1e-8)
 
 
-@RELEASES
-@pytest.mark.parametrize("name", SAMPLES)
+@each_recorded(SAMPLES, "tsv")
 def test_written_samples_read_back(release, name):
     assert [cf.read(path) for path in release.glob(f"{name}.*")] == [SAMPLES[name]] * 3
