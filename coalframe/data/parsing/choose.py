@@ -29,8 +29,8 @@ def choose(
         records = [record for record in records if record.copies]
     if not records:
         raise CoalframeError("no sequence is left in the sample")
-    names = Counter((r.alias or r.name, r.population) for r in records if r.name)
-    if repeated := [name for (name, _), times in names.items() if times > 1]:
+    names = Counter((title(r), r.name, r.population) for r in records if r.name)
+    if repeated := [name for (name, *_), times in names.items() if times > 1]:
         notes.append(f"Some names occur more than once ({listing(repeated)}); all were counted.")
     return records, ancestor
 

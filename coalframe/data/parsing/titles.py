@@ -10,8 +10,8 @@ from coalframe.data.parsing.messages import listing, quote, several
 from coalframe.data.parsing.records import Parsed, Record, whole_number
 
 _KEYS = {
-    "count": ("size", "n", "count", "counts", "freq", "frequency", "abundance", "copies"),
-    "population": ("population", "pop", "deme", "group", "locality", "location", "country"),
+    "count": "size n count counts freq frequency abundance copies dupcount multiplicity",
+    "population": "population pop deme group locality location country",
 }
 _HAPLOTYPE = re.compile(
     r"(?:.*[\W_])?(?:hap|haplo|haplotype|asv|z?otu|uniq)[-_ .]?[0-9]+(?:[\W_].*)?"
@@ -76,7 +76,7 @@ def apply(parsed: Parsed, columns: Mapping[str, str]) -> None:
     ignored = {key.lower() for key in columns}
 
     def tags(role: str) -> list[str]:
-        keys = [key for key in _KEYS[role] if key not in ignored]
+        keys = [key for key in _KEYS[role].split() if key not in ignored]
         return stated.get(role) or [tag(text, *keys) for text in titles]
 
     if "count" in stated or not parsed.counted:

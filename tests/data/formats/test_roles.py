@@ -36,6 +36,16 @@ JOURNAL = {"ACT": 5, "ATT": 2, "GCC": 1}
         "haplotype,sequence,length,lat,sex,n\nH1,ACT,3,6.5,M,5\nH2,ATT,3,7.5,M,2\nH3,GCC,3,1.5,F,1",
         "site,H1,H2,H3\n12,A,A,G\n48,C,T,C\n103,T,T,C\ncount,5,2,1",
         "POS,H1,H2,H3\n12,A,.,G\n48,C,T,.\n103,T,.,C\nn,5,2,1",
+        "POS,H1,H2,H3\n12,A,.,G\n48,C,T,.\n103,T,.,C\nNorth,4,0,1\nSouth,1,2,0\nTotal,5,2,1",
+        "Hap,12,48,103,North,South\nH1,A,C,T,4 (80),1 (33.3)\nH2,.,T,.,0 (0),2 (66.7)\nH3,G,.,C,1 (20),0 (0)",
+        "Hap,12,48,103,1,2,Total\nH1,A,C,T,4,1,5\nH2,.,T,.,0,2,2\nH3,G,.,C,1,0,1",
+        "Hap,12,48,103,North,South,Σ\nH1,A,C,T,4,1,5\nH2,.,T,.,0,2,2\nH3,G,.,C,1,0,1\nΣ,,,,5,3,8",
+        "Hap,Sequence,North,South,Overall\nH1,ACT,4,1,5\nH2,ATT,0,2,2\nH3,GCC,1,0,1\nAll,,5,3,8",
+        "Hap,Sequence,North,South,No. mutations\nH1,ACT,4,1,0\nH2,ATT,0,2,1\nH3,GCC,1,0,2",
+        "Hap,Sequence,No. of localities,No. of isolates\nH1,ACT,2,5\nH2,ATT,1,2\nH3,GCC,1,1",
+        "Hap,Sequence,N America,No Name Key\nH1,ACT,4,1\nH2,ATT,0,2\nH3,GCC,1,0",
+        "Hap,Sequence,Abs. freq.\nH1,ACT,5\nH2,ATT,2\nH3,GCC,1",
+        "Hap,Sequence,Palau\nH1,ACT,5\nH2,ATT,2\nH3,GCC,1\nTotal,,8",
     ],
 )  # fmt: skip
 def test_tables_of_haplotypes(parse, text):
@@ -53,6 +63,10 @@ def test_tables_of_haplotypes(parse, text):
         "id,gender,p1,p2,p3,p4,year\nx,M,A,C,G,T,2001\ny,M,A,C,G,T,2002\nz,F,A,C,G,A,2003",
         "id,sequence,a,b\nx,ACGT,one,two\ny,ACGT,,\nz,ACGA,,",
         "CHR\tPOS\tREF\tx\ty\tz\tGENE\tEFFECT\nc\t1\tG\tA\tA\tA\tdnaA\tsilent\nc\t5\tT\tC\tC\tC\t\t\nc\t7\tA\tG\tG\tG\t\t\nc\t9\tT\tT\tT\tA\t\t",
+        "POS,REF,ALT,Freq,x,y,z\n1,G,A,3,A,A,A\n5,T,C,3,C,C,C\n7,A,G,3,G,G,G\n9,T,A,1,T,T,A",
+        "CHR,POS,TYPE,REF,x,y,z\nc,1,snp,G,A,A,A\nc,5,snp,T,C,C,C\nc,7,snp,A,G,G,G\nc,9,snp,T,T,T,A",
+        "Position,Ancestral,Derived allele,x,y,z\n1,G,A,A,A,A\n5,T,C,C,C,C\n7,A,G,G,G,G\n9,T,A,T,T,A",
+        "rs#,alleles,pos,strand,QC,x,y,z\nm1,G/A,1,+,NA,A,A,A\nm2,T/C,5,+,NA,C,C,C\nm3,A/G,7,+,NA,G,G,G\nm4,T/A,9,-,NA,T,T,A",
         "marker,x,y,z\nm1,A,A,A\nm2,C,C,C\nm3,G,G,G\nm4,T,T,A",
     ],
 )  # fmt: skip
@@ -76,7 +90,7 @@ def test_tables_of_individuals(parse, text):
         ("id,alpha,beta\nx,14,9\ny,15,9", ["alpha=site", "beta=site"], {"14 9": 1, "15 9": 1}),
         ("id,L1,L2,plot\nx,14,9,3\ny,14,9,4", "plot=ignore", {"14 9": 2}),
         ("Haplotype,P1,P2\nH1,4,0\nH2,2,3", ["P1=site", "P2=site"], {"4 0": 1, "2 3": 1}),
-        ("Haplotype,North,South\nH1,4,1\nH2,2,3", "North=allele", None),
+        ("Haplotype,North,South\nH1,4,1\nH2,2,3", ["North=allele", "South=count"], {"4": 1, "2": 3}),
         ("id,coi,cytb\nx,ACGT,TT\ny,ACGA,TA", "cytb=haplotype", {"TT": 1, "TA": 1}),
         ("haplotype,N,S\nAC,4,1\nAT,0,2", ["N=count", "S=count"], {"AC": 5, "AT": 2}),
         ("Haplotype,AK,BC\nH1,4,1\nH2,2,3", ["AK=site", "BC=site"], {"4 1": 1, "2 3": 1}),
@@ -85,12 +99,26 @@ def test_tables_of_individuals(parse, text):
         ("id,origin\ns1,CAN\ns2,GAN", "origin=haplotype", {"CA": 1, "GA": 1}),
         ("id,12,48,grade\nx,A,C,A\nz,A,T,C", "grade=ignore", {"AC": 1, "AT": 1}),
         ("haplotype,a,b,total\nAC,4,1,6\nAT,0,2,2", "total=count", {"AC": 6, "AT": 2}),
+        ("Hap,Sequence,Network\nH1,AC,1\nH2,AT,1\nH3,GT,2", "Network=ignore", {"AC": 1, "AT": 1, "GT": 1}),
+        ("haplotype,rank\nAC,0\nAT,1\nGT,1", "rank=ignore", {"AC": 1, "AT": 1, "GT": 1}),
+        ("Hap,Sequence,a,b,both\nH1,AC,4,1,5\nH2,AT,0,2,2", "both=ignore", {"AC": 5, "AT": 2}),
+        ("Hap,Sequence,c,Asia,a,b\nH1,AC,1,5,4,1\nH2,AT,7,2,0,2", "Asia=ignore", {"AC": 6, "AT": 9}),
+        ("Hap,Sequence,a,b\nH1,AC,75,40\nH2,AT,25,60", ["a=count", "b=count"], {"AC": 115, "AT": 85}),
+        ("Hap,Sequence,north\nH1,AC,0.75\nH2,AT,0.25", "north=ignore", {"AC": 1, "AT": 1}),
+        ("Hap,12,48,2001,2002\nH1,A,C,4,1\nH2,.,T,0,2", ["2001=count", "2002=count"], {"AC": 5, "AT": 2}),
+        ("Hap,12,48,103,Cl,n\nH1,A,C,T,A,5\nH2,.,T,.,C,2", "Cl=ignore", {"ACT": 5, "ATT": 2}),
+        ("strain,INH,RIF\nx,1,0\ny,0,0", "INH=site", {"10": 1, "00": 1}),
+        ("strain,resistant,HIV\nx,1,0\ny,0,1\nz,0,0", ["HIV=site", "resistant=site"], {"10": 1, "01": 1, "00": 1}),
+        ("sample,ST\nx,131\ny,131\nz,73", "ST=allele", {"131": 2, "73": 1}),
+        ("sample,zip\nx,01234\ny,02139", "zip=haplotype", {"01234": 1, "02139": 1}),
+        ("sample,haplotype\nw,1\nx,3\ny,1\nz,2", "haplotype=allele", {"1": 2, "2": 1, "3": 1}),
+        ("POS,score,x,y\n5,37,0,1\n9,12,1,1", "score=ignore", {"01": 1, "11": 1}),
     ],
 )  # fmt: skip
 def test_doubt_stops_the_reading_until_the_option_settles_it(parse, text, columns, counts):
     with pytest.raises(CoalframeError, match="set the columns option"):
         parse(text)
-    assert parse(text, columns=columns).counts == (counts or {"4": 1, "2": 3})
+    assert parse(text, columns=columns).counts == counts
 
 
 def test_rows_that_could_be_sites_or_sequences(parse):
@@ -107,6 +135,33 @@ def test_sites_in_rows_keep_their_positions_and_reference(parse):
     assert (sample.counts, sample.ancestor) == ({"AA": 1, "GG": 1}, "AG")
     assert "(position 455)" in sample.notes[-1]
     assert parse("pos,x,y,z\n5,0,1,1\n9,0,0,1").counts == {"00": 1, "10": 1, "11": 1}
+
+
+def test_digits_beside_a_reference_of_bases_are_its_allele_and_the_other(parse):
+    sample = parse("POS,REF,ALT,QUAL,x,y\n120,A,G,50,0,1\n455,C,T,60,1,1", ancestor="REF")
+    assert (sample.counts, sample.ancestor) == ({"01": 1, "11": 1}, "00")
+    assert sample.notes[0].endswith("2 columns as sequences: 'x', 'y'.")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("CHROM,POS,REF,ALT\nc,10,A,G\nc,20,C,T", "no column holds the alleles of a sequence"),
+        ("POS,REF,ALT,x,y\n10,A,G,0,2\n20,C,T,1,1", "diploids"),
+        ("POS,freq,x,y\n10,1,A,G\n20,1,C,T", "table-by-site or table-by-sequence"),
+        ("Hap,12,48,103,N\nH1,A,C,T,5\nH2,.,del,.,2", "line 3: 'del' is no single base"),
+    ],
+)
+def test_tables_that_hold_no_plain_sample(parse, text, message):
+    with pytest.raises(CoalframeError, match=message):
+        parse(text)
+
+
+def test_one_locus_keeps_its_repeat_numbers(parse):
+    sample = parse("sample,DYS19\nx,14\ny,15\nz,15")
+    assert (sample.sites, sample.counts) == (1, {"14": 1, "15": 2})
+    assert parse("sample,TPOX,FGA\nx,8,21\ny,11,21").counts == {"8 21": 1, "11 21": 1}
+    assert "diploid" in " ".join(parse("sample,rs1,rs2\nx,0,2\ny,1,0").notes)
 
 
 def test_columns_of_counts_are_populations(parse):

@@ -63,6 +63,7 @@ def test_excluding_the_diploids_leaves_a_haploid_sample(parse):
 
 def test_phased_diploids_can_be_split(parse):
     assert parse(PHASED, diploid="split").counts == {"AT": 1, "GC": 3, "AC": 2}
+    assert not any("more than once" in note for note in parse(PHASED, diploid="split").notes)
     assert parse(PHASED, diploid="split", exclude=["b", "a_2"]).counts == {"AT": 1, "AC": 2}
     with pytest.raises(CoalframeError, match="line 3: sample 'a' has an unphased"):
         parse(PHASED.replace("0|1", "0/1"), diploid="split")

@@ -7,8 +7,9 @@ from itertools import pairwise
 
 from coalframe.data.formats.tables import content, headings
 from coalframe.data.formats.tables.cells import Row
+from coalframe.data.formats.tables.evidence import Evidence
 from coalframe.data.formats.tables.headers import Table
-from coalframe.data.parsing.messages import at, listing, several
+from coalframe.data.parsing.messages import at, quote, several
 
 BY_SITE, BY_SEQUENCE = "table-by-site", "table-by-sequence"
 REFERENCE = "REF"
@@ -16,7 +17,14 @@ _SITE_WORDS = {"snp", "snpid", "marker", "locus", "variant", "rsid"}
 _SITE_NAME = re.compile(
     r"(?:snp|site|locus|marker|pos|rs|nt)[-_. ]?[0-9]+|\w+:[0-9]+", re.IGNORECASE
 )
-_NOT_SAMPLES = {"ref", "reference", "alt", "alternative", "alternate", "strand"}
+# The headings of what is said about a site, as against the sequences that have it.
+_BASE = r"(?:allele|base|nt|nucleotide|state)?"
+_FIRST_ALLELE = re.compile(rf"(?:ref|reference|anc|ancestral){_BASE}")
+_OTHER_ALLELE = re.compile(
+    rf"(?:alt|alternative|alternate|derived|major|minor|variant|snp){_BASE}|allele[012ab]"
+)
+_BASES = frozenset("ACGTacgt")
+_MEASURES = {"strand", "qual", "dp", "af", "maf", "mac", "mq", "cm", "start", "end"}
 
 
 def has_sites_in_rows(table: Table, format: str | None) -> bool:
@@ -24,84 +32,132 @@ def has_sites_in_rows(table: Table, format: str | None) -> bool:
         return format == BY_SITE
     if not table.header or len(table.numbers) < 3:
         return False
-    roles = [headings.role(heading) for heading in table.headings]
-    if set(roles) & {*headings.ALLELES, *headings.COUNTS}:
-        return False
-    single = _samples(table, {})
+    seen = _evidence(table, {})
+    roles, keys = seen.roles, [headings.key(heading) for heading in table.headings]
+    located = [i for i in seen.having("position") if seen.kinds[i] in ("number", "digits")]
+    alleles = [_alleles(seen, pattern) for pattern in (_FIRST_ALLELE, _OTHER_ALLELE)]
+    if sum(map(bool, [located, *alleles])) > 1:
+        return True
+    single = _samples(seen)
     if len(single) < 2 or all(table.headings[i].isdecimal() for i in single):
         return False
-    if any(role == "position" and _is_numbers(table, i) for i, role in enumerate(roles)):
+    if any(not i or seen.kinds[i] != "text" for i in seen.having(*headings.ALLELES)):
+        return False
+    doubt = f"the rows could be sites or sequences; set the format to {BY_SITE} or {BY_SEQUENCE}"
+    if seen.having(*headings.COUNTS):
+        if located and not content.is_serial(table.column(located[0])):
+            raise at(seen.line, doubt)
+        return False
+    if located or keys[0] in _SITE_WORDS or roles[0] == "position":
         return True
-    key = headings.key(table.headings[0])
     first = [c for c in table.column(0) if headings.role(c) not in (*headings.COUNTS, "population")]
-    if key in _SITE_WORDS or "position" in roles[:1]:
-        return True
     sites = 2 * sum(_SITE_NAME.fullmatch(cell) is not None for cell in first) > len(first)
     rising = all(cell.isdecimal() and len(cell) < 15 for cell in first) and len(first) > 1
     rising = rising and all(int(a) < int(b) for a, b in pairwise(first))
     rising = rising and all(len(table.rows[0].cells[i]) < 2 for i in single) and len(first[-1]) > 1
     if any(_SITE_NAME.fullmatch(table.headings[i]) for i in single):
         return False
-    if roles[0] is None and (sites or (rising and (key == "site" or not content.is_serial(first)))):
-        if key == "site" and not content.is_serial(first) and not sites:
+    numbered = content.is_serial(first)
+    if roles[0] is None and (sites or (rising and (keys[0] == "site" or not numbered))):
+        if keys[0] == "site" and not numbered and not sites:
             return True
-        raise at(
-            table.header.line,
-            f"the rows could be sites or sequences; set the format to {BY_SITE} or {BY_SEQUENCE}",
-        )
+        raise at(seen.line, doubt)
     return False
 
 
-def _is_numbers(table: Table, index: int) -> bool:
-    return content.kind(table.column(index)) in ("number", "digits")
+def _evidence(table: Table, given: dict[int, str]) -> Evidence:
+    """That of the rows with bases, since rows of counts could outnumber a sequence's own."""
+    rows = [row for row in table.rows if not _BASES.isdisjoint(row.cells[1:])]
+    return Evidence(table._replace(rows=rows or table.rows), given)
 
 
-def _samples(table: Table, given: dict[int, str]) -> list[int]:
+def _alleles(seen: Evidence, heading: re.Pattern[str]) -> list[int]:
+    """The columns of bases that are headed so."""
+    headed = (
+        i for i, own in enumerate(seen.table.headings) if heading.fullmatch(headings.key(own))
+    )
+    return [i for i in headed if seen.kinds[i] in ("base", "sequence") and seen.has_bases([i])]
+
+
+def _samples(seen: Evidence) -> list[int]:
     """The columns of single bases or, if there are none, of numbers."""
+    table, kinds = seen.table, seen.kinds
     open_ = [
         i
-        for i, heading in enumerate(table.headings)
-        if i not in given
-        and headings.role(heading) not in ("position", "ignore", "name")
-        and headings.key(heading) not in _NOT_SAMPLES
+        for i, key in enumerate(map(headings.key, table.headings))
+        if i not in seen.given
+        and seen.roles[i] not in ("position", "ignore", "name", "percentage", *headings.ALLELES)
+        and not (seen.roles[i] in headings.COUNTS and kinds[i] == "number")
+        and not (_FIRST_ALLELE.fullmatch(key) or _OTHER_ALLELE.fullmatch(key) or key in _MEASURES)
+        and not set(table.column(i)) <= {"NA", "N/A"}
     ]
-    kinds = {i: content.kind(table.column(i)) for i in open_}
-    bases = [i for i in open_ if kinds[i] == "base" and any(map(str.isalpha, table.column(i)))]
-    if bases:
-        return [i for i in open_ if kinds[i] == "base"]
+    bases = [i for i in open_ if kinds[i] == "base"]
+    if seen.has_bases(bases):
+        return bases
     return [i for i in open_ if kinds[i] in ("number", "base") and (i or not table.header)]
 
 
 def transposed(
     table: Table, given: dict[int, str], notes: list[str]
-) -> tuple[Table, dict[int, str], list[int] | None]:
-    """The table with a row for each sequence, the roles of its columns, and their positions."""
-    line = (table.header or table.rows[0]).line
-    keys = [headings.key(heading) for heading in table.headings]
-    samples = _samples(table, given)
+) -> tuple[Table, dict[int, str]]:
+    """The table with a row for each sequence, and the roles of its columns."""
+    table = table._replace(rows=[*table.rows, *(_narrow(table, row) for row in table.totals)])
+    seen = _evidence(table, given)
+    samples = _samples(seen)
     if not samples:
-        raise at(line, "no column holds the alleles of a sequence, one in each row")
-    reference = [i for i, key in enumerate(keys) if key in ("ref", "reference") and i not in given][
-        :1
-    ]
-    numbered = [i for i, key in enumerate(keys) if headings.role(key) == "position"]
-    label = next((i for i in [*numbered, 0] if i not in samples + reference), None)
+        raise at(seen.line, "the rows are sites, but no column holds the alleles of a sequence")
+    keys = enumerate(map(headings.key, table.headings))
+    reference = [i for i, key in keys if _FIRST_ALLELE.fullmatch(key) and i not in given][:1]
+    label = next((i for i in [*seen.having("position"), 0] if i not in samples + reference), None)
     labels = [""] * len(table.rows) if label is None else table.column(label)
 
-    roles = {0: "name"}
+    roles, dna = {0: "name"}, seen.has_bases(samples)
     for i, row in enumerate(table.rows, 1):
-        role = None if label is None else headings.role(labels[i - 1] or row.cells[0])
-        roles[i] = "count" if role in headings.COUNTS else role if role == "population" else "site"
+        labels[i - 1] = labels[i - 1] or ("" if label is None else row.cells[0])
+        role = headings.role(labels[i - 1])
+        # Under bases, a row of numbers is no site; the evidence says what it is, as for a column.
+        numbers = dna and content.kind([row.cells[j] for j in samples]) in ("number", "fraction")
+        if role not in (*headings.COUNTS, "population") and not numbers:
+            roles[i] = "site"
+    sites = [row for i, row in enumerate(table.rows, 1) if i in roles]
+    lettered = bool(reference) and seen.has_bases(reference)
+    if not dna:
+        _check_numbers(seen, sites, samples, lettered=lettered)
+
     names = {i: table.headings[i] or str(number) for number, i in enumerate(samples, 1)}
-    names = dict.fromkeys(reference, REFERENCE) | names
-    rows = [Row(line, [name, *table.column(i)]) for i, name in names.items()]
-    notes.append(f"Read each row as a site, and {several(len(samples), 'column')} as sequences.")
-    if unused := [h for i, h in enumerate(table.headings) if i not in {*names, *given, label}]:
-        notes.append(f"Ignored {several(len(unused), 'column')} of the table: {listing(unused)}.")
+    rows = [Row(seen.line, [name, *table.column(i)]) for i, name in names.items()]
+    notes.append(
+        f"Read each row as a site, and {several(len(samples), 'column')} as sequences: "
+        f"{seen.names(samples)}."
+    )
+    used = {*samples, *reference, *given, label}
+    if unused := [i for i in range(len(table.numbers)) if i not in used]:
+        notes.append(
+            f"Ignored {several(len(unused), 'column')} of the table: {seen.names(unused)}."
+        )
     if reference:
+        cells = enumerate(table.column(reference[0]), 1)
+        alleles = ["0" if lettered and not dna and i in roles else cell for i, cell in cells]
+        rows.insert(0, Row(seen.line, [REFERENCE, *alleles]))
         notes.append(f"The reference is not in the sample; as {REFERENCE}, it can be the ancestor.")
-    places = [text for i, text in enumerate(labels, 1) if roles[i] == "site"]
-    known = all(text.isdecimal() and len(text) < 15 for text in places)
-    header = Row(line, ["name", *labels])
-    flipped = Table(header, rows, list(range(1, len(labels) + 2)), [])
-    return flipped, roles, [int(text) for text in places] if known else None
+    header = Row(seen.line, ["name", *labels])
+    return Table(header, rows, list(range(1, len(labels) + 2)), []), roles
+
+
+def _narrow(table: Table, row: Row) -> Row:
+    return Row(row.line, [row.cells[i - 1] if i <= len(row.cells) else "" for i in table.numbers])
+
+
+def _check_numbers(seen: Evidence, sites: list[Row], samples: list[int], *, lettered: bool) -> None:
+    """Among 0/1 sequences, or beside a reference of bases, a larger number is no allele."""
+    others = [i for i in samples if not content.is_yes_or_no([row.cells[i] for row in sites])]
+    values = {row.cells[i] for row in sites for i in others}
+    values = {cell for cell in values if not content.is_absent(cell)} - set("01")
+    if values == {"2"} and lettered:
+        cause = "0, 1 and 2 seem to count an allele in diploids, but haplotypes are needed"
+        raise at(seen.line, f"{cause}; the diploid option splits those of a phased VCF")
+    if values - {"2"} and (lettered or len(others) < len(samples)):
+        cause = (
+            f"{seen.names(others)} may be no sequences, with numbers such as {quote(max(values))}"
+        )
+        raise seen.doubt(cause, others[0], "ignore")

@@ -35,7 +35,8 @@ def layout(table: Table, given: dict[int, str], dated: bool, notes: list[str]) -
     if found.name is None:
         found.name = next((i for i in seen.free("text") if i not in found.sites), None)
     counts.find(seen, found, notes)
-    if table.header and len(found.sites) > 1 and seen.kinds[found.sites[0]] != "base":
+    inferred = table.header and not set(found.sites) <= set(given)
+    if inferred and len(found.sites) > 1 and seen.kinds[found.sites[0]] != "base":
         notes.append(f"Read {len(found.sites):,} columns as loci: {seen.names(found.sites)}.")
     used = {*found.sites, *found.populations, *dates, found.count, found.name, found.population}
     used |= {*seen.having("index"), *given}
@@ -104,7 +105,9 @@ def _sites(seen: Evidence, notes: list[str]) -> Layout:
             cause = f"more than one column could hold the haplotypes: {seen.names(whole + bases)}"
             raise seen.doubt(cause, whole[0], "haplotype")
         if table.header:
-            if any(re.fullmatch("(?i)(?![ACGT]+$)[A-Z]{2,3}", c) for c in table.column(whole[0])):
+            counted = bool(seen.having(*headings.COUNTS)) or not any(seen.roles)
+            codes = "(?i)(?![ACGT]+$)[A-Z]{2,3}" + ("" if counted else "|[01]*+[2-9][0-9]*")
+            if any(re.fullmatch(codes, cell) for cell in table.column(whole[0])):
                 cause = f"{seen.names(whole)} may hold codes, and not haplotypes"
                 raise seen.doubt(cause, whole[0], "haplotype", "ignore")
             notes.append(f"Took the column {seen.names(whole)} for the haplotypes.")
@@ -112,34 +115,58 @@ def _sites(seen: Evidence, notes: list[str]) -> Layout:
 
     stated = seen.having("site")
     if any(kinds[i] == "base" for i in stated) or seen.has_bases(bases):
-        # Beside bases, a column of numbers is no site, unless it marks an indel under a position.
-        marks = [i for i in seen.free("number") if table.headings[i].isdecimal()]
-        if marks and all(table.headings[i].isdecimal() for i in bases):
-            raise seen.doubt(
-                f"position {seen.names(marks)} has numbers, not bases", marks[0], "ignore"
-            )
-        named = [i for i in bases if table.header and not headings.is_locus(table.headings[i])]
-        named = [i for i in named if len(table.headings[i]) > 2 and seen.has_bases([i])]
-        alone = len(stated + bases) == 1 and not seen.having(*headings.COUNTS)
-        if named and (alone or 2 * len(named) < len(bases)):
-            raise seen.doubt(
-                f"{seen.names(named)} may or may not be a site", named[0], "site", "ignore"
-            )
-        return Layout(sorted(stated + bases))
+        return _bases(seen, stated, bases)
+    return _loci(seen, stated)
+
+
+def _bases(seen: Evidence, stated: list[int], bases: list[int]) -> Layout:
+    """Beside bases, a column of numbers is no site, unless it marks an indel under a position."""
+    table, names = seen.table, seen.table.headings
+    marks = [i for i in seen.free("number") if names[i].isdecimal()]
+    if marks and all(names[i].isdecimal() for i in bases):
+        totals = seen.having(*headings.COUNTS)
+        if not any(counts.add_up(table, seen.free("number"), i) for i in totals):
+            cause = f"{seen.names(marks)} could be positions, but have numbers and not bases"
+            raise seen.doubt(cause, marks[0], "count", "ignore")
+    numbered = 2 * sum(names[i].isdecimal() for i in bases) > len(bases)
+    named = [i for i in bases if table.header and not headings.is_locus(names[i])]
+    named = [i for i in named if numbered or (len(names[i]) > 2 and not headings.is_code(names[i]))]
+    named = [i for i in named if seen.has_bases([i])]
+    alone = len(stated + bases) == 1 and not seen.having(*headings.COUNTS)
+    if named and (alone or 2 * len(named) < len(bases)):
+        raise seen.doubt(
+            f"{seen.names(named)} may or may not be a site", named[0], "site", "ignore"
+        )
+    return Layout(sorted(stated + bases))
+
+
+def _loci(seen: Evidence, stated: list[int]) -> Layout:
+    table, names = seen.table, seen.table.headings
     numbers = seen.free("number", "digits", "fraction", "base")
-    loci = [i for i in numbers if not table.header or headings.is_locus(table.headings[i])]
-    if not stated and not loci and len(numbers) == 2:
+    loci = [i for i in numbers if not table.header or headings.is_locus(names[i])]
+    # Capitals alone may head a type or a yes-or-no trait, so they need more evidence.
+    codes = [i for i in numbers if headings.is_code(names[i])]
+    repeats = len(codes) > 1 and not all(content.is_yes_or_no(table.column(i)) for i in codes)
+    if stated or loci or repeats:
+        loci += codes
+    elif len(numbers) + len(seen.having(*headings.COUNTS)) == 2:
         # Under headings in another language, 0/1 haplotypes can still be told from counts.
         loci = [i for i in numbers if content.looks_binary(table.column(i))][:1]
     if not stated and not loci:
         cause = "no column holds haplotypes: sequences of DNA or digits, or repeat numbers"
         if numbers:
-            raise seen.doubt(f"{cause}, unless {seen.names(numbers)} are loci", numbers[0], "site")
+            raise seen.doubt(
+                f"{cause}, unless loci are in {seen.names(numbers)}", numbers[0], "site"
+            )
         raise at(seen.line, cause)
     if not stated and (measures := [i for i in seen.free("fraction") if i not in loci]):
         cause = f"beside the fractions in {seen.names(measures)}, {seen.names(loci)} may be no loci"
         raise seen.doubt(cause, loci[0], "site")
-    return Layout(sorted(stated + loci))
+    alone = not stated and len(loci) == 1 and bool(table.header)
+    repeats = (
+        alone and seen.kinds[loci[0]] == "number" and content.is_repeats(table.column(loci[0]))
+    )
+    return Layout(sorted(stated + loci), one_locus=repeats)
 
 
 def _refuse_labels(seen: Evidence, carrier: int) -> None:
@@ -148,7 +175,9 @@ def _refuse_labels(seen: Evidence, carrier: int) -> None:
     if carrier in seen.given or seen.roles[carrier] == "allele" or not seen.table.header:
         return
     ours = seen.table.headings[:2] == ["haplotype", "count"]
-    counted = not ours and (content.is_serial(column) or _is_lettered(column))
+    used = sorted(set(column), key=lambda cell: (len(cell), cell))
+    numbered = content.is_serial(column) or (used[0] == "1" and content.is_serial(used))
+    counted = not ours and (numbered or _is_lettered(used))
     if counted or all(cell[:1].isalpha() and is_haplotype_name(cell) for cell in column):
         cause = f"{seen.names([carrier])} seems to hold labels, and no column their sequences"
         raise seen.doubt(cause, carrier, "allele")

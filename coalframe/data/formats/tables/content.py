@@ -16,6 +16,8 @@ _ISO_DATE = re.compile(
 )
 # No count or repeat number has a leading zero, a gap, or ten digits.
 _NO_NUMBER = re.compile(r"0[0-9]+|[0-9]{10,}|[0-9]+[-?Nn].*|[?Nn]+[0-9].*")
+# Journals may give a share after a count, as in '12 (40%)'.
+SHARE = re.compile(r" ?\([0-9.,]{1,9} ?%?\)$")
 _YEARS = range(1800, 2101)
 
 # The kinds of column that hold whole haplotypes.
@@ -41,6 +43,7 @@ def kind(column: list[str]) -> str:
     Going by the majority leaves a faulty cell to be reported on its own line.
     """
     some = [cell for cell in column[:: len(column) // 500 + 1] if not is_absent(cell)]
+    some = [SHARE.sub("", cell) if cell.endswith(")") else cell for cell in some]
 
     def most(test: re.Pattern[str]) -> bool:
         return 2 * sum(test.fullmatch(cell) is not None for cell in some) >= max(len(some), 1)
@@ -48,7 +51,7 @@ def kind(column: list[str]) -> str:
     if not some:
         return "base"
     if most(SEQUENCE) or most(_BLOCKS):
-        if 2 * sum(len(cell) == 1 for cell in some) > len(some):
+        if 2 * sum(len(cell) == 1 for cell in some) >= len(some):
             return "base" if any(cell in "ACGTUacgtu" for cell in some) else "text"
         return "sequence" if _is_dna(some) else "text"
     if most(_SPACED):
@@ -80,6 +83,21 @@ def is_serial(column: list[str]) -> bool:
 
 def is_binary(column: list[str]) -> bool:
     return all(not cell.strip("01") for cell in column)
+
+
+def is_yes_or_no(column: list[str]) -> bool:
+    return all(cell in ("0", "1") or is_absent(cell) for cell in column)
+
+
+def is_repeats(column: list[str]) -> bool:
+    """Whether numbers are of a size for repeats, and are not 0/1 haplotypes."""
+    return not is_binary(column) and all(len(cell.partition(".")[0]) < 4 for cell in column)
+
+
+def total(column: list[str]) -> float:
+    """The sum of the cells that are plain numbers."""
+    numbers = (cell.rstrip("% ").replace(",", ".") for cell in column)
+    return sum(float(cell) for cell in numbers if re.fullmatch(r"[0-9]{0,9}\.?[0-9]{1,20}", cell))
 
 
 def is_years(column: list[str]) -> bool:

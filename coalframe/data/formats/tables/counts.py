@@ -23,17 +23,16 @@ def is_blank(cell: str) -> bool:
 
 
 def count(cell: str, line: int, *, sparse: bool) -> int:
-    """Journals may give a share after the count, as in '12 (40%)'."""
     if sparse and (cell == "0" or is_blank(cell)):
         return 0
     if cell.endswith(")"):
-        cell = re.sub(r" ?\([0-9.,]{1,9} ?%?\)$", "", cell)
+        cell = content.SHARE.sub("", cell)
     if len(cell) > 4 and re.fullmatch(r"[0-9]{1,3}(?:\s[0-9]{3})+", cell):
         cell = "".join(cell.split())
     return whole_number(cell, line, "the count")
 
 
-def _add_up(table: Table, parts: list[int], total: int) -> bool:
+def add_up(table: Table, parts: list[int], total: int) -> bool:
     try:
         return all(
             sum(count(row.cells[i], 0, sparse=True) for i in parts)
@@ -81,13 +80,15 @@ def find(seen: Evidence, found: Layout, notes: list[str]) -> None:
     )
     if numeric and "site" not in seen.given.values():
         _refuse_counts_as_loci(seen, found, spare, labelled)
-    if found.count is None and seen.having("percentage") and not spare:
-        raise at(seen.line, "the table has percentages, but counts are needed")
+    shares = seen.having("percentage") or [i for i in seen.free("fraction") if _is_whole(table, i)]
+    if found.count is None and shares and not spare:
+        cause = f"{seen.names(shares)} may hold percentages or shares, but counts are needed"
+        raise seen.doubt(cause, shares[0], "ignore")
     if not spare:
         return
 
     if found.count is not None:
-        if len(spare) > 1 and _add_up(table, spare, found.count):
+        if len(spare) > 1 and add_up(table, spare, found.count):
             found.populations = spare
         elif seen.roles[found.count] == "total" and len(spare) > 1:
             cause = f"{seen.names(spare)} do not add up to {seen.names([found.count])} in every row"
@@ -117,6 +118,10 @@ def find(seen: Evidence, found: Layout, notes: list[str]) -> None:
         gaps = any(is_blank(cell) or cell == "0" for i in spare for cell in table.column(i))
         listed = labelled or headings.role(table.headings[found.sites[0]]) in headings.ALLELES
         listed = labelled or (listed and headings.key(table.headings[found.sites[0]])[:3] != "seq")
+        if len(spare) == 1:
+            # Any measure could stand beside a name and a sequence, so it takes a sign of counting.
+            counting = headings.hints_at_count(table.headings[spare[0]]) or shares or table.totals
+            listed, gaps = listed and bool(counting or (found.name is None and not gaps)), False
         if odd or individuals or not distinct or not (listed or gaps or plain):
             cause = (
                 f"it is not clear whether {seen.names(spare)} hold{'s' * (len(spare) == 1)} counts"
@@ -126,9 +131,37 @@ def find(seen: Evidence, found: Layout, notes: list[str]) -> None:
             found.count = spare[0]
             notes.append(f"Took the column {seen.names(spare)} for the counts.")
         else:
+            _refuse_sums(seen, spare)
             found.populations = spare
     if found.populations:
         notes.append(f"Took {seen.names(found.populations)} for the counts of populations.")
+
+
+def _is_whole(table: Table, column: int) -> bool:
+    """Whether a column adds up to 1 or to 100, but for rounding."""
+    return any(abs(content.total(table.column(column)) / whole - 1) < 0.015 for whole in (1, 100))
+
+
+def _refuse_sums(seen: Evidence, columns: list[int]) -> None:
+    """What would pass for the counts of a population may be their sum, or percentages."""
+    table = seen.table
+    if all(abs(content.total(table.column(i)) - 100) < 1.5 for i in columns):
+        cause = f"each of {seen.names(columns)} adds up to 100, so they may hold percentages"
+        raise seen.doubt(f"{cause}; if not, name each column of counts", columns[0], "count")
+    # A column sums a run of its neighbours if its running total is that far from another's.
+    running = [(0,) * len(table.rows)]
+    for i in columns:
+        pairs = zip(running[-1], table.rows, strict=True)
+        running.append(tuple(a + count(row.cells[i], row.line, sparse=True) for a, row in pairs))
+    places = {sums: k for k, sums in enumerate(running)}
+    for k, i in enumerate(columns):
+        pairs_ = list(zip(running[k], running[k + 1], strict=True))
+        first = places.get(tuple(2 * a - b for a, b in pairs_), k)
+        last = places.get(tuple(2 * b - a for a, b in pairs_), k)
+        parts = columns[first:k] if first < k - 1 else columns[k + 1 : last]
+        if len(parts) > 1:
+            cause = f"{seen.names([i])} is the sum of {seen.names(parts)} in every row"
+            raise seen.doubt(f"{cause}; if it is no total, name each column of counts", i, "ignore")
 
 
 def _may_be_population(table: Table, column: int, others: list[int]) -> bool:
@@ -143,7 +176,7 @@ def _refuse_counts_as_loci(seen: Evidence, found: Layout, spare: list[int], labe
     """A table of haplotypes by population can look like one of repeat numbers."""
     table, cells = seen.table, {cell for i in found.sites for cell in seen.table.column(i)}
     if found.count is not None:
-        doubtful = len(table.rows) > 1 and _add_up(table, found.sites, found.count)
+        doubtful = len(table.rows) > 1 and add_up(table, found.sites, found.count)
         doubtful &= seen.roles[found.count] == "total" or not cells <= set("01")
     else:
         # Labelled haplotypes need counts, so their columns are loci only if plainly headed so.
@@ -151,10 +184,7 @@ def _refuse_counts_as_loci(seen: Evidence, found: Layout, spare: list[int], labe
         plain = all(map(_PLAINLY_LOCUS.match, names)) and not content.is_years(names)
         doubtful = bool(table.header) and labelled and not plain and not spare
         *others, last = found.sites
-        binary = [
-            all(cell in ("0", "1") or content.is_absent(cell) for cell in table.column(i))
-            for i in found.sites
-        ]
+        binary = [content.is_yes_or_no(table.column(i)) for i in found.sites]
         if table.header and not spare and len(others) > 1 and all(binary[:-1]) and not binary[-1]:
             cause = f"{seen.names([last])} could be a site, or the counts of 0/1 haplotypes"
             raise seen.doubt(cause, last, "count", "site")

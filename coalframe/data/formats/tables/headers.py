@@ -14,7 +14,7 @@ from coalframe.data.parsing.messages import at, listing, quote, several
 
 _MOST_TITLES = 20
 _TOTAL = re.compile(
-    r"(?:grand |column )?(?:totals?|sum|summe|gesamt)(?: ?\(?n\)?)?:?", re.IGNORECASE
+    r"(?:grand |column )?(?:totals?|sum|summe|gesamt|overall|all|σ)(?: ?\(?n\)?)?:?", re.IGNORECASE
 )
 _SIZE = re.compile(r"n|sample size", re.IGNORECASE)
 

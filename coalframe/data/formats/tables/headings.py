@@ -14,10 +14,9 @@ _WORDS = {
     "secuencia",
     "allele": "allele repeat repeatnumber",
     "count": "count n number num no copies copy multiplicity abundance observed individual "
-    "occurrence numberofindividual numberofsequence numberofsample noofindividual noofsample "
-    "nind nindividual haplotypecount samplesize anzahl nombre effectif",
-    "total": "total sum totalcount totaln ntotal grandtotal",
-    "frequency": "frequency frequencies freq",
+    "occurrence obs nobs nh nind haplotypecount samplesize anzahl nombre effectif",
+    "total": "total sum totalcount totaln totalno totalnumber ntotal grandtotal overall all σ",
+    "frequency": "frequency frequencies freq absolutefrequency haplotypefrequency",
     "name": "name id label sample sampleid samplename taxon isolate strain specimen accession "
     "ind individualid haplotypeid haplotypename hapid seqid sequenceid seqname processid "
     "specimenid isolateid voucher genbank accessionno accessionnumber genbankaccession index",
@@ -34,14 +33,23 @@ _WORDS = {
     # What people record beside their sequences.
     "ignore": "lat latitude lon long longitude altitude elevation depth age length seqlength "
     "sequencelength mass sex coverage quality host species collector note remark comment "
-    "temperature lineage clade haplogroup chr chrom chromosome contig",
+    "temperature lineage clade cluster haplogroup chr chrom chromosome contig gc mutation "
+    "substitution difference step distance subtotal",
 }
 _RANKED = [(word, role) for role, words in _WORDS.items() for word in words.split()]
 # 'Individual' heads names, and 'individuals' counts.
 _ROLES = dict(_RANKED) | {"individual": "name", "individuals": "count", "samples": "count"}
 _RANKS = {word: rank for rank, (word, _) in enumerate(_RANKED)}
 _POPULATION = re.compile(r"(?:pop|population|deme|loc|locality|location|group|plot|station)[0-9]+")
-_LOCUS = re.compile(r"[0-9]|(?i:locus|marker|snp)|^[A-Z]{1,6}[ab]?$")
+_LOCUS = re.compile(r"[0-9]|(?i:locus|marker|snp)|^[A-Z]$")
+_CODE = re.compile(r"[A-Z]{2,6}[ab]?")
+_NUMBER_OF = re.compile(r"(?:number|num|no|nr|n)(?:of)?(.+)")
+_HOW_MANY = re.compile(
+    r"count|freq|abund|occur|observ|indiv|total|#"
+    r"|(?<![a-z])(?:n|no|nr|num|number|obs|reads|size|times)(?![a-z])"
+)
+# What a sample is made of, as in 'No. of isolates'.
+_COUNTED = {"individual", "sample", "sequence", "isolate", "strain", "specimen", "copie"}
 
 COUNTS = ("count", "total", "frequency")
 ALLELES = ("haplotype", "allele")
@@ -55,7 +63,19 @@ def key(word: str) -> str:
 def _role(word: str) -> str | None:
     if "%" in word or "percent" in word.lower():
         return "percentage"
-    return _ROLES.get(key(word)) or _ROLES.get(key(word).removesuffix("s"))
+    if known := _known(key(word)):
+        return known
+    number = _NUMBER_OF.fullmatch(key(word))
+    if number and number[1].removesuffix("s") in _COUNTED:
+        return "count"
+    if number and number[1].endswith("s") and (_known(number[1]) or number[1] == "sites"):
+        return "ignore"  # as in 'No. of populations'
+    return None
+
+
+def _known(word: str) -> str | None:
+    singular = re.sub("ies$", "y", word).removesuffix("s")
+    return _ROLES.get(word) or _ROLES.get(singular)
 
 
 def role(word: str) -> str | None:
@@ -68,8 +88,18 @@ def rank(word: str) -> int:
 
 
 def is_locus(word: str) -> bool:
-    """Whether a heading reads like a position, or the code of a locus such as DYS19 or TPOX."""
+    """Whether a heading reads like a position, or the name of a locus such as DYS19."""
     return _LOCUS.search(word[:60]) is not None and not _POPULATION.fullmatch(key(word))
+
+
+def hints_at_count(word: str) -> bool:
+    """Whether a heading that is not a known one has a word for how many, as 'Abs. freq.' has."""
+    return _HOW_MANY.search(word[:60].lower()) is not None
+
+
+def is_code(word: str) -> bool:
+    """Whether a heading is in capitals, as are the locus TPOX and the drug INH."""
+    return _CODE.fullmatch(word) is not None
 
 
 def date_columns(headings: list[str], line: int) -> list[int]:

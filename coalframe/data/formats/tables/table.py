@@ -40,9 +40,9 @@ def parse(text: str, options: Options) -> Parsed:
     parsed = Parsed([], dated=written.DATED in marks, keeps_missing=written.KEPT in marks)
     notes = parsed.notes
     table = headers.find(sheet, notes)
-    given, totals = stated(table, options.columns), table.totals
+    given = stated(table, options.columns)
     if flipped := by_site.has_sites_in_rows(table, options.format):
-        table, given, parsed.positions = by_site.transposed(table, given, notes)
+        table, given = by_site.transposed(table, given, notes)
     parsed.dated |= "date" in given.values()
     layout = columns.layout(table, given, parsed.dated or options.dates == "column", notes)
     if len(layout.sites) == 1 and given.get(layout.sites[0]) != "site":
@@ -62,7 +62,7 @@ def parse(text: str, options: Options) -> Parsed:
     ):
         notes.append("The table has no counts and no haplotype repeats; each was counted once.")
     sums = _add_records(parsed, table, layout, haplotypes)
-    counts.check_totals(totals, sums, notes)
+    counts.check_totals(table.totals, sums, notes)
     for line, comment in sheet.comments:
         if mark := _ANCESTOR.match(comment):
             if parsed.ancestor:
@@ -174,6 +174,14 @@ def _many_columns(table: Table, sites: list[int], notes: list[str]) -> list[Hapl
             shown = repr(mark) if mark else "blank"
             notes.append(f"No cell repeats the first row's base, so each {shown} was read as '.'.")
         return ["".join([short[cell] for cell in row]) for row in rows]
+    if 2 * sum(cell in "ACGTacgt." for cell in rows[0] if cell) > len(sites):
+        for row, own in zip(table.rows, rows, strict=True):
+            if odd := [cell for cell in own if len(cell) > 1 and cell in present]:
+                raise at(row.line, f"{quote(odd[0])} is no single base; write '-' for a gap")
+    if present == set("012"):
+        notes.append(
+            "0, 1 and 2 were read as alleles, which is wrong if they are diploid genotypes."
+        )
     if codes := sorted(present & {"-9", "-99", "-999"}):
         notes.append(f"{codes[0]} was read as an allele; write '?' for missing data.")
     return [tuple(row) for row in rows]
