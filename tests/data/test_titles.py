@@ -81,3 +81,12 @@ def test_a_population_by_a_tag(parse):
     text = fasta("a [country=New Zealand]", "b [country=Peru]", "Peru_c [country=New Zealand]")
     assert parse(text, population="Peru").counts == {"ACGTAC": 1}
     assert "pools 2 populations ('New Zealand', 'Peru')" in parse(text).notes[0]
+
+
+@pytest.mark.parametrize("key", ["N_count", "genome_size", "allele_freq"])
+def test_a_longer_key_is_a_count_only_when_named(parse, key):
+    text = f">x {key}=12\nAC\n>y|{key}=3\nAT\n"
+    sample = parse(text)
+    assert (sample.n, f"'{key}=count'" in sample.notes[0]) == (2, True)
+    assert parse(text, columns={key: "count"}).counts == {"AC": 12, "AT": 3}
+    assert not parse(text, columns={key: "ignore"}).notes

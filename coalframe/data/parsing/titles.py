@@ -13,6 +13,10 @@ _KEYS = {
     "count": "size n count counts freq frequency abundance copies dupcount multiplicity",
     "population": "population pop deme group locality location country",
 }
+# After the name, a key such as N_count or genome_size is one of its own.
+_COMPOUND = re.compile(
+    rf"(?<=[\s|;,\[])[a-z]++_(?:{'|'.join(_KEYS['count'].split())})[=:]", re.IGNORECASE
+)
 _HAPLOTYPE = re.compile(
     r"(?:.*[\W_])?(?:hap|haplo|haplotype|asv|z?otu|uniq)[-_ .]?[0-9]+(?:[\W_].*)?"
     r"|(?:h|ht|type)[-_ .]?[0-9]+[a-z]?(?:[\W_].*)?|.*haplotype.*|[0-9]+-[0-9]+|.*_x[0-9]+",
@@ -77,10 +81,16 @@ def apply(parsed: Parsed, columns: Mapping[str, str]) -> None:
 
     def tags(role: str) -> list[str]:
         keys = [key for key in _KEYS[role].split() if key not in ignored]
-        return stated.get(role) or [tag(text, *keys) for text in titles]
+        return stated.get(role) or [tag(_COMPOUND.sub("", text), *keys) for text in titles]
 
     if "count" in stated or not parsed.counted:
         _count(parsed, tags("count"), stated="count" in stated)
+    other = None if parsed.counted else _COMPOUND.search(titles[0] if titles else "")
+    if other and (key := other[0][:-1]).lower() not in ignored:
+        option = quote(f"{key}=count", 60)
+        parsed.notes.append(
+            f"A tag in the titles was not taken for a count; --columns {option} would."
+        )
     if "population" in stated or not any(record.population for record in parsed.records):
         _set(parsed, "population", (value or None for value in tags("population")))
     if "date" in stated:

@@ -89,6 +89,8 @@ def full(*records):
         (["1 CA CG,C,CAT . . GT 1 2 3"], {"G": 1, "?": 1, "A": 1}),
         (["1 CAT C . . GT 1 0 0", "1 C G . . GT 0 1 0", "3 T G . . GT 0 0 1"], {"C?": 1, "GT": 1, "CG": 1}),
         (["1 C <DEL> . END=5 GT 1 0 0", "5 T G . . GT 0 0 1", "6 A G . . GT 0 1 0"], {"?A": 1, "TG": 1, "GA": 1}),
+        (["1 C <DEL> . SVLEN=4 GT 1 0 0", "5 T G . . GT 0 0 1", "6 A G . . GT 0 1 0"], {"?A": 1, "TG": 1, "GA": 1}),
+        (["1 C <INS> . SVLEN=4 GT 1 0 0", "5 T G . . GT 0 0 1"], {"T": 2, "G": 1}),
         (["1 A T lowQ . GT 1 0 0", "1 A G . . GT 0 1 0"], {"?": 1, "G": 1, "A": 1}),
         (["1 A G . . GT:DP:FT 1:3:q10;dp 1:9:. 0"], {"?": 1, "G": 1, "A": 1}),
         (["1 A R . . DP:GT 3:1 4:0 5:0"], {"R": 1, "A": 2}),
@@ -102,8 +104,9 @@ def test_what_each_sample_has_at_each_position(parse, records, counts):
     assert parse(full(*records), missing="keep").counts == counts
 
 
-def test_phase_holds_within_a_phase_set(parse):
-    one = full("1 A G . . GT:PS 0|1:1 0|0:1 1/1:.", "9 C T . . GT:PS 1|0:1 0|1:9 0|0:9")
+@pytest.mark.parametrize("key", ["PS", "PID"])
+def test_phase_holds_within_a_phase_set(parse, key):
+    one = full(f"1 A G . . GT:{key} 0|1:1 0|0:1 1/1:.", f"9 C T . . GT:{key} 1|0:1 0|1:9 0|0:9")
     assert parse(one, diploid="split").counts == {"AT": 2, "GC": 3, "AC": 1}
     two = one.replace("1|0:1", "1|0:9")
     with pytest.raises(CoalframeError, match=r"line 4: sample 'a' .* phase set \('1', '9'\)"):

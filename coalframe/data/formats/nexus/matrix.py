@@ -42,8 +42,8 @@ def parse(text: str, options: Options) -> Parsed:
         parsed.groups = counts.taxon_sets(found, parsed.records, options.population)
     counts.apply(parsed, _single(found, "TRAITS"), _single(found, "GEOTAGS"), text)
     commands = {command.name for block in found for command in block.commands}
-    for name in sorted(commands & {"ELIMINATE", "EXSET"}):
-        parsed.notes.append(f"{name} was ignored: no site was left out for it.")
+    for name in sorted(commands & {"ELIMINATE", "EXSET", "WTSET"}):
+        parsed.notes.append(f"{name} was ignored: every site was read, and counts once.")
     return parsed
 
 

@@ -97,8 +97,8 @@ class Calls:
         return np.column_stack([first, second]).ravel()
 
     def _check_phase(self, fields: Fields, chromosome: str, heterozygous: Array) -> None:
-        """Phase holds only within a phase set. The calls that name none make one set."""
-        sets = fields.values("PSL" if "PSL" in fields.keys else "PS")
+        """Phase holds only within a set, which is PID to GATK. Calls that name none make one."""
+        sets = fields.values(next((key for key in ("PSL", "PS") if key in fields.keys), "PID"))
         for i in heterozygous.tolist():
             found = sets[i].partition(",")[0] or "."
             if (earlier := self._phase_sets.setdefault((chromosome, i), found)) != found:

@@ -24,6 +24,7 @@ _UNLISTED = {"<*>", "<NON_REF>", "<X>"}
 _NO_BASE = {*_UNLISTED, "*", "."}
 _SYMBOLIC = re.compile(r"[<>\[\]]|^\..|.\.$")
 _END = re.compile(r"(?:^|;)END=([^;]*)", re.IGNORECASE)
+_SVLEN = re.compile(r"(?:^|;)SVLEN=-?([0-9]{1,15})", re.IGNORECASE)
 _BASE_CALLS = re.compile(r"[A-Za-z.*?-](?:\t[A-Za-z.*?-])*+")
 _NOTES = {
     "indel": "Dropped {} with an indel or a structural variant, and no substitution.",
@@ -104,15 +105,23 @@ def _variant(fields: list[str], line: int) -> _Variant:
     alleles = [ref.upper(), *([] if alt == "." else alt.upper().split(",", FAILED))]
     if len(alleles) >= FAILED or not all(alleles):
         raise at(line, f"REF or ALT is empty, or there are more than {FAILED - 1} alleles")
-    end = _END.search(info) if len(info) > 4 else None
+    start = whole_number(position, line, "POS")
     return _Variant(
         chromosome,
-        whole_number(position, line, "POS"),
+        start,
         alleles,
-        whole_number(end[1], line, "END") if end and end[1] != "." else None,
+        _end(info, alleles, start, line) if len(info) > 4 else None,
         status.upper() in ("PASS", "."),
         Fields(format.upper().split(":", 1000), fields[-1], line),
     )
+
+
+def _end(info: str, alleles: list[str], start: int, line: int) -> int | None:
+    """From VCF 4.4 on, SVLEN alone may say how far a deletion reaches."""
+    if (end := _END.search(info)) and end[1] != ".":
+        return whole_number(end[1], line, "END")
+    deletion = any(allele.startswith("<DEL") for allele in alleles)
+    return start + int(size[1]) if deletion and (size := _SVLEN.search(info)) else None
 
 
 def _enter(variant: _Variant, calls: Calls, genome: Genome) -> list[str]:
