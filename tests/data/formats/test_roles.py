@@ -100,6 +100,7 @@ def test_tables_of_individuals(parse, text):
         ("id,12,48,grade\nx,A,C,A\nz,A,T,C", "grade=ignore", {"AC": 1, "AT": 1}),
         ("haplotype,a,b,total\nAC,4,1,6\nAT,0,2,2", "total=count", {"AC": 6, "AT": 2}),
         ("Hap,Sequence,Network\nH1,AC,1\nH2,AT,1\nH3,GT,2", "Network=ignore", {"AC": 1, "AT": 1, "GT": 1}),
+        ("id,sequence,yield\nx,AC,7\ny,AT,3\nTotal,,10", "yield=count", {"AC": 7, "AT": 3}),
         ("haplotype,rank\nAC,0\nAT,1\nGT,1", "rank=ignore", {"AC": 1, "AT": 1, "GT": 1}),
         ("Hap,Sequence,a,b,both\nH1,AC,4,1,5\nH2,AT,0,2,2", "both=ignore", {"AC": 5, "AT": 2}),
         ("Hap,Sequence,c,Asia,a,b\nH1,AC,1,5,4,1\nH2,AT,7,2,0,2", "Asia=ignore", {"AC": 6, "AT": 9}),

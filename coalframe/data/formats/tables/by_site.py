@@ -13,10 +13,6 @@ from coalframe.data.parsing.messages import at, quote, several
 
 BY_SITE, BY_SEQUENCE = "table-by-site", "table-by-sequence"
 REFERENCE = "REF"
-_SITE_WORDS = {"snp", "snpid", "marker", "locus", "variant", "rsid"}
-_SITE_NAME = re.compile(
-    r"(?:snp|site|locus|marker|pos|rs|nt)[-_. ]?[0-9]+|\w+:[0-9]+", re.IGNORECASE
-)
 # The headings of what is said about a site, as against the sequences that have it.
 _BASE = r"(?:allele|base|nt|nucleotide|state)?"
 _FIRST_ALLELE = re.compile(rf"(?:ref|reference|anc|ancestral){_BASE}")
@@ -39,23 +35,27 @@ def has_sites_in_rows(table: Table, format: str | None) -> bool:
     if sum(map(bool, [located, *alleles])) > 1:
         return True
     single = _samples(seen)
-    if len(single) < 2 or all(table.headings[i].isdecimal() for i in single):
+    names = [table.headings[i] for i in single]
+    positions = 2 * sum(map(str.isdecimal, names)) > len(names)
+    if len(single) < 2 or (positions and not content.is_serial(names)):
         return False
     if any(not i or seen.kinds[i] != "text" for i in seen.having(*headings.ALLELES)):
         return False
     doubt = f"the rows could be sites or sequences; set the format to {BY_SITE} or {BY_SEQUENCE}"
-    if seen.having(*headings.COUNTS):
+    if any(seen.kinds[i] == "number" for i in seen.having(*headings.COUNTS)):
         if located and not content.is_serial(table.column(located[0])):
             raise at(seen.line, doubt)
         return False
-    if located or keys[0] in _SITE_WORDS or roles[0] == "position":
-        return True
+    if located or keys[0] in headings.SITE_WORDS or roles[0] == "position":
+        return not any(map(headings.SITE_NAME.fullmatch, names))
+    if positions:
+        return False
     first = [c for c in table.column(0) if headings.role(c) not in (*headings.COUNTS, "population")]
-    sites = 2 * sum(_SITE_NAME.fullmatch(cell) is not None for cell in first) > len(first)
+    sites = 2 * sum(headings.SITE_NAME.fullmatch(cell) is not None for cell in first) > len(first)
     rising = all(cell.isdecimal() and len(cell) < 15 for cell in first) and len(first) > 1
     rising = rising and all(int(a) < int(b) for a, b in pairwise(first))
     rising = rising and all(len(table.rows[0].cells[i]) < 2 for i in single) and len(first[-1]) > 1
-    if any(_SITE_NAME.fullmatch(table.headings[i]) for i in single):
+    if any(headings.SITE_NAME.fullmatch(table.headings[i]) for i in single):
         return False
     numbered = content.is_serial(first)
     if roles[0] is None and (sites or (rising and (keys[0] == "site" or not numbered))):
@@ -89,7 +89,7 @@ def _samples(seen: Evidence) -> list[int]:
         and seen.roles[i] not in ("position", "ignore", "name", "percentage", *headings.ALLELES)
         and not (seen.roles[i] in headings.COUNTS and kinds[i] == "number")
         and not (_FIRST_ALLELE.fullmatch(key) or _OTHER_ALLELE.fullmatch(key) or key in _MEASURES)
-        and not set(table.column(i)) <= {"NA", "N/A"}
+        and not set(table.column(i)) <= {"NA", "N/A", ""}
     ]
     bases = [i for i in open_ if kinds[i] == "base"]
     if seen.has_bases(bases):
@@ -114,10 +114,9 @@ def transposed(
     roles, dna = {0: "name"}, seen.has_bases(samples)
     for i, row in enumerate(table.rows, 1):
         labels[i - 1] = labels[i - 1] or ("" if label is None else row.cells[0])
-        role = headings.role(labels[i - 1])
-        # Under bases, a row of numbers is no site; the evidence says what it is, as for a column.
-        numbers = dna and content.kind([row.cells[j] for j in samples]) in ("number", "fraction")
-        if role not in (*headings.COUNTS, "population") and not numbers:
+        # Among bases, the evidence says what a row of numbers or words is, as for a column.
+        other = dna and content.kind([row.cells[j] for j in samples]) not in ("base", "sequence")
+        if headings.role(labels[i - 1]) is None and not other:
             roles[i] = "site"
     sites = [row for i, row in enumerate(table.rows, 1) if i in roles]
     lettered = bool(reference) and seen.has_bases(reference)

@@ -22,6 +22,7 @@ def layout(table: Table, given: dict[int, str], dated: bool, notes: list[str]) -
         dates = headings.date_columns(table.headings, seen.line)
     if table.header:
         _correct_headings(seen)
+        counts.free_codes(seen)
         if not any(map(headings.role, table.headings)):
             notes.append(f"Took line {table.header.line} for a header.")
     elif not given and len(seen.kinds) == 1:
@@ -59,7 +60,7 @@ def _correct_headings(seen: Evidence) -> None:
             if not set(headings.COUNTS) & set(roles[1:]):
                 raise seen.doubt(f"{quote(first)} could head row numbers", 0, "name", "count")
             roles[0] = "index"
-        elif not first and kinds[0] in ("text", "number"):
+        elif not first and (kinds[0] in ("text", "number") or _is_lettered(table.column(0))):
             roles[0] = "index"
         elif roles[0] == "position" and kinds[0] == "text":
             roles[0] = "name"
@@ -124,8 +125,10 @@ def _bases(seen: Evidence, stated: list[int], bases: list[int]) -> Layout:
     table, names = seen.table, seen.table.headings
     marks = [i for i in seen.free("number") if names[i].isdecimal()]
     if marks and all(names[i].isdecimal() for i in bases):
-        totals = seen.having(*headings.COUNTS)
-        if not any(counts.add_up(table, seen.free("number"), i) for i in totals):
+        totals = (
+            counts.add_up(table, seen.free("number"), i) for i in seen.having(*headings.COUNTS)
+        )
+        if not any(totals) and not counts.are_summed(table, marks):
             cause = f"{seen.names(marks)} could be positions, but have numbers and not bases"
             raise seen.doubt(cause, marks[0], "count", "ignore")
     numbered = 2 * sum(names[i].isdecimal() for i in bases) > len(bases)

@@ -43,6 +43,7 @@ def kind(column: list[str]) -> str:
     Going by the majority leaves a faulty cell to be reported on its own line.
     """
     some = [cell for cell in column[:: len(column) // 500 + 1] if not is_absent(cell)]
+    some = [cell for cell in some if cell != "*"]  # a journal's mark for 'as in the first row'
     some = [SHARE.sub("", cell) if cell.endswith(")") else cell for cell in some]
 
     def most(test: re.Pattern[str]) -> bool:

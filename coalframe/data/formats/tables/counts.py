@@ -43,6 +43,12 @@ def add_up(table: Table, parts: list[int], total: int) -> bool:
         return False
 
 
+def are_summed(table: Table, columns: list[int]) -> bool:
+    """Whether a row of totals gives the sum of each column, as it does of counts alone."""
+    sums = {f"{content.total(table.column(i)):.0f}" for i in columns}
+    return any(sums <= set(row.cells) for row in table.totals)
+
+
 def check_totals(rows: list[Row], sums: list[int], notes: list[str]) -> None:
     """A row of totals must give the sum of each column of counts, or the sum of them all."""
     for row in rows:
@@ -59,6 +65,28 @@ def check_totals(rows: list[Row], sums: list[int], notes: list[str]) -> None:
                 f"{listing(sums)}; correct them, or remove it",
             )
         notes.append(f"Skipped line {row.line}, a row of totals.")
+
+
+def free_codes(seen: Evidence) -> None:
+    """N, NO, ID or LAT may be a place, when such codes head other numbers beside the sequences."""
+    table, spare = seen.table, seen.free("number")
+    short = [i for i, name in enumerate(table.headings) if i and len(name) < 4 and name.isupper()]
+    known = [
+        i for i in short if seen.kinds[i] == "number" and seen.roles[i] and i not in seen.given
+    ]
+    dna = {"base", "sequence"} & set(seen.kinds)
+    if not known or not dna or not set(spare) & set(short):
+        return
+    totals = seen.having(*headings.COUNTS)
+    if any(add_up(table, spare, total) for total in totals):
+        return
+    readings = {total: [i for i in spare + known if i != total] for total in totals}
+    parts = next((own for total, own in readings.items() if add_up(table, own, total)), [])
+    if parts or are_summed(table, parts := spare + known):
+        seen.roles[:] = [None if i in parts else role for i, role in enumerate(seen.roles)]
+    elif "count" not in seen.given.values():
+        cause = f"{seen.names(known)} could head a population, so name each column of counts"
+        raise seen.doubt(cause, known[0], "count", "ignore")
 
 
 def find(seen: Evidence, found: Layout, notes: list[str]) -> None:
@@ -120,9 +148,10 @@ def find(seen: Evidence, found: Layout, notes: list[str]) -> None:
         listed = labelled or (listed and headings.key(table.headings[found.sites[0]])[:3] != "seq")
         if len(spare) == 1:
             # Any measure could stand beside a name and a sequence, so it takes a sign of counting.
-            counting = headings.hints_at_count(table.headings[spare[0]]) or shares or table.totals
+            counting = headings.hints_at_count(table.headings[spare[0]]) or shares
             listed, gaps = listed and bool(counting or (found.name is None and not gaps)), False
-        if odd or individuals or not distinct or not (listed or gaps or plain):
+        unclear = odd or individuals or not distinct or not (listed or gaps or plain)
+        if unclear and not (are_summed(table, spare) and (len(spare) > 1 or not individuals)):
             cause = (
                 f"it is not clear whether {seen.names(spare)} hold{'s' * (len(spare) == 1)} counts"
             )

@@ -4,18 +4,21 @@ from __future__ import annotations
 
 import re
 from collections import Counter
+from itertools import zip_longest
 from typing import NamedTuple
 
 from coalframe.core.errors import CoalframeError
 from coalframe.data.formats.tables.cells import Row, Sheet, cells, usual_width
-from coalframe.data.formats.tables.content import is_numeric, is_sequence
-from coalframe.data.formats.tables.headings import ALLELES, COUNTS, role
+from coalframe.data.formats.tables.content import is_numeric, is_sequence, is_serial
+from coalframe.data.formats.tables.headings import ALLELES, COUNTS, SITE_NAME, key, role
 from coalframe.data.parsing.messages import at, listing, quote, several
 
 _MOST_TITLES = 20
+_BASE = [[base] for base in "ACGTacgt"]
 _TOTAL = re.compile(
     r"(?:grand |column )?(?:totals?|sum|summe|gesamt|overall|all|σ)(?: ?\(?n\)?)?:?", re.IGNORECASE
 )
+_PROSE = re.compile(r"[a-z]*[efilopq][a-z]*[,.]? [a-z]+[,.]? [a-z]+", re.IGNORECASE)
 _SIZE = re.compile(r"n|sample size", re.IGNORECASE)
 
 
@@ -38,12 +41,13 @@ class Table(NamedTuple):
 
 def find(sheet: Sheet, notes: list[str]) -> Table:
     """Tell the titles, the header and the totals from the data."""
+    sheet = _without_footnotes(sheet, notes)
     totals = [row for row in sheet.rows[1:][-3:] if _is_total(row, sheet.rows)]
     rows = [
         row for row in sheet.rows if not totals or row.line < totals[0].line or row not in totals
     ]
     header: Row | None
-    if stacked := _under_positions(rows):
+    if stacked := _beside_positions(rows) or _under_positions(rows):
         above, header, body = stacked
     else:
         above, header, body = _under_words(sheet, rows)
@@ -60,6 +64,19 @@ def find(sheet: Sheet, notes: list[str]) -> Table:
     return table
 
 
+def _without_footnotes(sheet: Sheet, notes: list[str]) -> Sheet:
+    """A footnote is a last line with one cell, of several words, under rows with more."""
+    end = len(sheet.rows)
+    while end > 2 and len(last := sheet.rows[end - 1].cells) == 1 and _PROSE.search(last[0][:200]):
+        end -= 1
+    if end == len(sheet.rows) or len(sheet.rows[end - 1].cells) < 2:
+        return sheet
+    notes += [
+        f"Skipped line {r.line} as a footnote: {quote(r.cells[0])}." for r in sheet.rows[end:]
+    ]
+    return sheet._replace(rows=sheet.rows[:end])
+
+
 def _is_total(row: Row, rows: list[Row]) -> bool:
     """A row headed 'Total'; or one that has only numbers where the others have their bases."""
     if any(
@@ -70,9 +87,20 @@ def _is_total(row: Row, rows: list[Row]) -> bool:
         return row is not rows[0] and not any(role(cell) in ALLELES for cell in row.cells)
     if row is not rows[-1] or len(rows) < 4 or not all(is_numeric(c) for c in row.cells[1:] if c):
         return False
-    pairs = zip(row.cells[1:], rows[-2].cells[1:], strict=False)
+    pairs = zip_longest(row.cells[1:], rows[-2].cells[1:], fillvalue="")
     bare = any(not cell and is_sequence(above) for cell, above in pairs)
     return bare and (not row.cells[0] or _SIZE.fullmatch(row.cells[0]) is not None)
+
+
+def _beside_positions(rows: list[Row]) -> tuple[list[Row], Row, list[Row]] | None:
+    """Titles, header and body of a journal's table on its side, with its positions in a column."""
+    for start, row in enumerate(rows[:_MOST_TITLES]):
+        if role(row.cells[0]) == "position" and len(row.cells) > 2:
+            sites = [own.cells[0] for own in rows[start + 1 :] if own.cells[1:2] in _BASE]
+            sites = [cell for cell in sites if cell.isdecimal() or SITE_NAME.fullmatch(cell)]
+            if len(sites) > 1 and not is_serial(sites):
+                return rows[:start], row, rows[start + 1 :]
+    return None
 
 
 def _under_positions(rows: list[Row]) -> tuple[list[Row], Row, list[Row]] | None:
@@ -90,8 +118,9 @@ def _under_positions(rows: list[Row]) -> tuple[list[Row], Row, list[Row]] | None
         return len(found) if all(cell.replace(",", "").isdecimal() for cell in found) else 0
 
     for start, row in enumerate(rows[1 : _MOST_TITLES + 1], 1):
-        columns = sites(row) - {0}
-        if len(columns) > 1 and numbers(rows[start - 1], columns) == len(columns):
+        bases = sites(row) - {0}
+        columns = {i for i in bases if numbers(rows[start - 1], {i})}
+        if len(columns) > max(len(bases) / 2, 1):
             break
     else:
         return None
@@ -200,8 +229,11 @@ def _is_known_header(row: list[str], last: list[str]) -> bool:
         return len(last) <= 1
     if not any(map(is_numeric, row)):
         return True
-    # Numbers in a header are the positions of sites, and so stand over single alleles.
-    under = [b for a, b in zip(row, last, strict=False) if is_numeric(a)]
+    # Numbers in a header are populations beside the sequences, or positions over single alleles.
+    pairs = list(zip(row, last, strict=False))
+    if len(row) == len(last) and any(key(a) == "sequence" and is_sequence(b) for a, b in pairs):
+        return True
+    under = [b for a, b in pairs if is_numeric(a)]
     return len(under) > 1 and all(len(cell) <= 1 for cell in under)
 
 

@@ -11,7 +11,7 @@ from coalframe.data.parsing.messages import at, listing
 _WORDS = {
     "haplotype": "haplotype haplo hap sequence seq dna type pattern genotype nucleotide nuc "
     "dnasequence nucleotidesequence alignedsequence haplotypesequence haplotyp sequenz haplotipo "
-    "secuencia",
+    "secuencia haplotypeno haplotypenumber haplotypecode hapno",
     "allele": "allele repeat repeatnumber",
     "count": "count n number num no copies copy multiplicity abundance observed individual "
     "occurrence obs nobs nh nind haplotypecount samplesize anzahl nombre effectif",
@@ -51,6 +51,8 @@ _HOW_MANY = re.compile(
 # What a sample is made of, as in 'No. of isolates'.
 _COUNTED = {"individual", "sample", "sequence", "isolate", "strain", "specimen", "copie"}
 
+SITE_WORDS = {"snp", "snpid", "marker", "locus", "variant", "rsid"}
+SITE_NAME = re.compile(r"(?:snp|site|locus|marker|pos|rs|nt)[-_. ]?[0-9]+|\w+:[0-9]+", re.I)
 COUNTS = ("count", "total", "frequency")
 ALLELES = ("haplotype", "allele")
 

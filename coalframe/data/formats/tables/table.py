@@ -196,4 +196,6 @@ def _match_mark(rows: list[list[str]]) -> str | None:
         return None
     sizes = {mark: sum(row.count(mark) for row in others) for mark in ("", "-", "*")}
     mark = max(sizes, key=sizes.__getitem__)
-    return mark if 3 * sizes[mark] >= len(first) * len(others) > 2 else None
+    # One other row may differ at every site, so its marks must be many to be no gaps.
+    least = 1 if len(others) > 1 else len(first) / 3
+    return mark if sizes[mark] >= least and len(first) * len(others) > 2 else None
