@@ -46,7 +46,8 @@ def has_sites_in_rows(table: Table, format: str | None) -> bool:
         if located and not content.is_serial(table.column(located[0])):
             raise at(seen.line, doubt)
         return False
-    if located or keys[0] in headings.SITE_WORDS or roles[0] == "position":
+    listed = keys[0] in headings.SITE_WORDS and len(set(table.column(0))) == len(table.rows)
+    if located or listed or roles[0] == "position":
         return not any(map(headings.SITE_NAME.fullmatch, names))
     if positions:
         return False

@@ -55,15 +55,16 @@ def _correct_headings(seen: Evidence) -> None:
     table, roles, kinds = seen.table, seen.roles, seen.kinds
     first = table.headings[0]
     if 0 not in seen.given and len(roles) > 1:
-        numbering = re.fullmatch(r"no\.?|num|number|#", first.lower())
-        if numbering and content.is_serial(table.column(0)):
-            if not set(headings.COUNTS) & set(roles[1:]):
-                raise seen.doubt(f"{quote(first)} could head row numbers", 0, "name", "count")
-            roles[0] = "index"
-        elif not first and (kinds[0] in ("text", "number") or _is_lettered(table.column(0))):
+        if not first and (kinds[0] in ("text", "number") or _is_lettered(table.column(0))):
             roles[0] = "index"
         elif roles[0] == "position" and kinds[0] == "text":
             roles[0] = "name"
+    for i, heading in enumerate(table.headings if len(roles) > 2 else table.headings[:-1]):
+        numbering = i not in seen.given and re.fullmatch(r"no\.?|num|number|#", heading.lower())
+        if numbering and content.is_serial(table.column(i)):
+            if seen.having(*headings.COUNTS) in ([], [i]):
+                raise seen.doubt(f"{quote(heading)} could head row numbers", i, "name", "count")
+            roles[i] = "index"
     for i in seen.having("ignore", "month", "day", "position"):
         # A locus may share its name with a word for something else.
         if i not in seen.given and kinds[i] == "sequence" and len(table.rows[0].cells[i]) > 20:
@@ -80,7 +81,7 @@ def _correct_headings(seen: Evidence) -> None:
     for i in [i for i in seen.having(*headings.ALLELES) if i not in seen.given][:3]:
         beside = [j for j in seen.having(None, "site", *headings.ALLELES) if j != i]
         outdone = kinds[i] in ("number", "base") and any(kinds[j] in content.WHOLE for j in beside)
-        outdone |= kinds[i] == "number" and sum(kinds[j] == "base" for j in beside) > 1
+        outdone |= kinds[i] in ("number", "base") and sum(kinds[j] == "base" for j in beside) > 1
         lettered = len(beside) > 1 and _is_lettered(table.column(i))
         words = kinds[i] == "text" and not all(map(SEQUENCE.fullmatch, table.column(i)))
         words |= kinds[i] == "text" and any(kinds[j] in (*content.WHOLE, "base") for j in beside)
@@ -106,7 +107,8 @@ def _sites(seen: Evidence, notes: list[str]) -> Layout:
             cause = f"more than one column could hold the haplotypes: {seen.names(whole + bases)}"
             raise seen.doubt(cause, whole[0], "haplotype")
         if table.header:
-            counted = bool(seen.having(*headings.COUNTS)) or not any(seen.roles)
+            foreign = not any(seen.roles) and seen.free("number")
+            counted = seen.having(*headings.COUNTS) or foreign
             codes = "(?i)(?![ACGT]+$)[A-Z]{2,3}" + ("" if counted else "|[01]*+[2-9][0-9]*")
             if any(re.fullmatch(codes, cell) for cell in table.column(whole[0])):
                 cause = f"{seen.names(whole)} may hold codes, and not haplotypes"
@@ -147,11 +149,16 @@ def _loci(seen: Evidence, stated: list[int]) -> Layout:
     table, names = seen.table, seen.table.headings
     numbers = seen.free("number", "digits", "fraction", "base")
     loci = [i for i in numbers if not table.header or headings.is_locus(names[i])]
+    if table.header and (len(loci) == 1 or any(seen.kinds[i] == "fraction" for i in loci)):
+        # So may 'T1' or 'PC1' head a measure.
+        typed = stated or any(headings.is_plainly_locus(names[i]) for i in loci)
+        loci = loci if typed or seen.having(*headings.COUNTS) else []
     # Capitals alone may head a type or a yes-or-no trait, so they need more evidence.
     codes = [i for i in numbers if headings.is_code(names[i])]
-    repeats = len(codes) > 1 and not all(content.is_yes_or_no(table.column(i)) for i in codes)
+    traits = all(content.is_yes_or_no(table.column(i)) for i in codes)
+    repeats = sum(len(names[i]) > 1 for i in codes) > 1 and not traits
     if stated or loci or repeats:
-        loci += codes
+        loci = sorted({*loci, *codes})
     elif len(numbers) + len(seen.having(*headings.COUNTS)) == 2:
         # Under headings in another language, 0/1 haplotypes can still be told from counts.
         loci = [i for i in numbers if content.looks_binary(table.column(i))][:1]
@@ -180,7 +187,11 @@ def _refuse_labels(seen: Evidence, carrier: int) -> None:
     ours = seen.table.headings[:2] == ["haplotype", "count"]
     used = sorted(set(column), key=lambda cell: (len(cell), cell))
     numbered = content.is_serial(column) or (used[0] == "1" and content.is_serial(used))
-    counted = not ours and (numbered or _is_lettered(used))
+    # Single letters among other facts about each individual are a grade or a morph.
+    letters = (
+        seen.kinds[carrier] == "base" and len(seen.roles) > 2 and not seen.having(*headings.COUNTS)
+    )
+    counted = not ours and (numbered or letters or _is_lettered(used))
     if counted or all(cell[:1].isalpha() and is_haplotype_name(cell) for cell in column):
         cause = f"{seen.names([carrier])} seems to hold labels, and no column their sequences"
         raise seen.doubt(cause, carrier, "allele")

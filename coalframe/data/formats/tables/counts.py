@@ -13,7 +13,6 @@ from coalframe.data.parsing.messages import at, listing
 from coalframe.data.parsing.records import whole_number, without_exponent
 from coalframe.data.parsing.titles import is_haplotype_name
 
-_PLAINLY_LOCUS = re.compile(r"[0-9]+$|DY[SF]|locus|marker|snp|pos|nt[-_ ]?[0-9]|[sl][0-9]+$", re.I)
 _BLANK = {"", "-", "."}
 
 
@@ -83,7 +82,8 @@ def free_codes(seen: Evidence) -> None:
     readings = {total: [i for i in spare + known if i != total] for total in totals}
     parts = next((own for total, own in readings.items() if add_up(table, own, total)), [])
     if parts or are_summed(table, parts := spare + known):
-        seen.roles[:] = [None if i in parts else role for i, role in enumerate(seen.roles)]
+        for i in parts:
+            seen.roles[i] = None
     elif "count" not in seen.given.values():
         cause = f"{seen.names(known)} could head a population, so name each column of counts"
         raise seen.doubt(cause, known[0], "count", "ignore")
@@ -101,69 +101,88 @@ def find(seen: Evidence, found: Layout, notes: list[str]) -> None:
     spare = [i for i in sorted(seen.free("number") + blank) if i not in found.sites]
     spare = spare if set(spare) - set(blank) else []
     numeric = len(found.sites) > 1 and seen.kinds[found.sites[0]] != "base"
-    labels = table.column(found.name) if found.name is not None else []
-    labelled = bool(labels) and (
-        headings.role(table.headings[found.name or 0]) == "haplotype"
-        or 2 * sum(map(is_haplotype_name, labels)) > len(labels)
-    )
     if numeric and "site" not in seen.given.values():
-        _refuse_counts_as_loci(seen, found, spare, labelled)
-    shares = seen.having("percentage") or [i for i in seen.free("fraction") if _is_whole(table, i)]
-    if found.count is None and shares and not spare:
+        _refuse_counts_as_loci(seen, found, spare)
+    if found.count is None and not spare and (shares := _shares(seen)):
         cause = f"{seen.names(shares)} may hold percentages or shares, but counts are needed"
         raise seen.doubt(cause, shares[0], "ignore")
-    if not spare:
-        return
-
-    if found.count is not None:
-        if len(spare) > 1 and add_up(table, spare, found.count):
-            found.populations = spare
-        elif seen.roles[found.count] == "total" and len(spare) > 1:
-            cause = f"{seen.names(spare)} do not add up to {seen.names([found.count])} in every row"
-            raise seen.doubt(cause, found.count, "count")
-        elif not stated and _may_be_population(table, found.count, spare):
-            both = seen.names([found.count, *spare])
-            cause = f"{both} could be the counts of populations, so name each column of counts"
-            raise seen.doubt(cause, found.count, "count")
-        elif numeric:
-            raise seen.doubt(
-                f"{seen.names(spare)} may or may not be loci", spare[0], "site", "ignore"
-            )
-    else:
-        keys = [*found.sites, *([] if found.population is None else [found.population])]
-        distinct = len({tuple(row.cells[i] for i in keys) for row in table.rows}) == len(table.rows)
-        individuals = bool(labels) and not labelled and seen.roles[found.name or 0] != "index"
-        if individuals and not distinct and not numeric and len(set(labels)) == len(labels):
-            notes.append(
-                "Names differ and haplotypes repeat, so each row was read as one individual."
-            )
-            return
-        odd = any(
-            content.is_years(table.column(i)) or content.is_serial(table.column(i)) for i in spare
-        )
-        # With no heading that is known, one column of numbers is the count, as without a header.
-        plain = len(spare) == 1 and not numeric and not any(map(headings.role, table.headings))
-        gaps = any(is_blank(cell) or cell == "0" for i in spare for cell in table.column(i))
-        listed = labelled or headings.role(table.headings[found.sites[0]]) in headings.ALLELES
-        listed = labelled or (listed and headings.key(table.headings[found.sites[0]])[:3] != "seq")
-        if len(spare) == 1:
-            # Any measure could stand beside a name and a sequence, so it takes a sign of counting.
-            counting = headings.hints_at_count(table.headings[spare[0]]) or shares
-            listed, gaps = listed and bool(counting or (found.name is None and not gaps)), False
-        unclear = odd or individuals or not distinct or not (listed or gaps or plain)
-        if unclear and not (are_summed(table, spare) and (len(spare) > 1 or not individuals)):
-            cause = (
-                f"it is not clear whether {seen.names(spare)} hold{'s' * (len(spare) == 1)} counts"
-            )
-            raise seen.doubt(cause, spare[0], "count", *["site"] * numeric, "ignore")
-        if len(spare) == 1:
-            found.count = spare[0]
-            notes.append(f"Took the column {seen.names(spare)} for the counts.")
-        else:
-            _refuse_sums(seen, spare)
-            found.populations = spare
+    if spare and found.count is not None:
+        found.populations = _beside_the_count(seen, found.count, spare, numeric=numeric)
+    elif spare and not _are_counts(seen, found, spare, numeric=numeric):
+        notes.append("Names differ and haplotypes repeat, so each row was read as one individual.")
+    elif len(spare) == 1:
+        found.count = spare[0]
+        notes.append(f"Took the column {seen.names(spare)} for the counts.")
+    elif spare:
+        _refuse_sums(seen, spare)
+        found.populations = spare
     if found.populations:
         notes.append(f"Took {seen.names(found.populations)} for the counts of populations.")
+
+
+def _beside_the_count(seen: Evidence, total: int, spare: list[int], *, numeric: bool) -> list[int]:
+    """The ``spare`` columns if they are populations, and none if they can be ignored."""
+    if len(spare) > 1 and add_up(seen.table, spare, total):
+        return spare
+    if seen.roles[total] == "total" and len(spare) > 1:
+        cause = f"{seen.names(spare)} do not add up to {seen.names([total])} in every row"
+        raise seen.doubt(cause, total, "count")
+    if total not in seen.given and _may_be_population(seen.table, total, spare):
+        both = seen.names([total, *spare])
+        cause = f"{both} could be the counts of populations, so name each column of counts"
+        raise seen.doubt(cause, total, "count")
+    if numeric:
+        raise seen.doubt(f"{seen.names(spare)} may or may not be loci", spare[0], "site", "ignore")
+    return []
+
+
+def _are_counts(seen: Evidence, found: Layout, spare: list[int], *, numeric: bool) -> bool:
+    """Whether the rows are haplotypes with counts, or individuals with other numbers."""
+    table, columns = seen.table, [seen.table.column(i) for i in spare]
+    keys = [*found.sites, *([] if found.population is None else [found.population])]
+    distinct = len({tuple(row.cells[i] for i in keys) for row in table.rows}) == len(table.rows)
+    name, labelled = found.name, _is_labelled(seen, found)
+    numbering = name is not None and seen.roles[name] == "index" and seen.kinds[name] != "text"
+    named = name is not None and not labelled and not numbering
+    if (
+        named
+        and not distinct
+        and not numeric
+        and len(set(table.column(name or 0))) == len(table.rows)
+    ):
+        return False
+
+    listed = labelled or headings.heads_types(table.headings[found.sites[0]])
+    sparse = 2 * sum(any(c == "0" or is_blank(c) for c in own) for own in columns) > len(spare)
+    if len(spare) > 1:
+        likely = listed or sparse
+    elif not numeric and not any(map(headings.role, table.headings)):
+        likely = not sparse  # as without a header
+    else:
+        # Any measure could stand beside a name and a sequence, so it takes a sign of counting.
+        counting = headings.hints_at_count(table.headings[spare[0]]) or bool(_shares(seen))
+        likely = listed and (counting or (name is None and not sparse))
+    odd = any(content.is_years(own) or content.is_serial(own) for own in columns)
+    if likely and distinct and not odd and not named:
+        return True
+    if are_summed(table, spare) and (len(spare) > 1 or not named):
+        return True
+    cause = f"it is not clear whether {seen.names(spare)} hold{'s' * (len(spare) == 1)} counts"
+    raise seen.doubt(cause, spare[0], "count", *["site"] * numeric, "ignore")
+
+
+def _is_labelled(seen: Evidence, found: Layout) -> bool:
+    """Whether the rows are named as haplotypes."""
+    if found.name is None:
+        return False
+    labels = seen.table.column(found.name)
+    headed = headings.role(seen.table.headings[found.name]) == "haplotype"
+    return headed or 2 * sum(map(is_haplotype_name, labels)) > len(labels)
+
+
+def _shares(seen: Evidence) -> list[int]:
+    whole = [i for i in seen.free("fraction") if _is_whole(seen.table, i)]
+    return seen.having("percentage") or whole
 
 
 def _is_whole(table: Table, column: int) -> bool:
@@ -201,7 +220,7 @@ def _may_be_population(table: Table, column: int, others: list[int]) -> bool:
     return unseen or all(len(h := table.headings[i]) <= 3 and h.isalpha() for i in others)
 
 
-def _refuse_counts_as_loci(seen: Evidence, found: Layout, spare: list[int], labelled: bool) -> None:
+def _refuse_counts_as_loci(seen: Evidence, found: Layout, spare: list[int]) -> None:
     """A table of haplotypes by population can look like one of repeat numbers."""
     table, cells = seen.table, {cell for i in found.sites for cell in seen.table.column(i)}
     if found.count is not None:
@@ -210,8 +229,8 @@ def _refuse_counts_as_loci(seen: Evidence, found: Layout, spare: list[int], labe
     else:
         # Labelled haplotypes need counts, so their columns are loci only if plainly headed so.
         names = [table.headings[i] for i in found.sites]
-        plain = all(map(_PLAINLY_LOCUS.match, names)) and not content.is_years(names)
-        doubtful = bool(table.header) and labelled and not plain and not spare
+        plain = all(map(headings.is_plainly_locus, names)) and not content.is_years(names)
+        doubtful = bool(table.header) and _is_labelled(seen, found) and not plain and not spare
         *others, last = found.sites
         binary = [content.is_yes_or_no(table.column(i)) for i in found.sites]
         if table.header and not spare and len(others) > 1 and all(binary[:-1]) and not binary[-1]:

@@ -19,7 +19,8 @@ _WORDS = {
     "frequency": "frequency frequencies freq absolutefrequency haplotypefrequency",
     "name": "name id label sample sampleid samplename taxon isolate strain specimen accession "
     "ind individualid haplotypeid haplotypename hapid seqid sequenceid seqname processid "
-    "specimenid isolateid voucher genbank accessionno accessionnumber genbankaccession index",
+    "specimenid isolateid voucher genbank accessionno accessionnumber genbankaccession index "
+    "code samplecode sampleno specimenno specimennumber individualno isolateno strainno voucherno",
     "population": "population pop deme locality location region group country popid populationid "
     "samplingsite",
     "date": "date collectiondate samplingdate sampledate isolationdate datecollected collected "
@@ -34,15 +35,16 @@ _WORDS = {
     "ignore": "lat latitude lon long longitude altitude elevation depth age length seqlength "
     "sequencelength mass sex coverage quality host species collector note remark comment "
     "temperature lineage clade cluster haplogroup chr chrom chromosome contig gc mutation "
-    "substitution difference step distance subtotal",
+    "substitution difference step distance subtotal primer forwardprimer reverseprimer adapter",
 }
 _RANKED = [(word, role) for role, words in _WORDS.items() for word in words.split()]
 # 'Individual' heads names, and 'individuals' counts.
 _ROLES = dict(_RANKED) | {"individual": "name", "individuals": "count", "samples": "count"}
 _RANKS = {word: rank for rank, (word, _) in enumerate(_RANKED)}
 _POPULATION = re.compile(r"(?:pop|population|deme|loc|locality|location|group|plot|station)[0-9]+")
-_LOCUS = re.compile(r"[0-9]|(?i:locus|marker|snp)|^[A-Z]$")
-_CODE = re.compile(r"[A-Z]{2,6}[ab]?")
+_LOCUS = re.compile(r"[0-9]|(?i:locus|marker|snp)|^[A-W]$")
+_PLAIN_LOCUS = re.compile(r"[0-9]+$|DY[SF]|locus|marker|snp|pos|nt[-_ ]?[0-9]|[sl][0-9]+$", re.I)
+_CODE = re.compile(r"[A-Z]{1,6}[ab]?")
 _NUMBER_OF = re.compile(r"(?:number|num|no|nr|n)(?:of)?(.+)")
 _HOW_MANY = re.compile(
     r"count|freq|abund|occur|observ|indiv|total|#"
@@ -92,6 +94,16 @@ def rank(word: str) -> int:
 def is_locus(word: str) -> bool:
     """Whether a heading reads like a position, or the name of a locus such as DYS19."""
     return _LOCUS.search(word[:60]) is not None and not _POPULATION.fullmatch(key(word))
+
+
+def is_plainly_locus(word: str) -> bool:
+    """Whether a heading can hardly be that of a population or a measure."""
+    return _PLAIN_LOCUS.match(word) is not None
+
+
+def heads_types(word: str) -> bool:
+    """Whether a heading implies that each row differs, as 'haplotype' does and 'sequence' not."""
+    return role(word) in ALLELES and not re.search("seq|secu|nuc|dna", key(word))
 
 
 def hints_at_count(word: str) -> bool:
