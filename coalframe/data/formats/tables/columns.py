@@ -59,10 +59,11 @@ def _correct_headings(seen: Evidence) -> None:
             roles[0] = "index"
         elif roles[0] == "position" and kinds[0] == "text":
             roles[0] = "name"
+    counted = seen.having(*headings.COUNTS)
     for i, heading in enumerate(table.headings if len(roles) > 2 else table.headings[:-1]):
         numbering = i not in seen.given and re.fullmatch(r"no\.?|num|number|#", heading.lower())
         if numbering and content.is_serial(table.column(i)):
-            if seen.having(*headings.COUNTS) in ([], [i]):
+            if counted in ([], [i]):
                 raise seen.doubt(f"{quote(heading)} could head row numbers", i, "name", "count")
             roles[i] = "index"
     for i in seen.having("ignore", "month", "day", "position"):

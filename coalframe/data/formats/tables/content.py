@@ -8,6 +8,7 @@ from collections import Counter
 from coalframe.data.parsing.alleles import ABSENT, DIGITS, SEQUENCE
 
 _NUMERIC = re.compile(r"[-+]?[0-9][0-9 .,]*(?:[Ee][-+]?[0-9]+)?")
+_SINGLE = re.compile(".")
 _SPACED = re.compile(r"[-0-9?][-0-9?.NA]*+(?:\s++[-0-9?.NA]++)++")
 _BLOCKS = re.compile(r"(?:[ACGTUNacgtun?.-]++ ++)++[ACGTUNacgtun?.-]++")
 _FRACTION = re.compile(r"[-+]?[0-9]*[.,][0-9]*[1-9][0-9]*")
@@ -42,30 +43,31 @@ def kind(column: list[str]) -> str:
 
     Going by the majority leaves a faulty cell to be reported on its own line.
     """
-    some = [cell for cell in column[:: len(column) // 500 + 1] if not is_absent(cell)]
-    some = [cell for cell in some if cell != "*"]  # a journal's mark for 'as in the first row'
-    some = [SHARE.sub("", cell) if cell.endswith(")") else cell for cell in some]
+    some: Counter[str] = Counter()
+    for cell, times in Counter(column[:: len(column) // 500 + 1]).items():
+        if not is_absent(cell) and cell != "*":  # a journal's mark for 'as in the first row'
+            some[SHARE.sub("", cell)] += times
 
     def most(test: re.Pattern[str]) -> bool:
-        return 2 * sum(test.fullmatch(cell) is not None for cell in some) >= max(len(some), 1)
+        return 2 * sum(n for cell, n in some.items() if test.fullmatch(cell)) >= some.total()
 
     if not some:
         return "base"
     if most(SEQUENCE) or most(_BLOCKS):
-        if 2 * sum(len(cell) == 1 for cell in some) >= len(some):
+        if most(_SINGLE):
             return "base" if any(cell in "ACGTUacgtu" for cell in some) else "text"
-        return "sequence" if _is_dna(some) else "text"
+        return "sequence" if _is_dna(list(some.elements())) else "text"
     if most(_SPACED):
         return "sequence"
     if most(_ISO_DATE):
         return "text"
     if most(_FRACTION) and not set("".join(some)) <= set("01."):
         return "fraction"
-    if most(DIGITS) and any(_NO_NUMBER.fullmatch(cell) for cell in column):
+    if most(DIGITS) and any(map(_NO_NUMBER.fullmatch, set(column))):
         return "digits"
     if most(_FRACTION):
         return "fraction"
-    return "number" if 2 * sum(map(is_numeric, some)) >= len(some) else "text"
+    return "number" if most(_NUMERIC) else "text"
 
 
 def _is_dna(cells: list[str]) -> bool:
@@ -87,7 +89,7 @@ def is_binary(column: list[str]) -> bool:
 
 
 def is_yes_or_no(column: list[str]) -> bool:
-    return all(cell in ("0", "1") or is_absent(cell) for cell in column)
+    return all(cell in ("0", "1") or is_absent(cell) for cell in set(column))
 
 
 def is_repeats(column: list[str]) -> bool:

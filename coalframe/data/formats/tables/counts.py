@@ -76,7 +76,7 @@ def free_codes(seen: Evidence) -> None:
     dna = {"base", "sequence"} & set(seen.kinds)
     if not known or not dna or not set(spare) & set(short):
         return
-    totals = seen.having(*headings.COUNTS)
+    totals = seen.having(*headings.COUNTS)[-3:]
     if any(add_up(table, spare, total) for total in totals):
         return
     readings = {total: [i for i in spare + known if i != total] for total in totals}

@@ -214,7 +214,7 @@ def _is_plain_data(row: list[str]) -> bool:
 
 def _is_known_header(row: list[str], last: list[str]) -> bool:
     # 'N' and 'DNA' could be sequences and 'sample' a name, so they are not enough alone.
-    roles = {role(cell) for cell in row if not is_sequence(cell)} - {None}
+    roles = {role(cell) for cell in set(row) if not is_sequence(cell)} - {None}
     if not roles & {*ALLELES, *COUNTS}:
         values = any(is_numeric(cell) or (is_sequence(cell) and not role(cell)) for cell in row)
         # Words such as 'host' or 'year' are common in titles and in data, unless there are two.
