@@ -38,6 +38,7 @@ JOURNAL = {"ACT": 5, "ATT": 2, "GCC": 1}
         "POS,H1,H2,H3\n12,A,.,G\n48,C,T,.\n103,T,.,C\nn,5,2,1",
         "POS,H1,H2,H3\n12,A,.,G\n48,C,T,.\n103,T,.,C\nNorth,4,0,1\nSouth,1,2,0\nTotal,5,2,1",
         "Hap,12,48,103,North,South\nH1,A,C,T,4 (80),1 (33.3)\nH2,.,T,.,0 (0),2 (66.7)\nH3,G,.,C,1 (20),0 (0)",
+        "H1,H3,POS,H2\nA,G,12,A\nC,C,48,T\nT,C,103,T\n4,1,North,0\n1,0,South,2",
         "Hap,12,48,103,1,2,Total\nH1,A,C,T,4,1,5\nH2,.,T,.,0,2,2\nH3,G,.,C,1,0,1",
         "Hap,12,48,103,North,South,Σ\nH1,A,C,T,4,1,5\nH2,.,T,.,0,2,2\nH3,G,.,C,1,0,1\nΣ,,,,5,3,8",
         "Hap,Sequence,North,South,Overall\nH1,ACT,4,1,5\nH2,ATT,0,2,2\nH3,GCC,1,0,1\nAll,,5,3,8",
@@ -111,7 +112,8 @@ def test_tables_of_individuals(parse, text):
         ("id,X,Y\nx,310,21\ny,455,18", ["X=site", "Y=site"], {"310 21": 1, "455 18": 1}),
         ("id,T1\nx,9\ny,12", "T1=allele", {"9": 1, "12": 1}),
         ("id,PC1,PC2\nx,1.5,0.2\ny,2.5,3.1", ["PC1=site", "PC2=site"], {"1.5 0.2": 1, "2.5 3.1": 1}),
-        ("marker,plot,eggs\nCOI,2,31\nCOI,4,18", ["plot=site", "eggs=site"], {"2 31": 1, "4 18": 1}),
+        ("POS,x,y\n5,A,G\n9,C,C\nPalau,4,2", "Palau=count", {"AC": 4, "GC": 2}),
+        ("POS,x,y,z\n5,A,A/G,G\n9,C,C/T,C", "y=ignore", {"AC": 1, "GC": 1}),
         ("haplotype,DK,NO,SE\nAC,4,1,0\nAT,0,2,1", ["DK=count", "NO=count", "SE=count"], {"AC": 5, "AT": 3}),
         ("haplotype,rank\nAC,0\nAT,1\nGT,1", "rank=ignore", {"AC": 1, "AT": 1, "GT": 1}),
         ("Hap,Sequence,a,b,both\nH1,AC,4,1,5\nH2,AT,0,2,2", "both=ignore", {"AC": 5, "AT": 2}),
@@ -147,7 +149,8 @@ def test_sites_in_rows_keep_their_positions_and_reference(parse):
     sample = parse(text, ancestor="REF")
     assert (sample.counts, sample.ancestor) == ({"AA": 1, "GG": 1}, "AG")
     assert "(position 455)" in sample.notes[-1]
-    assert parse("pos,x,y,z\n5,0,1,1\n9,0,0,1").counts == {"00": 1, "10": 1, "11": 1}
+    for digits in ("pos,x,y,z\n5,0,1,1\n9,0,0,1", "x,y,z,pos\n0,1,1,5\n0,0,1,9"):
+        assert parse(digits).counts == {"00": 1, "10": 1, "11": 1}
 
 
 def test_digits_beside_a_reference_of_bases_are_its_allele_and_the_other(parse):
@@ -161,6 +164,9 @@ def test_digits_beside_a_reference_of_bases_are_its_allele_and_the_other(parse):
     [
         ("CHROM,POS,REF,ALT\nc,10,A,G\nc,20,C,T", "no column holds the alleles of a sequence"),
         ("POS,REF,ALT,x,y\n10,A,G,0,2\n20,C,T,1,1", "diploids"),
+        ("POS,x,y\n10,0,1\n20,1,1\nTotal,1,2", "line 4: this row of totals"),
+        ("POS,REF,x,y\n10,A,A,G\n20,C,T,T\nTotal,,1,2", "line 4: this row of totals"),
+        ("marker,plot,eggs\nCOI,2,31\nCOI,4,18", "table-by-site or table-by-sequence"),
         ("POS,freq,x,y\n10,1,A,G\n20,1,C,T", "table-by-site or table-by-sequence"),
         ("Hap,12,48,103,N\nH1,A,C,T,5\nH2,.,del,.,2", "line 3: 'del' is no single base"),
     ],

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
 from itertools import pairwise
 
 from coalframe.data.formats.tables import content, headings
 from coalframe.data.formats.tables.cells import Row
-from coalframe.data.formats.tables.evidence import Evidence
+from coalframe.data.formats.tables.evidence import Evidence, stated
 from coalframe.data.formats.tables.headers import Table
 from coalframe.data.parsing.messages import at, quote, several
+from coalframe.data.parsing.titles import is_haplotype_name
 
 BY_SITE, BY_SEQUENCE = "table-by-site", "table-by-sequence"
 REFERENCE = "REF"
@@ -19,7 +21,6 @@ _FIRST_ALLELE = re.compile(rf"(?:ref|reference|anc|ancestral){_BASE}")
 _OTHER_ALLELE = re.compile(
     rf"(?:alt|alternative|alternate|derived|major|minor|variant|snp){_BASE}|allele[012ab]"
 )
-_BASES = frozenset("ACGTacgt")
 _MEASURES = {"strand", "qual", "dp", "af", "maf", "mac", "mq", "cm", "start", "end"}
 
 
@@ -46,8 +47,9 @@ def has_sites_in_rows(table: Table, format: str | None) -> bool:
         if located and not content.is_serial(table.column(located[0])):
             raise at(seen.line, doubt)
         return False
-    listed = keys[0] in headings.SITE_WORDS and len(set(table.column(0))) == len(table.rows)
-    if located or listed or roles[0] == "position":
+    if located or keys[0] in headings.SITE_WORDS or roles[0] == "position":
+        if not located and len(set(table.column(0))) < len(seen.table.rows):
+            raise at(seen.line, doubt)
         return not any(map(headings.SITE_NAME.fullmatch, names))
     if positions:
         return False
@@ -68,7 +70,12 @@ def has_sites_in_rows(table: Table, format: str | None) -> bool:
 
 def _evidence(table: Table, given: dict[int, str]) -> Evidence:
     """That of the rows with bases, since rows of counts could outnumber a sequence's own."""
-    rows = [row for row in table.rows if not _BASES.isdisjoint(row.cells[1:])]
+    label = next((i for i, h in enumerate(table.headings) if headings.role(h) == "position"), 0)
+    rows = [
+        row
+        for row in table.rows
+        if not content.BASES.isdisjoint(row.cells[:label] + row.cells[label + 1 :])
+    ]
     return Evidence(table._replace(rows=rows or table.rows), given)
 
 
@@ -80,33 +87,47 @@ def _alleles(seen: Evidence, heading: re.Pattern[str]) -> list[int]:
     return [i for i in headed if seen.kinds[i] in ("base", "sequence") and seen.has_bases([i])]
 
 
+def _is_about_sites(seen: Evidence, i: int) -> bool:
+    """Whether a column is known to be no sequence."""
+    key = headings.key(seen.table.headings[i])
+    return (
+        seen.roles[i] in ("position", "ignore", "name", "percentage", *headings.ALLELES)
+        or (seen.roles[i] in headings.COUNTS and seen.kinds[i] == "number")
+        or bool(_FIRST_ALLELE.fullmatch(key) or _OTHER_ALLELE.fullmatch(key) or key in _MEASURES)
+        or set(seen.table.column(i)) <= {"NA", "N/A", ""}
+    )
+
+
 def _samples(seen: Evidence) -> list[int]:
     """The columns of single bases or, if there are none, of numbers."""
     table, kinds = seen.table, seen.kinds
-    open_ = [
-        i
-        for i, key in enumerate(map(headings.key, table.headings))
-        if i not in seen.given
-        and seen.roles[i] not in ("position", "ignore", "name", "percentage", *headings.ALLELES)
-        and not (seen.roles[i] in headings.COUNTS and kinds[i] == "number")
-        and not (_FIRST_ALLELE.fullmatch(key) or _OTHER_ALLELE.fullmatch(key) or key in _MEASURES)
-        and not set(table.column(i)) <= {"NA", "N/A", ""}
-    ]
+    open_ = [i for i in range(len(kinds)) if i not in seen.given and not _is_about_sites(seen, i)]
     bases = [i for i in open_ if kinds[i] == "base"]
     if seen.has_bases(bases):
         return bases
-    return [i for i in open_ if kinds[i] in ("number", "base") and (i or not table.header)]
+    labels = bool(table.header) and not seen.having("position")
+    return [i for i in open_ if kinds[i] in ("number", "base") and (i or not labels)]
 
 
 def transposed(
-    table: Table, given: dict[int, str], notes: list[str]
+    table: Table, option: Mapping[str, str], notes: list[str]
 ) -> tuple[Table, dict[int, str]]:
-    """The table with a row for each sequence, and the roles of its columns."""
+    """The table with a row for each sequence, and the roles of its columns.
+
+    The option ``columns`` may name a row too, by its label.
+    """
+    ours = {name.casefold() for name in (*table.headings, *map(str, table.numbers))}
+    of_rows = {name: role for name, role in option.items() if name.casefold() not in ours}
+    given = stated(table, {name: role for name, role in option.items() if name not in of_rows})
     table = table._replace(rows=[*table.rows, *(_narrow(table, row) for row in table.totals)])
     seen = _evidence(table, given)
     samples = _samples(seen)
     if not samples:
         raise at(seen.line, "the rows are sites, but no column holds the alleles of a sequence")
+    among = set(range(samples[0], samples[-1])) - {*samples, *given}
+    if odd := [i for i in sorted(among) if not _is_about_sites(seen, i)]:
+        cause = f"{seen.names(odd)} stands among the sequences, but has no single alleles"
+        raise seen.doubt(cause, odd[0], "ignore")
     keys = enumerate(map(headings.key, table.headings))
     reference = [i for i, key in keys if _FIRST_ALLELE.fullmatch(key) and i not in given][:1]
     label = next((i for i in [*seen.having("position"), 0] if i not in samples + reference), None)
@@ -120,6 +141,12 @@ def transposed(
         if headings.role(labels[i - 1]) is None and not other:
             roles[i] = "site"
     sites = [row for i, row in enumerate(table.rows, 1) if i in roles]
+    # A last row of totals may as well count each sequence's differences.
+    tallies = len(table.rows) - len(sites) > len(table.totals)
+    named = all(is_haplotype_name(table.headings[i]) for i in samples)
+    if table.totals and not (dna and (tallies or named)):
+        cause = "this row of totals may or may not count the copies of each sequence"
+        raise at(table.totals[0].line, f"{cause}; begin it with 'count', or remove it")
     lettered = bool(reference) and seen.has_bases(reference)
     if not dna:
         _check_numbers(seen, sites, samples, lettered=lettered)
@@ -141,7 +168,8 @@ def transposed(
         rows.insert(0, Row(seen.line, [REFERENCE, *alleles]))
         notes.append(f"The reference is not in the sample; as {REFERENCE}, it can be the ancestor.")
     header = Row(seen.line, ["name", *labels])
-    return Table(header, rows, list(range(1, len(labels) + 2)), []), roles
+    flipped = Table(header, rows, list(range(1, len(labels) + 2)), [])
+    return flipped, roles | stated(flipped, of_rows)
 
 
 def _narrow(table: Table, row: Row) -> Row:

@@ -23,6 +23,7 @@ _YEARS = range(1800, 2101)
 
 # The kinds of column that hold whole haplotypes.
 WHOLE = ("sequence", "digits")
+BASES = frozenset("ACGTacgt")
 
 
 def is_absent(cell: str) -> bool:

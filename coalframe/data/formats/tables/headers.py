@@ -9,12 +9,11 @@ from typing import NamedTuple
 
 from coalframe.core.errors import CoalframeError
 from coalframe.data.formats.tables.cells import Row, Sheet, cells, usual_width
-from coalframe.data.formats.tables.content import is_numeric, is_sequence, is_serial
+from coalframe.data.formats.tables.content import BASES, is_numeric, is_sequence, is_serial
 from coalframe.data.formats.tables.headings import ALLELES, COUNTS, SITE_NAME, key, role
 from coalframe.data.parsing.messages import at, listing, quote, several
 
 _MOST_TITLES = 20
-_BASE = [[base] for base in "ACGTacgt"]
 _TOTAL = re.compile(
     r"(?:grand |column )?(?:totals?|sum|summe|gesamt|overall|all|σ)(?: ?\(?n\)?)?:?", re.IGNORECASE
 )
@@ -95,11 +94,14 @@ def _is_total(row: Row, rows: list[Row]) -> bool:
 def _beside_positions(rows: list[Row]) -> tuple[list[Row], Row, list[Row]] | None:
     """Titles, header and body of a journal's table on its side, with its positions in a column."""
     for start, row in enumerate(rows[:_MOST_TITLES]):
-        if role(row.cells[0]) == "position" and len(row.cells) > 2:
-            sites = [own.cells[0] for own in rows[start + 1 :] if own.cells[1:2] in _BASE]
-            sites = [cell for cell in sites if cell.isdecimal() or SITE_NAME.fullmatch(cell)]
-            if len(sites) > 1 and not is_serial(sites):
-                return rows[:start], row, rows[start + 1 :]
+        place = next((i for i, cell in enumerate(row.cells) if role(cell) == "position"), None)
+        if place is None or len(row.cells) < 3 or (place and any(map(str.isdecimal, row.cells))):
+            continue
+        below = [own.cells for own in rows[start + 1 :] if len(own.cells) > place]
+        sites = [own[place] for own in below if not BASES.isdisjoint(own)]
+        sites = [cell for cell in sites if cell.isdecimal() or SITE_NAME.fullmatch(cell)]
+        if len(sites) > 1 and not is_serial(sites):
+            return rows[:start], row, rows[start + 1 :]
     return None
 
 
@@ -110,7 +112,7 @@ def _under_positions(rows: list[Row]) -> tuple[list[Row], Row, list[Row]] | None
     """
 
     def sites(row: Row) -> set[int]:
-        return {i for i, cell in enumerate(row.cells) if len(cell) == 1 and cell in "ACGTacgt"}
+        return {i for i, cell in enumerate(row.cells) if cell in BASES}
 
     def numbers(row: Row, columns: set[int]) -> int:
         """How many of the columns have a number, if the others have nothing."""

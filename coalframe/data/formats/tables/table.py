@@ -40,9 +40,10 @@ def parse(text: str, options: Options) -> Parsed:
     parsed = Parsed([], dated=written.DATED in marks, keeps_missing=written.KEPT in marks)
     notes = parsed.notes
     table = headers.find(sheet, notes)
-    given = stated(table, options.columns)
     if flipped := by_site.has_sites_in_rows(table, options.format):
-        table, given = by_site.transposed(table, given, notes)
+        table, given = by_site.transposed(table, options.columns, notes)
+    else:
+        given = stated(table, options.columns)
     parsed.dated |= "date" in given.values()
     layout = columns.layout(table, given, parsed.dated or options.dates == "column", notes)
     if len(layout.sites) == 1 and given.get(layout.sites[0]) != "site":
@@ -174,7 +175,7 @@ def _many_columns(table: Table, sites: list[int], notes: list[str]) -> list[Hapl
             shown = repr(mark) if mark else "blank"
             notes.append(f"No cell repeats the first row's base, so each {shown} was read as '.'.")
         return ["".join([short[cell] for cell in row]) for row in rows]
-    if 2 * sum(cell in "ACGTacgt." for cell in rows[0] if cell) > len(sites):
+    if 2 * sum(cell in content.BASES for cell in rows[0]) > len(sites):
         for row, own in zip(table.rows, rows, strict=True):
             if odd := [cell for cell in own if len(cell) > 1 and cell in present]:
                 raise at(row.line, f"{quote(odd[0])} is no single base; write '-' for a gap")
