@@ -127,6 +127,11 @@ def _populations(
         f"Kept the {_size(kept):,} of {several(_size(records), 'sequence')} "
         f"that belong to {listing(chosen)}."
     )
+    folded = {name.casefold() for name in wanted}
+    if alike := [name for name in known if name not in wanted and name.casefold() in folded]:
+        notes[-1] += f" That leaves out {listing(alike)}, which differs only in case."
+    if not groups and (unplaced := _size([r for r in records if not r.population])):
+        notes[-1] += f" It leaves out {several(unplaced, 'sequence')} with no population."
     return kept
 
 

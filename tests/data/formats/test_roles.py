@@ -113,6 +113,7 @@ def test_tables_of_individuals(parse, text):
         ("id,T1\nx,9\ny,12", "T1=allele", {"9": 1, "12": 1}),
         ("id,PC1,PC2\nx,1.5,0.2\ny,2.5,3.1", ["PC1=site", "PC2=site"], {"1.5 0.2": 1, "2.5 3.1": 1}),
         ("POS,x,y\n5,A,G\n9,C,C\nPalau,4,2", "Palau=count", {"AC": 4, "GC": 2}),
+        ("haplotype,n,%,n,%\nAC,3,75,1,50\nAT,1,25,1,50", "n=count", {"AC": 4, "AT": 2}),
         ("POS,x,y,z\n5,A,A/G,G\n9,C,C/T,C", "y=ignore", {"AC": 1, "GC": 1}),
         ("haplotype,DK,NO,SE\nAC,4,1,0\nAT,0,2,1", ["DK=count", "NO=count", "SE=count"], {"AC": 5, "AT": 3}),
         ("haplotype,rank\nAC,0\nAT,1\nGT,1", "rank=ignore", {"AC": 1, "AT": 1, "GT": 1}),
@@ -167,6 +168,9 @@ def test_digits_beside_a_reference_of_bases_are_its_allele_and_the_other(parse):
         ("POS,x,y\n10,0,1\n20,1,1\nTotal,1,2", "line 4: this row of totals"),
         ("POS,REF,x,y\n10,A,A,G\n20,C,T,T\nTotal,,1,2", "line 4: this row of totals"),
         ("marker,plot,eggs\nCOI,2,31\nCOI,4,18", "table-by-site or table-by-sequence"),
+        ("Hap,12,48,n\nH1,A,C,3\nH2,.,T,1\nSubtotal,,,4\nH3,G,.,1", "line 4: .* no alleles"),
+        ("Hap,12,48,pop,n\nH1,A,C,N,3\nH2,G,T,N,1\n,,,S,2\nH3,,T,N,1", "line 4: .* no alleles"),
+        ("Hap,Sequence,North,South\nH1,AC,50%,25%\nH2,AT,50%,75%", "percentages"),
         ("POS,freq,x,y\n10,1,A,G\n20,1,C,T", "table-by-site or table-by-sequence"),
         ("Hap,12,48,103,N\nH1,A,C,T,5\nH2,.,del,.,2", "line 3: 'del' is no single base"),
     ],
@@ -181,6 +185,16 @@ def test_one_locus_keeps_its_repeat_numbers(parse):
     assert (sample.sites, sample.counts) == (1, {"14": 1, "15": 2})
     assert parse("sample,TPOX,FGA\nx,8,21\ny,11,21").counts == {"8 21": 1, "11 21": 1}
     assert "diploid" in " ".join(parse("sample,rs1,rs2\nx,0,2\ny,1,0").notes)
+
+
+def test_a_population_in_a_merged_cell_holds_for_its_rows(parse):
+    merged = "pop,id,sequence\nNorth,a,AC\n,b,AT\nSouth,c,AC\n,d,GT"
+    assert parse(merged, population="North").counts == {"AC": 1, "AT": 1}
+    sample = parse(merged + "\nSouth,e,GT\nnorth,f,GT", population="North")
+    assert sample.counts == {"AC": 1}
+    assert (
+        "'north', which differs only in case. It leaves out 2 sequences with no" in sample.notes[0]
+    )
 
 
 def test_columns_of_counts_are_populations(parse):

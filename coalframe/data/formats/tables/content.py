@@ -12,6 +12,7 @@ _SINGLE = re.compile(".")
 _SPACED = re.compile(r"[-0-9?][-0-9?.NA]*+(?:\s++[-0-9?.NA]++)++")
 _BLOCKS = re.compile(r"(?:[ACGTUNacgtun?.-]++ ++)++[ACGTUNacgtun?.-]++")
 _FRACTION = re.compile(r"[-+]?[0-9]*[.,][0-9]*[1-9][0-9]*")
+_PERCENT = re.compile(r"[0-9.,]++ ?%")
 _ISO_DATE = re.compile(
     r"(?:19|20)[2-9][0-9]-[01][0-9](?:-[0-3][0-9])?|20[0-9]{2}-[01][0-9]-[0-3][0-9]"
 )
@@ -66,7 +67,7 @@ def kind(column: list[str]) -> str:
         return "fraction"
     if most(DIGITS) and any(map(_NO_NUMBER.fullmatch, set(column))):
         return "digits"
-    if most(_FRACTION):
+    if most(_FRACTION) or most(_PERCENT):
         return "fraction"
     return "number" if most(_NUMERIC) else "text"
 

@@ -79,7 +79,8 @@ class Evidence:
             found = [i for i in self.given if self.roles[i] == role] or self.having(role)
             if len(found) > 1 and role not in ("name", "population", "index"):
                 cause = f"more than one column could hold the {role}: {self.names(found)}"
-                raise self.doubt(cause, found[-1], "ignore")
+                alike = role == "count" and len({self.table.headings[i] for i in found}) == 1
+                raise self.doubt(cause, found[-1], "count" if alike else "ignore")
             if role == "population":
                 found.sort(key=lambda i: headings.rank(self.table.headings[i]))
             if found:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from itertools import pairwise
 
 from coalframe.data.formats.tables import by_site, cells, columns, content, counts, headers, written
 from coalframe.data.formats.tables.evidence import Layout, stated
@@ -55,6 +56,12 @@ def parse(text: str, options: Options) -> Parsed:
             parsed.positions = [int(place) for place in places]
 
     parsed.counted = layout.count is not None or bool(layout.populations)
+    for row, haplotype in zip(table.rows, haplotypes, strict=True) if parsed.counted else ():
+        same = row.cells[0] and "." in haplotype
+        if not same and not any(row.cells[i] for i in layout.sites):
+            raise at(row.line, "this row has counts but no alleles; fill them in, or remove it")
+    if layout.population is not None:
+        _fill_down(table, layout.population, notes)
     if (
         not parsed.counted
         and table.header
@@ -78,6 +85,15 @@ def parse(text: str, options: Options) -> Parsed:
     if flipped and parsed.records[0].name == by_site.REFERENCE:
         parsed.references.append(parsed.records.pop(0))
     return parsed
+
+
+def _fill_down(table: Table, column: int, notes: list[str]) -> None:
+    """Merged cells leave each population's name in the first of its rows alone."""
+    names = [cell for cell in table.column(column) if cell]
+    if table.rows[0].cells[column] and 1 < len(set(names)) == len(names) < len(table.rows):
+        for above, row in pairwise(table.rows):
+            row.cells[column] = row.cells[column] or above.cells[column]
+        notes.append("Each population is named once, so it was taken to hold for the rows below.")
 
 
 def _add_records(
