@@ -45,8 +45,10 @@ JOURNAL = {"ACT": 5, "ATT": 2, "GCC": 1}
         "Hap,Sequence,North,South,No. mutations\nH1,ACT,4,1,0\nH2,ATT,0,2,1\nH3,GCC,1,0,2",
         "Hap,Sequence,No. of localities,No. of isolates\nH1,ACT,2,5\nH2,ATT,1,2\nH3,GCC,1,1",
         "Hap,Sequence,N America,No Name Key\nH1,ACT,4,1\nH2,ATT,0,2\nH3,GCC,1,0",
+        "sequence,reads\nATT,2\nACT,5\nGCC,1",
         "Hap,Sequence,Abs. freq.\nH1,ACT,5\nH2,ATT,2\nH3,GCC,1",
-        "Hap,Sequence,Palau\nH1,ACT,5\nH2,ATT,2\nH3,GCC,1\nTotal,,8",
+        "Hap,Sequence,Palau\nH1,ACT,5\nH2,ATT,2\nH3,GCC,1",
+        "Hap,Sequence,Palau\nH1,ATT,2\nH2,ACT,5\nH3,GCC,1\nTotal,,8",
     ],
 )  # fmt: skip
 def test_tables_of_haplotypes(parse, text):
@@ -105,6 +107,7 @@ def test_tables_of_individuals(parse, text):
         ("Hap,Sequence,Network\nH1,AC,1\nH2,AT,1\nH3,GT,2", "Network=ignore", {"AC": 1, "AT": 1, "GT": 1}),
         ("id,sequence,yield\nx,AC,7\ny,AT,3\nTotal,,10", "yield=count", {"AC": 7, "AT": 3}),
         ("id,sequence,No.\nx,AC,1\ny,AT,2\nz,AT,3", "No.=ignore", {"AC": 1, "AT": 2}),
+        ("sequence,number\nAC,1\nAT,2\nAT,3", "number=name", {"AC": 1, "AT": 2}),
         (",plot,sequence\nx,2,AC\ny,4,AT", "plot=ignore", {"AC": 1, "AT": 1}),
         ("nucleotides,plot,eggs\nAC,2,31\nAT,4,18", ["plot=ignore", "eggs=ignore"], {"AC": 1, "AT": 1}),
         ("sequence,ill,plot,eggs\nAC,0,2,31\nAT,1,4,18", "eggs=count", {"AC": 31, "AT": 18}),
@@ -184,6 +187,7 @@ def test_one_locus_keeps_its_repeat_numbers(parse):
     sample = parse("sample,DYS19\nx,14\ny,15\nz,15")
     assert (sample.sites, sample.counts) == (1, {"14": 1, "15": 2})
     assert parse("sample,TPOX,FGA\nx,8,21\ny,11,21").counts == {"8 21": 1, "11 21": 1}
+    assert parse("TPOX,count\n11,3\n12,1").counts == {"11": 3, "12": 1}
     assert "diploid" in " ".join(parse("sample,rs1,rs2\nx,0,2\ny,1,0").notes)
 
 

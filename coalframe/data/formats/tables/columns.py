@@ -60,7 +60,8 @@ def _correct_headings(seen: Evidence) -> None:
         elif roles[0] == "position" and kinds[0] == "text":
             roles[0] = "name"
     counted = seen.having(*headings.COUNTS)
-    for i, heading in enumerate(table.headings if len(roles) > 2 else table.headings[:-1]):
+    plain = len(roles) == 2 and len(set(table.column(0))) == len(table.rows)
+    for i, heading in enumerate(table.headings[: 1 if plain else None] if len(roles) > 1 else ()):
         numbering = i not in seen.given and re.fullmatch(r"no\.?|num|number|#", heading.lower())
         if numbering and content.is_serial(table.column(i)):
             if counted in ([], [i]):
@@ -150,17 +151,18 @@ def _loci(seen: Evidence, stated: list[int]) -> Layout:
     table, names = seen.table, seen.table.headings
     numbers = seen.free("number", "digits", "fraction", "base")
     loci = [i for i in numbers if not table.header or headings.is_locus(names[i])]
+    counted = seen.having(*headings.COUNTS)
     if table.header and (len(loci) == 1 or any(seen.kinds[i] == "fraction" for i in loci)):
-        # So may 'T1' or 'PC1' head a measure.
+        # A heading such as 'T1' or 'PC1' may be that of a measure.
         typed = stated or any(headings.is_plainly_locus(names[i]) for i in loci)
-        loci = loci if typed or seen.having(*headings.COUNTS) else []
+        loci = loci if typed or counted else []
     # Capitals alone may head a type or a yes-or-no trait, so they need more evidence.
     codes = [i for i in numbers if headings.is_code(names[i])]
     traits = all(content.is_yes_or_no(table.column(i)) for i in codes)
     repeats = sum(len(names[i]) > 1 for i in codes) > 1 and not traits
-    if stated or loci or repeats:
+    if stated or loci or repeats or (codes and counted):
         loci = sorted({*loci, *codes})
-    elif len(numbers) + len(seen.having(*headings.COUNTS)) == 2:
+    elif len(numbers) + len(counted) == 2:
         # Under headings in another language, 0/1 haplotypes can still be told from counts.
         loci = [i for i in numbers if content.looks_binary(table.column(i))][:1]
     if not stated and not loci:
@@ -189,9 +191,8 @@ def _refuse_labels(seen: Evidence, carrier: int) -> None:
     used = sorted(set(column), key=lambda cell: (len(cell), cell))
     numbered = content.is_serial(column) or (used[0] == "1" and content.is_serial(used))
     # Single letters among other facts about each individual are a grade or a morph.
-    letters = (
-        seen.kinds[carrier] == "base" and len(seen.roles) > 2 and not seen.having(*headings.COUNTS)
-    )
+    letters = seen.kinds[carrier] == "base" and len(seen.roles) > 2 and len(used) < len(column)
+    letters = letters and not seen.having(*headings.COUNTS)
     counted = not ours and (numbered or letters or _is_lettered(used))
     if counted or all(cell[:1].isalpha() and is_haplotype_name(cell) for cell in column):
         cause = f"{seen.names([carrier])} seems to hold labels, and no column their sequences"

@@ -105,6 +105,12 @@ def total(column: list[str]) -> float:
     return sum(float(cell) for cell in numbers if re.fullmatch(r"[0-9]{0,9}\.?[0-9]{1,20}", cell))
 
 
+def is_ranked(column: list[str]) -> bool:
+    """Whether numbers are like the counts of a list: the commonest first, and some seen once."""
+    values = [int(cell) if cell.isdecimal() and len(cell) < 10 else 0 for cell in column]
+    return min(values) == 1 < values[0] == max(values)
+
+
 def is_years(column: list[str]) -> bool:
     present = [cell for cell in column if not is_absent(cell)]
     return all(len(cell) == 4 and cell.isdecimal() and int(cell) in _YEARS for cell in present)

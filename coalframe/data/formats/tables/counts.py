@@ -154,15 +154,16 @@ def _are_counts(seen: Evidence, found: Layout, spare: list[int], *, numeric: boo
 
     listed = labelled or headings.heads_types(table.headings[found.sites[0]])
     sparse = 2 * sum(any(c == "0" or is_blank(c) for c in own) for own in columns) > len(spare)
+    hinted = len(spare) == 1 and headings.hints_at_count(table.headings[spare[0]])
     if len(spare) > 1:
         likely = listed or sparse
     elif not numeric and not any(map(headings.role, table.headings)):
         likely = not sparse  # as without a header
     else:
         # Any measure could stand beside a name and a sequence, so it takes a sign of counting.
-        counting = headings.hints_at_count(table.headings[spare[0]]) or bool(_shares(seen))
-        likely = listed and (counting or (name is None and not sparse))
-    odd = any(content.is_years(own) or content.is_serial(own) for own in columns)
+        counting = hinted or bool(_shares(seen)) or content.is_ranked(columns[0])
+        likely = counting or (listed and name is None and not sparse)
+    odd = any(content.is_years(own) or (content.is_serial(own) and not hinted) for own in columns)
     if likely and distinct and not odd and not named:
         return True
     if are_summed(table, spare) and (len(spare) > 1 or not named):
