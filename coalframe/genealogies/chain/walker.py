@@ -42,8 +42,8 @@ SHARES = {
 # other moves than these.
 _FEWEST = {ch.CENTRED: 0.1, ch.NONCENTRED: 0.1, ch.MATRIX: 0.1}
 _GRAFTS, _SLIDES, _STRETCHES = 2.0, 0.7, 6.0  # for each leaf, for each leaf, and in all
-# The slides' least effort over that of all other moves, without dates and with them. Dates pin the
-# leaves, so the tree's length in years, and with it the clock rate, changes mostly by slides.
+# The slides' least effort over that of all other moves: under finite sites, and with dates. Dates
+# pin the leaves, so the tree's length in years, and so the clock rate, changes mostly by slides.
 _SLIDING = {False: 0.08, True: 0.5}
 _MOST_RECURRING = 16.0  # beyond it, the mergers and their times would hardly move
 _JOINING, _NEAR, _DURING = 0.6, 0.4, 0.35
@@ -149,9 +149,10 @@ def retuned(stretch: Stretch, target: Target) -> Walker:
             scale = max(recurring, 1) if move == ch.MATRIX else scale
             rates[move] = min(share * scale * whole / each[move], most * (n + 20))
             rates[move] = max(rates[move], _FEWEST.get(move, 0.0))
-    if each[ch.SLIDE]:
+    dated = len(target.ages) > 1
+    if each[ch.SLIDE] and (dated or rates[ch.SITE] or rates[ch.LEAP]):
         others = whole + rates[list(SHARES)] @ each[list(SHARES)]
-        rates[ch.SLIDE] = max(_SLIDES * n, _SLIDING[len(target.ages) > 1] * others / each[ch.SLIDE])
+        rates[ch.SLIDE] = max(_SLIDES * n, _SLIDING[dated] * others / each[ch.SLIDE])
     return stretch.walker._replace(rates=rates)
 
 

@@ -114,7 +114,8 @@ def test_one_sequence_has_no_tree_sequence():
 def test_a_long_sequence_lists_only_the_sites_that_need_it(monkeypatch):
     monkeypatch.setattr(legend, "MOST_LISTED", 10)
     sample = cf.Sample({"A" * 30 + "C": 2, "A" * 30 + "G": 1})
-    post = sampled(sample, cf.Model("kingman", "jc69:theta=3"))
+    # About one genealogy in thirty has mutations at a constant site.
+    post = sampled(sample, cf.Model("kingman", "jc69:theta=3"), effective_size=800, genealogies=800)
     assert set(post.ancestors) <= set("ACGT")
     sequences = post.tree_sequences()
     assert 1 < max(sequence.num_sites for sequence in sequences) < 31
