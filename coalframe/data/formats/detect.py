@@ -33,7 +33,7 @@ _UNREADABLE = {
     r"version https://git-lfs": "a Git LFS pointer, not the data it points to",
     r"@\S.*\n[acgtn]+\n\+": "FASTQ, which holds reads and not an alignment",
     r"(?:.*\n){0,20}?.*\bMSF: +[0-9]+ +Type:": "an MSF alignment; save it as FASTA",
-    r"\(+[^()\n]+[,:][^;]*\)[^;()]*;\s*$": "a Newick tree; give the sequences themselves",
+    r"\(+[^()\n][^()\n,:]*+[,:][^;]*\)[^;()]*;\s*$": "a Newick tree; give the sequences themselves",
     _GENEPOP: (
         "in the format of Genepop, which is for diploid genotypes; write haploid data as a table "
         "with a column for each locus"

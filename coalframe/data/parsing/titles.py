@@ -79,12 +79,13 @@ def apply(parsed: Parsed, columns: Mapping[str, str]) -> None:
         stated[role] = values
     ignored = {key.lower() for key in columns}
 
-    def tags(role: str) -> list[str]:
+    def tags(role: str, texts: Iterable[str]) -> list[str]:
         keys = [key for key in _KEYS[role].split() if key not in ignored]
-        return stated.get(role) or [tag(_COMPOUND.sub("", text), *keys) for text in titles]
+        return stated.get(role) or [tag(text, *keys) for text in texts]
 
     if "count" in stated or not parsed.counted:
-        _count(parsed, tags("count"), stated="count" in stated)
+        plain = (_COMPOUND.sub("", text) for text in titles)
+        _count(parsed, tags("count", plain), stated="count" in stated)
     other = None if parsed.counted else _COMPOUND.search(titles[0] if titles else "")
     if other and (key := other[0][:-1]).lower() not in ignored:
         option = quote(f"{key}=count", 60)
@@ -92,7 +93,7 @@ def apply(parsed: Parsed, columns: Mapping[str, str]) -> None:
             f"A tag in the titles was not taken for a count; --columns {option} would."
         )
     if "population" in stated or not any(record.population for record in parsed.records):
-        _set(parsed, "population", (value or None for value in tags("population")))
+        _set(parsed, "population", (value or None for value in tags("population", titles)))
     if "date" in stated:
         _set(parsed, "date", stated["date"])
         parsed.dated = True

@@ -76,7 +76,7 @@ def free_codes(seen: Evidence) -> None:
     dna = {"base", "sequence"} & set(seen.kinds)
     if not known or not dna or not set(spare) & set(short):
         return
-    totals = seen.having(*headings.COUNTS)[-3:]
+    totals = seen.having(*headings.COUNTS)[-3:]  # a few, since each costs a pass over the table
     if any(add_up(table, spare, total) for total in totals):
         return
     readings = {total: [i for i in spare + known if i != total] for total in totals}
@@ -144,12 +144,8 @@ def _are_counts(seen: Evidence, found: Layout, spare: list[int], *, numeric: boo
     name, labelled = found.name, _is_labelled(seen, found)
     numbering = name is not None and seen.roles[name] == "index" and seen.kinds[name] != "text"
     named = name is not None and not labelled and not numbering
-    if (
-        named
-        and not distinct
-        and not numeric
-        and len(set(table.column(name or 0))) == len(table.rows)
-    ):
+    names = set() if name is None else set(table.column(name))
+    if named and not distinct and not numeric and len(names) == len(table.rows):
         return False
 
     listed = labelled or headings.heads_types(table.headings[found.sites[0]])
@@ -182,19 +178,20 @@ def _is_labelled(seen: Evidence, found: Layout) -> bool:
 
 
 def _shares(seen: Evidence) -> list[int]:
-    whole = [i for i in seen.free("fraction") if _is_whole(seen.table, i)]
+    whole = [i for i in seen.free("fraction") if _comes_to(seen.table.column(i), 1, 100)]
     return seen.having("percentage") or whole
 
 
-def _is_whole(table: Table, column: int) -> bool:
-    """Whether a column adds up to 1 or to 100, but for rounding."""
-    return any(abs(content.total(table.column(column)) / whole - 1) < 0.015 for whole in (1, 100))
+def _comes_to(column: list[str], *wholes: int) -> bool:
+    """Whether a column adds up to one of these, but for rounding."""
+    total = content.total(column)
+    return any(abs(total - whole) < 0.015 * whole for whole in wholes)
 
 
 def _refuse_sums(seen: Evidence, columns: list[int]) -> None:
     """What would pass for the counts of a population may be their sum, or percentages."""
     table = seen.table
-    if all(abs(content.total(table.column(i)) - 100) < 1.5 for i in columns):
+    if all(_comes_to(table.column(i), 100) for i in columns):
         cause = f"each of {seen.names(columns)} adds up to 100, so they may hold percentages"
         raise seen.doubt(f"{cause}; if not, name each column of counts", columns[0], "count")
     # A column sums a run of its neighbours if its running total is that far from another's.
@@ -204,9 +201,9 @@ def _refuse_sums(seen: Evidence, columns: list[int]) -> None:
         running.append(tuple(a + count(row.cells[i], row.line, sparse=True) for a, row in pairs))
     places = {sums: k for k, sums in enumerate(running)}
     for k, i in enumerate(columns):
-        pairs_ = list(zip(running[k], running[k + 1], strict=True))
-        first = places.get(tuple(2 * a - b for a, b in pairs_), k)
-        last = places.get(tuple(2 * b - a for a, b in pairs_), k)
+        steps = list(zip(running[k], running[k + 1], strict=True))
+        first = places.get(tuple(2 * a - b for a, b in steps), k)
+        last = places.get(tuple(2 * b - a for a, b in steps), k)
         parts = columns[first:k] if first < k - 1 else columns[k + 1 : last]
         if len(parts) > 1:
             cause = f"{seen.names([i])} is the sum of {seen.names(parts)} in every row"
