@@ -20,6 +20,7 @@ Of a `Run`: ``seed``, ``workers``, ``rng(*key)``, ``map(function, items, label)`
 from coalframe.coalescents.base import Part
 from coalframe.core.arrays import Floats, Ints
 from coalframe.core.component import choice, flag, integer, number, numbers
+from coalframe.core.notices import Notice
 from coalframe.core.registry import component_field
 from coalframe.core.run import Run
 from coalframe.csds.base import Trunk, UniformTrunk
@@ -42,6 +43,7 @@ __all__ = [
     "Ints",
     "Loci",
     "Locus",
+    "Notice",
     "Part",
     "Pieces",
     "Piecewise",

@@ -17,13 +17,14 @@ import numpy as np
 from coalframe.core.display import Display
 from coalframe.core.errors import CoalframeError
 from coalframe.core.files import PathLike, write_whole
+from coalframe.core.notices import UNCODED
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
 FORMAT = "coalframe"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 Record = dict[str, str | float | bool | None]
 
@@ -33,6 +34,12 @@ class Result(ABC):
 
     __slots__ = ()
     kind: ClassVar[str]
+    warnings: tuple[Any, ...]
+
+    @property
+    def warning_codes(self) -> tuple[str, ...]:
+        """The ``code`` of each of the ``warnings``, in their order."""
+        return tuple(getattr(warning, "code", UNCODED) for warning in self.warnings)
 
     @abstractmethod
     def display(self) -> Display:
@@ -108,7 +115,8 @@ def _inert(cell: Any) -> Any:
 
 
 def _fields(instance: Any) -> dict[str, Any]:
-    fields = (f.name for f in attrs.fields(type(instance)) if not f.name.startswith("_"))
+    fields = [f.name for f in attrs.fields(type(instance)) if not f.name.startswith("_")]
+    fields += ["warning_codes"] * isinstance(instance, Result)
     return {name: plain(getattr(instance, name)) for name in fields}
 
 

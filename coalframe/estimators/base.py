@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import attrs
@@ -12,15 +12,12 @@ from coalframe.core import display as text
 from coalframe.core.arrays import Floats
 from coalframe.core.component import Component
 from coalframe.core.errors import CoalframeError
+from coalframe.core.notices import Notice, notices
 from coalframe.core.provenance import Provenance
 from coalframe.core.registry import registry
 from coalframe.core.results import Record, Result
 from coalframe.core.run import Run
 from coalframe.histories.problem import Problem
-
-
-def _texts(texts: Iterable[str]) -> tuple[str, ...]:
-    return tuple(texts)
 
 
 @attrs.frozen
@@ -38,7 +35,7 @@ class Estimate(Result):
     log_likelihood: float = attrs.field(converter=float)
     standard_error: float = attrs.field(default=0.0, converter=float)
     reliable: bool = attrs.field(default=True, converter=bool)
-    warnings: tuple[str, ...] = attrs.field(default=(), converter=_texts)
+    warnings: tuple[Notice, ...] = attrs.field(default=(), converter=notices)
     approximate: bool = False
     compiled: bool = False
     diagnostics: Mapping[str, float | str] = attrs.field(factory=dict, hash=False)

@@ -14,8 +14,9 @@ from coalframe.coalescents.base import Coalescent
 from coalframe.coalescents.rates import Rates
 from coalframe.core.errors import CoalframeError
 from coalframe.core.nesting import spec_without
+from coalframe.core.notices import stored_notices
 from coalframe.core.provenance import Provenance
-from coalframe.core.results import checksum
+from coalframe.core.results import checksum, plain
 from coalframe.core.run import Progress
 from coalframe.data.sample import Sample
 from coalframe.estimators.base import Estimate, Estimator
@@ -107,7 +108,7 @@ def identity(task: str, samples: Samples, models: Sequence[Model], estimator: Es
 def packed(estimate: Estimate) -> dict[str, Any]:
     """The part of an estimate that a worker sends back."""
     kept = ("log_likelihood", "standard_error", "reliable", "approximate")
-    return {name: getattr(estimate, name) for name in kept} | {"warnings": [*estimate.warnings]}
+    return {name: plain(getattr(estimate, name)) for name in (*kept, "warnings", "warning_codes")}
 
 
 def total(parts: Sequence[dict[str, Any]]) -> Estimate:
@@ -116,7 +117,7 @@ def total(parts: Sequence[dict[str, Any]]) -> Estimate:
         math.fsum(part["log_likelihood"] for part in parts),
         float(np.hypot.reduce([part["standard_error"] for part in parts])),
         reliable=all(part["reliable"] for part in parts),
-        warnings=unique(warning for part in parts for warning in part["warnings"]),
+        warnings=[warning for part in parts for warning in stored_notices(part)],
         approximate=any(part["approximate"] for part in parts),
     )
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from coalframe.core.errors import CoalframeError
 from coalframe.core.files import PathLike, as_path, explained
+from coalframe.core.notices import stored_notices
 from coalframe.core.provenance import Provenance
 from coalframe.core.results import FORMAT, FORMAT_VERSION, checksum
 from coalframe.core.version import __version__
@@ -79,6 +80,8 @@ def _reader(cls: type[T], **converters: Callable[[Any], Any]) -> Callable[[Any],
         values = {name: value for name, value in content.items() if name in names}
         for name, convert in converters.items():
             values[name] = None if values[name] is None else convert(values[name])
+        if "warnings" in names:
+            values["warnings"] = stored_notices(content)
         return cls(**values)
 
     return read
@@ -98,7 +101,6 @@ _fit = _reader(
     intervals=_each_value(tuple),
     interval_errors=_each_value(tuple),
     boundary=tuple,
-    warnings=tuple,
     searched=_each_value(_reader(Axis)),
     evaluations=lambda points: tuple(map(_reader(Point), points)),
     provenance=_provenance,
@@ -107,13 +109,12 @@ _posterior = _reader(
     Posterior,
     draws=_each_value(np.array),
     intervals=_each_value(tuple),
-    warnings=tuple,
     provenance=_provenance,
     forest=_reader(Forest, values=_each_value(np.array), legend=_reader(Legend)),
     setting=_reader(Setting, sample=_reader(StoredSample)),
 )
 _curve = _reader(Curve, **dict.fromkeys(attrs.fields_dict(Curve), np.array))
-# Version 2 only added keys, and their defaults are what version 1 meant.
+# Versions 2 and 3 only added keys, and their defaults are what the earlier versions meant.
 _READERS: dict[str, Callable[[Any], Any]] = {
     Estimate.kind: _reader(Estimate, log_weights=_floats(-np.inf), provenance=_provenance),
     Fit.kind: _fit,
@@ -124,7 +125,6 @@ _READERS: dict[str, Callable[[Any], Any]] = {
         standard_error=_floats(np.inf),
         reliable=np.array,
         drivers=tuple,
-        warnings=tuple,
         provenance=_provenance,
     ),
     Posterior.kind: lambda content: _posterior({"forest": None, "setting": None} | content),
@@ -135,14 +135,12 @@ _READERS: dict[str, Callable[[Any], Any]] = {
         simulated=_each_value(np.array),
         spectrum=_curve,
         mismatch=_curve,
-        warnings=tuple,
         provenance=_provenance,
     ),
     Comparison.kind: _reader(
         Comparison,
         fits=_each_value(_fit),
         tests=_each_value(_reader(RatioTest, replicates=tuple)),
-        warnings=tuple,
         provenance=_provenance,
     ),
 }

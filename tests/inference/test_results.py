@@ -65,7 +65,7 @@ def test_files_of_format_1_still_open(tmp_path, kind):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda text: text.replace('"format_version": 1', '"format_version": 3'), "newer release"),
+        (lambda text: text.replace('"format_version": 1', '"format_version": 9'), "newer release"),
         (lambda text: text[: len(text) // 2], "not JSON"),
         (lambda text: text.replace('"log_likelihood": -', '"log_likelihood": -1', 1), "checksum"),
         (lambda text: text.replace('"kind": "fit"', '"kind": "surface"'), "damaged"),

@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 import attrs
 
 from coalframe.core import display as text
+from coalframe.core.notices import Notice, notices
 from coalframe.core.provenance import Provenance
 from coalframe.core.results import Record, Result
 from coalframe.inference.fit.result import Fit
@@ -48,7 +49,7 @@ class Comparison(Result):
     reliable: bool
     approximate: bool
     composite: bool
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...] = attrs.field(converter=notices)
     provenance: Provenance = attrs.field(repr=False)
     verdict: str | None = None
     answer: str | None = None

@@ -10,6 +10,7 @@ from typing import ClassVar
 import attrs
 
 from coalframe.core import display as text
+from coalframe.core.notices import Notice, notices
 from coalframe.core.provenance import Provenance
 from coalframe.core.results import Record, Result
 from coalframe.inference.fit.search import Point
@@ -50,7 +51,7 @@ class Fit(Result):
     approximate: bool
     composite: bool
     boundary: tuple[str, ...]
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...] = attrs.field(converter=notices)
     searched: Mapping[str, Axis] = attrs.field(repr=False)
     evaluations: tuple[Point, ...] = attrs.field(repr=False)
     provenance: Provenance = attrs.field(repr=False)

@@ -13,6 +13,7 @@ from coalframe.core import display as text
 from coalframe.core.arrays import Floats
 from coalframe.core.errors import CoalframeError
 from coalframe.core.files import PathLike, write_whole
+from coalframe.core.notices import Notice, notices
 from coalframe.core.provenance import Provenance
 from coalframe.core.results import EQUAL_CONTENT, Record, Result, plain
 from coalframe.inference.posterior.ancestry import exports
@@ -55,7 +56,7 @@ class Posterior(Result):
     r_hats: Mapping[str, float]
     priors: Mapping[str, str]
     reliable: bool
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...] = attrs.field(converter=notices)
     effort: float
     provenance: Provenance = attrs.field(repr=False)
     forest: Forest | None = attrs.field(default=None, repr=False)

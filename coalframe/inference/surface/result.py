@@ -10,6 +10,7 @@ import numpy as np
 
 from coalframe.core import display as text
 from coalframe.core.arrays import Array, Floats
+from coalframe.core.notices import Notice, notices
 from coalframe.core.provenance import Provenance
 from coalframe.core.results import EQUAL_CONTENT, Record, Result
 
@@ -35,7 +36,7 @@ class Surface(Result):
     drivers: tuple[Mapping[str, float], ...]
     approximate: bool
     composite: bool
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...] = attrs.field(converter=notices)
     provenance: Provenance = attrs.field(repr=False)
     relative: bool = False
 

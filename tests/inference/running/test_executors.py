@@ -148,7 +148,7 @@ def test_densities_with_one_name_are_told_apart(tmp_path):
     ("spoil", "message"),
     [
         (lambda text: text.replace('likelihood":-', 'likelihood":-1', 1), "damaged at line 2"),
-        (lambda text: text.replace('"format_version":2', '"format_version":3'), "newer"),
+        (lambda text: text.replace('"format_version":3', '"format_version":9'), "newer"),
         (lambda text: "my only copy of something else\n", "not a checkpoint"),
     ],
 )
