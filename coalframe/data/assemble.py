@@ -7,6 +7,7 @@ from collections import Counter, defaultdict
 import numpy as np
 
 from coalframe.core.errors import CoalframeError
+from coalframe.core.notices import Notice
 from coalframe.data.dates.assign import with_dates
 from coalframe.data.parsing import limits
 from coalframe.data.parsing.alleles import is_plain
@@ -40,7 +41,7 @@ def assemble(parsed: Parsed, options: Options) -> Sample:
     if options.conflicts == "drop":
         _drop_conflicts(alignment, notes, whole=options.length in (None, columns))
     padding = _padding(alignment, columns, options.length, notes)
-    notes += suspicions
+    notes = [n if isinstance(n, Notice) else Notice("reading", n) for n in notes + suspicions]
 
     def finish(haplotype: Haplotype) -> Haplotype:
         return haplotype + padding if isinstance(haplotype, str) else haplotype
@@ -54,20 +55,20 @@ def assemble(parsed: Parsed, options: Options) -> Sample:
         sample = Sample(groups[None], ancestor=root, notes=notes)
     else:
         sample = Sample.dated(groups, ancestor=root, notes=notes)
-    named = ((own.year, finished[row], own.name, own.copies) for own, row in alignment.members)
+    named = ((r.year, finished[row], r.name, r.copies) for r, row in alignment.members)
     return labelled(sample, named, alignment.positions)
 
 
 def _drop_conflicts(alignment: Alignment, notes: list[str], *, whole: bool) -> None:
     if not alignment.width:
         return
-    found = conflicts(alignment.rows, alignment.ancestor)
+    conflicting = conflicts(alignment.rows, alignment.ancestor)
     dropped = np.zeros(alignment.width, dtype=bool)
-    tree = "one tree with the ancestor at its root" if found.rooted else "one tree"
+    tree = "one tree with the ancestor at its root" if conflicting.rooted else "one tree"
     causes = []
     for sites, cause in (
-        (found.multiallelic, "with more than two alleles"),
-        (found.incompatible, f"so that the rest fit {tree}"),
+        (conflicting.multiallelic, "with more than two alleles"),
+        (conflicting.incompatible, f"so that the rest fit {tree}"),
     ):
         if len(sites):
             dropped[sites] = True
@@ -76,11 +77,11 @@ def _drop_conflicts(alignment: Alignment, notes: list[str], *, whole: bool) -> N
         return
     if dropped.all() and whole:
         raise CoalframeError("every site has more than two alleles, so none fits infinite sites")
-    verdict = "No fewer would do" if found.fewest else "That is near the fewest, but may not be it"
-    notes.append(
-        f"Dropped {several(dropped.sum(), 'site')} to fit infinite sites: "
-        f"{', and '.join(causes)}. {verdict}."
+    verdict = (
+        "No fewer would do" if conflicting.fewest else "That is near the fewest, but may not be it"
     )
+    note = f"Dropped {several(dropped.sum(), 'site')} to fit infinite sites"
+    notes.append(Notice("conflicts-dropped", f"{note}: {', and '.join(causes)}. {verdict}."))
     alignment.drop_columns(dropped)
 
 

@@ -10,6 +10,7 @@ import attrs
 import numpy as np
 
 from coalframe.core.errors import CoalframeError
+from coalframe.core.notices import Notice
 from coalframe.data.parsing.messages import several
 from coalframe.data.sample import Sample
 from coalframe.data.sites.variation import Patterns, patterns, variation
@@ -137,7 +138,8 @@ def describe(sample: Sample) -> Description:
         carriers = np.minimum(carriers, n - carriers)
     pairs, first = _incompatible(patterns(found))
     if pairs is None:
-        notes.append("There are too many segregating sites to test every pair of them.")
+        note = "There are too many segregating sites to test every pair of them."
+        notes.append(Notice("pairs-untested", note))
     sizes = Counter(np.maximum(known, 2).tolist())
     theta = float(sum(sizes[size] / _harmonic(size - 1) for size in sizes)) if n > 1 else None
     return Description(

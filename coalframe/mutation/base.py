@@ -11,6 +11,7 @@ import numpy as np
 from coalframe.core.arrays import Array
 from coalframe.core.component import Component, parameter
 from coalframe.core.errors import CoalframeError
+from coalframe.core.notices import Notice
 from coalframe.data.sample import Sample
 from coalframe.mutation.loci import Loci
 
@@ -56,13 +57,13 @@ class MutationModel(Component):
             )
         rows = [sample.alleles(haplotype) for haplotype in sample.counts]
         haplotypes = _number(rows, loci, self.name)
-        notes: tuple[str, ...] = ()
         if sample.sites > 3 and loci.varying(haplotypes).all():
-            notes = (
+            note = (
                 f"The alignment has no invariant site, and {self.name} takes it for the whole "
-                "sequence. If it holds SNPs only, give its true length or use infinite-sites.",
+                "sequence. If it holds SNPs only, give its true length or use infinite-sites."
             )
-        return Encoded(loci, haplotypes, notes=notes)
+            return Encoded(loci, haplotypes, notes=(Notice("no-invariant-sites", note),))
+        return Encoded(loci, haplotypes)
 
     def encode_varying(self, sample: Sample, fastest: float) -> Encoded:
         """As `encode`, for a caller that will multiply the sites' rates by up to ``fastest``.

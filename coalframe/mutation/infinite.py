@@ -11,6 +11,7 @@ import numpy as np
 from coalframe.core.arrays import Array
 from coalframe.core.component import flag
 from coalframe.core.errors import CoalframeError
+from coalframe.core.notices import Notice
 from coalframe.data.sample import Sample
 from coalframe.mutation.base import Encoded, MutationModel, theta_parameter
 from coalframe.mutation.loci import Loci, Locus
@@ -59,10 +60,11 @@ class InfiniteSites(MutationModel):
 
         notes = []
         if fixed := np.count_nonzero(rows[0][~varying] != reference[~varying]):
-            notes.append(
+            note = (
                 f"{fixed} sites at which every sequence differs from the ancestor are left out: "
                 "they mutated above the root of the sample."
             )
+            notes.append(Notice("fixed-differences", note))
         loci = self._loci(len(sites), ancestor is not None)
         return Encoded(loci, derived.astype(np.uint8), -math.lgamma(len(sites) + 1), tuple(notes))
 

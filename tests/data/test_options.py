@@ -151,3 +151,20 @@ def test_reading_fasta_imports_no_optional_library(save):
         "sys.exit(bool({'Bio', 'tskit', 'openpyxl'} & set(sys.modules)))"
     )
     subprocess.run([sys.executable, "-c", script, save(GAPPY)], check=True)
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "codes"),
+    [
+        (">a\nAC-\n>b\nGTA\n", {}, ["columns-dropped"]),
+        (">a\nA-C\n>b\nAGC\n>c\nATC\n", {}, ["most-variation-dropped"]),
+        (">a\nAC-\n>b\nGTA\n", {"missing": "sequences"}, ["sequences-dropped"]),
+        (">a\nAA\n>b\nAC\n>c\nCA\n>d\nCC\n", {"conflicts": "drop"}, ["conflicts-dropped"]),
+        (">a pop=x\nA\n>b pop=y\nG\n", {}, ["pooled-populations"]),
+        (">Hap_1\nA\n>Hap_2\nG\n", {}, ["lost-counts"]),
+        (">Reference\nA\n>a\nG\n>b\nG\n", {}, ["reference-in-sample"]),
+        (">a\nA\n>b\nG\n", {"exclude": "a"}, ["reading"]),
+    ],
+)
+def test_notes_have_codes(parse, content, options, codes):
+    assert [note.code for note in parse(content, **options).notes] == codes

@@ -7,6 +7,7 @@ import unicodedata
 from collections import Counter
 
 from coalframe.core.errors import CoalframeError
+from coalframe.core.notices import Notice
 from coalframe.data.parsing.messages import listing, quote, several
 from coalframe.data.parsing.records import Haplotype, Options, Parsed, Record
 from coalframe.data.parsing.titles import title
@@ -106,10 +107,11 @@ def _populations(
     if not chosen:
         pooled = dict.fromkeys(r.population for r in records if r.population and r.copies)
         if len(pooled) > 1:
-            notes.append(
+            note = (
                 f"The sample pools {len(pooled):,} populations ({listing(pooled)}), but the models "
                 "assume one; the population option chooses among them."
             )
+            notes.append(Notice("pooled-populations", note))
         return records
     groups = {canonical(name): members for name, members in parsed.groups.items()}
     known = dict.fromkeys(canonical(r.population) for r in parsed.records if r.population)

@@ -8,6 +8,7 @@ import numpy as np
 
 from coalframe.core.arrays import Array
 from coalframe.core.errors import CoalframeError
+from coalframe.core.notices import Notice
 from coalframe.data.parsing.messages import listing, quote, several
 from coalframe.data.parsing.records import Record
 from coalframe.data.sites.alignment import Alignment, select
@@ -53,14 +54,13 @@ def _drop_sequences(alignment: Alignment, incomplete: set[int], notes: list[str]
         size = sum(record.copies for record in gone)
         total = sum(record.copies for record, _ in alignment.members)
         which = listing(dict.fromkeys(record.name or record.line for record in gone))
-        notes.append(
-            f"Dropped {size:,} of {several(total, 'sequence')} for {_MISSING} "
-            f"({'' if gone[0].name else 'line '}{which})."
-        )
+        where = which if gone[0].name else f"line {which}"
+        note = f"Dropped {size:,} of {several(total, 'sequence')} for {_MISSING} ({where})."
+        notes.append(Notice("sequences-dropped", note))
         alignment.drop_rows(incomplete)
 
 
-def _loss(alignment: Alignment, lost: Array, rootless: Array) -> str:
+def _loss(alignment: Alignment, lost: Array, rootless: Array) -> Notice:
     """What dropping these columns costs, and what would save them."""
     avoidable = bool((lost & ~rootless).any())
     cause = _MISSING if avoidable else f"{_MISSING} in the ancestor"
@@ -75,8 +75,9 @@ def _loss(alignment: Alignment, lost: Array, rootless: Array) -> str:
     varying = segregating(alignment.rows)
     size = np.count_nonzero(varying & lost)
     note += f" That lost {size:,} of {several(varying.sum(), 'segregating site')}."
+    code = "most-variation-dropped" if 2 * size > varying.sum() else "columns-dropped"
     if not avoidable:
-        return note
+        return Notice(code, note)
     # The records that cost segregating sites, or else those that cost any.
     costly = varying & lost & ~rootless
     kind = "at those sites" if costly.any() else "in the dropped columns"
@@ -88,9 +89,10 @@ def _loss(alignment: Alignment, lost: Array, rootless: Array) -> str:
         worst = f"{len(blame):,} records, most often in {worst}"
     saved = np.count_nonzero(lost & ~rootless)
     which = "them" if saved == len(columns) else f"the {saved:,} in which the ancestor is known"
-    return (
+    return Notice(
+        code,
         f"{note} Alleles {kind} are missing in {worst}. Exclude such records, or set the "
-        f"missing option to 'keep' to keep {which}."
+        f"missing option to 'keep' to keep {which}.",
     )
 
 
