@@ -13,6 +13,7 @@ from coalframe.core.errors import CoalframeError
 from coalframe.core.registry import BUILT_IN, hookimpl, register
 from coalframe.core.version import __version__
 from coalframe.csds.base import CSD
+from coalframe.data.formats.base import Format
 from coalframe.data.reader import read
 from coalframe.data.sample import Sample
 from coalframe.data.summary import describe
@@ -26,6 +27,7 @@ from coalframe.inference.fit.result import Fit
 from coalframe.inference.likelihood import conditional, likelihood
 from coalframe.inference.loading import load
 from coalframe.inference.posterior.ancestry.summary import SummaryTree
+from coalframe.inference.posterior.checks.base import Check
 from coalframe.inference.posterior.checks.result import Predictive
 from coalframe.inference.posterior.result import Posterior
 from coalframe.inference.posterior.sampling import posterior
@@ -51,6 +53,7 @@ __all__ = [
     "HKY",
     "JC69",
     "Beta",
+    "Check",
     "Coalescent",
     "CoalframeError",
     "Comparison",
@@ -63,6 +66,7 @@ __all__ = [
     "Fit",
     "Flip",
     "Folded",
+    "Format",
     "GammaRates",
     "InfiniteSites",
     "Kingman",

@@ -25,10 +25,12 @@ from coalframe.core.registry import component_field
 from coalframe.core.run import Run
 from coalframe.csds.base import Trunk, UniformTrunk
 from coalframe.csds.copying import Copying
+from coalframe.data.parsing.records import Parsed, Record
 from coalframe.demography.base import Piecewise
 from coalframe.demography.pieces import Pieces
 from coalframe.estimators.weights import estimate_from_weights
 from coalframe.histories.problem import Configuration, Event, Haplotype, Problem
+from coalframe.inference.posterior.checks.polymorphism import Polymorphism
 from coalframe.mutation.base import Encoded, theta_parameter
 from coalframe.mutation.loci import Loci, Locus
 from coalframe.proposals.base import Steering
@@ -44,10 +46,13 @@ __all__ = [
     "Loci",
     "Locus",
     "Notice",
+    "Parsed",
     "Part",
     "Pieces",
     "Piecewise",
+    "Polymorphism",
     "Problem",
+    "Record",
     "Run",
     "Steering",
     "Trunk",

@@ -11,13 +11,12 @@ import click
 
 from coalframe.data import summary
 from coalframe.data.dates.assign import ORDERS, UNDATED
-from coalframe.data.reader import CONFLICTS, DIPLOID, FORMATS, MISSING, ROLES, read
+from coalframe.data.reader import CONFLICTS, DIPLOID, MISSING, ROLES, read
 
 _OPTIONS: dict[str, dict[str, Any]] = {
     "format": {
-        "type": click.Choice(FORMATS, case_sensitive=False),
-        "metavar": "NAME",
-        "help": f"Format of the file, by default detected from its content: {', '.join(FORMATS)}.",
+        "metavar": "SPEC",
+        "help": "By default detected from the content. `coalframe plugins format` lists them.",
     },
     "ancestor": {
         "metavar": "NAME",

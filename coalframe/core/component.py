@@ -51,7 +51,7 @@ class Parameter:
 
 
 class Component(ABC):
-    """The base of the seven interfaces. Implementations are frozen attrs classes."""
+    """The base of the interfaces. Implementations are frozen attrs classes."""
 
     kind: ClassVar[str]
     name: ClassVar[str]

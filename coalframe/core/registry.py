@@ -20,7 +20,11 @@ from coalframe.core.errors import CoalframeError
 from coalframe.core.specs import parse_spec
 
 GROUP = "coalframe"
-KINDS = ("coalescent", "mutation", "demography", "csd", "proposal", "resampler", "estimator")
+KINDS = (
+    *("coalescent", "mutation", "demography"),
+    *("csd", "proposal", "resampler", "estimator"),
+    *("format", "check"),
+)
 BUILT_IN: list[object] = []  # the package's own plugin, which `coalframe` adds as it is imported
 
 #: Marks a plugin's function ``coalframe_components()``, which returns its component classes.
@@ -144,6 +148,17 @@ class Registry:
         keys = sorted(self._entries, key=lambda key: (KINDS.index(key[0]), key[1]))
         return [entry for key in keys for entry in self._entries[key]]
 
+    def ready(self, kind: str) -> list[type[Component]]:
+        """The classes of this kind that need no option: the built-in ones first, as they came."""
+        claims = [c for (of, _), rivals in self._entries.items() if of == kind for c in rivals]
+        claims.sort(key=lambda claim: claim.source != GROUP)
+        return [claim.component for claim in claims if not _required(claim.component)]
+
+    def source(self, component: type[Component]) -> str:
+        """The package that provides a class, or its module if it is not registered."""
+        claims = self.claims(component.kind, getattr(component, "name", ""))
+        return next((c.source for c in claims if c.component is component), component.__module__)
+
     def claims(self, kind: str, name: str) -> list[Entry]:
         """All that claim this name: one, unless there is a conflict."""
         return list(self._entries.get((kind, name), ()))
@@ -192,10 +207,14 @@ def _owner(claim: Entry) -> str:
     return f"{claim.source} ({_path(claim.component)})"
 
 
+def _required(component: Any) -> list[str]:
+    return [f.alias for f in attrs.fields(component) if f.init and f.default is attrs.NOTHING]
+
+
 def _verified(component: Any) -> type[Component]:
     is_component = inspect.isclass(component) and issubclass(component, Component)
     if not is_component or getattr(component, "kind", None) not in KINDS:
-        raise CoalframeError(f"{component!r} is not a subclass of one of the seven interfaces")
+        raise CoalframeError(f"{component!r} is not a subclass of one of the interfaces")
     name = getattr(component, "name", None)
     if not isinstance(name, str):
         raise CoalframeError(f"{_path(component)} must set name: ClassVar[str] = '...'")
@@ -236,6 +255,30 @@ def register(component: type[C]) -> type[C]:
     return component
 
 
+def is_built_in(component: type[Component]) -> bool:
+    return registry().source(component) == GROUP
+
+
+def credited(component: type[Component]) -> str:
+    """Such as 'the format fasta', with the package in brackets if it is a plugin's."""
+    source = "" if is_built_in(component) else f" (from {registry().source(component)})"
+    return f"the {component.kind} {getattr(component, 'name', component.__name__)}{source}"
+
+
+@contextlib.contextmanager
+def blaming(component: type[Component]) -> Iterator[None]:
+    """Turn whatever a plugin's component raises into an error that names it."""
+    try:
+        yield
+    except (Exception, SystemExit) as error:
+        if is_built_in(component) or isinstance(error, MemoryError):
+            raise
+        verb = (
+            "says" if isinstance(error, CoalframeError) else f"failed with {type(error).__name__}"
+        )
+        raise CoalframeError(f"{credited(component)} {verb}: {error}") from error
+
+
 def resolve(interface: Callable[..., C], value: C | str) -> C:
     """Return a component as it is, or build it from a spec string."""
     base = cast(type[Component], interface)  # abstract, which type[C] would not admit
@@ -247,14 +290,11 @@ def resolve(interface: Callable[..., C], value: C | str) -> C:
         )
     name, options = parse_spec(value)
     component = registry().find(base.kind, name)
-    fields = {f.alias: f for f in attrs.fields(cast(Any, component)) if f.init}
+    fields = [f.alias for f in attrs.fields(cast(Any, component)) if f.init]
     for key in options:
         if key not in fields:
-            raise CoalframeError(f"{name} has no option {key!r}{suggest(key, list(fields))}")
-    missing = [
-        key for key, f in fields.items() if f.default is attrs.NOTHING and key not in options
-    ]
-    if missing:
+            raise CoalframeError(f"{name} has no option {key!r}{suggest(key, fields)}")
+    if missing := [key for key in _required(component) if key not in options]:
         example = ",".join(f"{key}=..." for key in missing)
         raise CoalframeError(f"{name} needs a value for {', '.join(missing)}: {name}:{example}")
     try:

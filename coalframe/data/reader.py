@@ -1,9 +1,9 @@
-"""`read`: check the options, find the parser, and assemble the sample."""
+"""`read`: check the options, find the format, and assemble the sample."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from numbers import Integral
 from pathlib import Path
 from typing import Any, Literal
@@ -12,46 +12,17 @@ import attrs
 import numpy as np
 
 from coalframe.core.errors import CoalframeError
+from coalframe.core.registry import registry, resolve
 from coalframe.data.assemble import assemble
 from coalframe.data.dates.assign import ORDERS, UNDATED
-from coalframe.data.formats import (
-    aligners,
-    arlequin,
-    arrays,
-    detect,
-    fasta,
-    mega,
-    migrate,
-    ms,
-    phylip,
-    trees,
-)
-from coalframe.data.formats.nexus import matrix as nexus
-from coalframe.data.formats.tables import by_site, table, workbook
-from coalframe.data.formats.vcf import records as vcf
+from coalframe.data.formats import arrays, base, standard, trees
+from coalframe.data.formats.base import Format
+from coalframe.data.formats.detect import detect
 from coalframe.data.parsing import limits, text, titles
 from coalframe.data.parsing.messages import printable
 from coalframe.data.parsing.records import Options, Parsed
 from coalframe.data.sample import Sample
 
-_TEXT: dict[str, Callable[[str, Options], Parsed]] = {
-    "fasta": fasta.parse,
-    "phylip": phylip.parse,
-    "phylip-strict": phylip.parse,
-    "phylip-relaxed": phylip.parse,
-    "nexus": nexus.parse,
-    "clustal": aligners.clustal,
-    "stockholm": aligners.stockholm,
-    "arlequin": arlequin.parse,
-    "mega": mega.parse,
-    "migrate": migrate.parse,
-    "ms": ms.parse,
-    "vcf": vcf.parse,
-}
-_BINARY: dict[str, Callable[[bytes], Parsed]] = {"npy": arrays.parse, "trees": trees.parse}
-_TABLES = ("table", "csv", "tsv", "xlsx", by_site.BY_SITE, by_site.BY_SEQUENCE)
-
-FORMATS = (*_TEXT, *_TABLES, *_BINARY)
 MISSING = ("columns", "sequences", "keep")
 ROLES = ("haplotype", "allele", "site", "count", "name", "population", "date", "ignore")
 CONFLICTS = ("keep", "drop")
@@ -61,7 +32,7 @@ DIPLOID = ("split", "collapse")
 def read(
     source: Any,
     *,
-    format: str | None = None,
+    format: str | Format | None = None,
     ancestor: str | None = None,
     exclude: str | Iterable[str] = (),
     population: str | Iterable[str] | None = None,
@@ -77,47 +48,55 @@ def read(
 ) -> Sample:
     """Read a sample from a path, a NumPy array (a row a sequence) or a tskit tree sequence.
 
-    Whatever was dropped or assumed is stated in ``Sample.notes``.
-
-    ``format``
-        One of `FORMATS`. By default it is detected from the content, compressed or not.
-    ``ancestor``
+    Parameters
+    ----------
+    source
+        The path of a file, compressed or not; an array; or a tree sequence.
+    format
+        A `Format`, or its spec string. By default it is detected from the content.
+    ancestor
         The name of the record at the root, which then leaves the sample; or a haplotype written
         out; or ``"REF"`` for the reference alleles of a VCF.
-    ``exclude``
+    exclude
         Names of records to leave out.
-    ``population``
+    population
         The population, or populations, to keep. By default all are pooled. If the source names
         none, a word of the titles.
-    ``missing``
+    missing
         Whether a gap, an N or an ambiguity code drops its column or its sequence. With ``"keep"``
         it drops nothing: ambiguity codes stay, and the others become ``?``.
-    ``length``
-        The true length of an alignment that holds SNPs only. Invariant sites make up the
+    length
+        The true length, in sites, of an alignment that holds SNPs only. Invariant sites make up the
         difference, and dropped columns are not replaced.
-    ``replicate``
+    replicate
         Which replicate of ms output, locus of a Migrate file or sheet of a workbook to read, from
         1. The default is the first.
-    ``diploid``
+    diploid
         For a VCF with diploid calls: ``"split"`` makes two sequences of each phased individual;
         ``"collapse"`` is for haploids called as diploid, and takes heterozygotes as missing.
-    ``conflicts``
+    conflicts
         ``"drop"`` removes the fewest sites it can so that the sample fits infinite sites.
-    ``dates``
+    dates
         When each sequence was sampled: ``"names"`` if its name says so, ``"column"`` for a table
         with a column of dates, the path of a table of names and dates, or a mapping from name to
         date.
-    ``date_order``
+    date_order
         How to read 03/04/2016, if no other date settles it.
-    ``undated``
+    undated
         Whether a sequence without a date is an error, or is left out.
-    ``columns``
+    columns
         The role of a table's column, by its heading or its number from 1, where the table leaves
-        doubt: ``{"reads": "count"}`` or ``"reads=count"``. The roles are `ROLES`. In other formats
-        it names a tag or a field of the titles.
+        doubt: ``{"reads": "count"}`` or ``"reads=count"``. The roles are haplotype, allele, site,
+        count, name, population, date and ignore. In other formats it names a tag or a field of the
+        titles.
+
+    Returns
+    -------
+    The `Sample`, whose ``notes`` state whatever was dropped or assumed.
     """
+    chosen = None if format is None else _format(format)
     options = Options(
-        format=_choice("format", format, (*FORMATS, None)),
+        format=None if chosen is None else chosen.name,
         ancestor=None if ancestor is None else " ".join(_names("ancestor", ancestor)),
         exclude=_names("exclude", exclude),
         population=_names("population", population),
@@ -134,77 +113,68 @@ def read(
     if not isinstance(source, str | os.PathLike):
         return assemble(_from_object(source, options), options)
     parsed: Parsed | None
-    name, hint = os.fsdecode(source), ""
+    name = os.fsdecode(source)
+    hints: list[str] = []  # what an error should add about how the file was read
     try:
-        parsed = _from_file(Path(name), attrs.evolve(options, folder=Path(name).parent))
-        hint = parsed.hint and f". {parsed.hint}"
+        parsed = _from_file(Path(name), chosen, options, hints)
+        hints += filter(None, [parsed.hint])
         return assemble(parsed, options)
     except CoalframeError as error:
         shown = name if len(name) <= 200 else f"{name[:60]}...{name[-60:]}"
-        raise CoalframeError(f"{printable(shown)}: {error}{hint}") from None
+        hint = f". {' '.join(hints)}" if hints else ""
+        raise CoalframeError(f"{printable(shown)}: {error}{hint}") from error.__cause__
     except MemoryError:
         # Until this clause ends, its traceback holds all that was read.
         parsed = None
     raise CoalframeError(f"{printable(name)}: there is not enough memory to read it")
 
 
-def _from_file(path: Path, options: Options) -> Parsed:
+def _format(value: str | Format) -> Format:
+    """A name may be in capitals."""
+    if isinstance(value, str) and registry().claims(Format.kind, value.lower()):
+        value = value.lower()
+    return resolve(Format, value)
+
+
+def _from_file(path: Path, format: Format | None, options: Options, notes: list[str]) -> Parsed:
     # In a list, so that decoding can let the bytes go.
     data = [text.load(path)]
-    binary = detect.binary_format(data[0])
-    format = options.format or binary
-    if format in _BINARY:
-        _check_applicable(format, options)
-        return _BINARY[format](data[0])
-    if format == "xlsx" or (binary == "xlsx" and format in _TABLES):
-        _check_applicable("xlsx", options)
-        return _from_workbook(data[0], options)
-    content = text.decode(data.pop())
-    format = format or detect.text_format(content)
+    if isinstance(format, standard.Table) and standard.Workbook().detect(data[0]):
+        format = standard.Workbook()  # which holds a table, and passes on its name
+    if format is None:
+        format, content = detect(data, notes)
+    else:
+        content = data.pop() if format.binary else text.decode(data.pop())
     _check_applicable(format, options)
-    if format in _TABLES:
-        return table.parse(content, options)
-    parsed = _TEXT[format](content, options)
-    titles.apply(parsed, options.columns)
-    return parsed
-
-
-def _from_workbook(data: bytes, options: Options) -> Parsed:
-    notes: list[str] = []
-    content = workbook.as_text(data, options.replicate, notes)
-    try:
-        parsed = table.parse(content, options)
-    except CoalframeError as error:
-        raise CoalframeError(". ".join([str(error), *notes])) from None
-    parsed.notes[:0], parsed.hint = notes, " ".join(notes)
+    parsed = base.parse(format, content, attrs.evolve(options, folder=path.parent))
+    parsed.notes = [*notes, *parsed.notes]
+    if "columns" not in format.takes:
+        titles.apply(parsed, options.columns)
     return parsed
 
 
 def _from_object(source: Any, options: Options) -> Parsed:
-    convert: Callable[[Any], Parsed]
-    if isinstance(source, np.ndarray):
-        format, convert = "npy", arrays.convert
-    elif trees.is_tree_sequence(source):
-        format, convert = "trees", trees.convert
-    else:
+    is_array = isinstance(source, np.ndarray)
+    if not (is_array or trees.is_tree_sequence(source)):
         raise CoalframeError(
             f"read takes a path, a NumPy array or a tree sequence, not a {type(source).__name__}"
         )
-    if options.format not in (None, format):
+    format = standard.NumPy() if is_array else standard.TreeSequence()
+    if options.format not in (None, format.name):
         raise CoalframeError(f"the format {options.format} does not apply to an object in memory")
+    if options.columns:
+        raise CoalframeError("the columns option does not apply to an object in memory")
     _check_applicable(format, options)
-    return convert(source)
+    return arrays.convert(source) if is_array else trees.convert(source)
 
 
-def _check_applicable(format: str, options: Options) -> None:
-    if options.replicate not in (None, 1) and format not in ("ms", "migrate", "xlsx"):
-        raise CoalframeError(
-            f"the replicate option is for ms output, Migrate or a workbook; this is {format}"
-        )
-    if options.columns and format in _BINARY:
-        raise CoalframeError(f"the columns option is for tables and titles, but this is {format}")
-    if options.diploid and format != "vcf":
-        raise CoalframeError(f"the diploid option is for VCF, but this is {format}")
+def _check_applicable(format: Format, options: Options) -> None:
+    given = {"replicate": options.replicate not in (None, 1), "diploid": options.diploid}
+    for option in filter(given.get, given):
+        if option not in format.takes:
+            formats: list[Any] = registry().ready(Format.kind)
+            names = ", ".join(other.name for other in formats if option in other.takes)
+            raise CoalframeError(f"the {option} option is for {names}; this is {format.name}")
 
 
 def _choice(option: str, value: Any, choices: tuple[str | None, ...]) -> Any:

@@ -22,7 +22,7 @@ from coalframe.inference.fit.result import Fit
 from coalframe.inference.fit.search import Point
 from coalframe.inference.posterior.ancestry.forest import Forest
 from coalframe.inference.posterior.ancestry.legend import Legend
-from coalframe.inference.posterior.checks.result import Check, Curve, Predictive
+from coalframe.inference.posterior.checks.result import Curve, Predictive, Rank
 from coalframe.inference.posterior.checks.setting import Setting
 from coalframe.inference.posterior.result import Posterior
 from coalframe.inference.space import Axis
@@ -130,7 +130,7 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     Posterior.kind: lambda content: _posterior({"forest": None, "setting": None} | content),
     Predictive.kind: _reader(
         Predictive,
-        checks=_each_value(_reader(Check)),
+        checks=_each_value(_reader(Rank)),
         flagged=tuple,
         simulated=_each_value(np.array),
         spectrum=_curve,

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import textwrap
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from coalframe.core.arrays import Floats
-from coalframe.inference.posterior.checks.result import WORDS, Check, Curve, Predictive
-from coalframe.plots.panels import WARNING, NotebookFigure
+from coalframe.inference.posterior.checks.base import tied
+from coalframe.inference.posterior.checks.result import Curve, Predictive, Rank
+from coalframe.plots.panels import LITERAL, WARNING, NotebookFigure
 
 _SIMULATED, _MEAN, _DATA = "#b9d0e4", "#2b6ca3", "#222222"
-_CURVES = ("spectrum", "mismatch")
+_CURVES = {"spectrum": "frequency spectrum", "mismatch": "pairwise differences"}
 _FONT = 9
 
 
@@ -21,12 +24,9 @@ def draw_checks(result: Predictive) -> Figure:
     names = [name for name in result.checks if name not in _CURVES]
     mosaic = [[name] * 2 for name in _CURVES]
     mosaic += [[*names, "."][i : i + 2] for i in range(0, len(names), 2)]
-    figure = NotebookFigure(figsize=(5.5, 8), layout="constrained")
     ratios = [1.5] * len(_CURVES) + [1] * (len(mosaic) - len(_CURVES))
+    figure = NotebookFigure(figsize=(5.5, sum(ratios) * 4 / 3), layout="constrained")
     panels = figure.subplot_mosaic(mosaic, height_ratios=ratios)  # type: ignore[arg-type]
-    titles = {"spectrum": "frequency spectrum", "mismatch": "pairwise differences"}
-    titles |= {"commonest_share": "commonest haplotype", "repeat_variance": "variance of repeats"}
-    titles |= {"pairwise_differences": "mean differences"}
     for name, axes in panels.items():
         flagged = name in result.flagged
         colour = WARNING if flagged else _DATA
@@ -34,16 +34,16 @@ def draw_checks(result: Predictive) -> Figure:
             _curve(axes, getattr(result, name), colour, result.level)
         else:
             _histogram(axes, result.simulated[name], result.checks[name], colour)
-        title = titles.get(name, WORDS[name][0]) + ": out of line" * flagged
-        axes.set_title(title, fontsize=_FONT, color=colour, loc="left")
+        title = textwrap.fill(_CURVES.get(name) or result.words[name][0], 36)
+        title += (":\nout of line" if len(title) > 24 else ": out of line") * flagged
+        axes.set_title(title, fontsize=_FONT, color=colour, loc="left", **LITERAL)
         axes.tick_params(labelsize=_FONT - 1)
         axes.spines[["top", "right"]].set_visible(False)
     allele = "minor" if result.folded else "derived"
     panels["spectrum"].set_xlabel(f"carriers of a {allele} allele", fontsize=_FONT)
     panels["spectrum"].set_ylabel("alleles", fontsize=_FONT)
-    handles = {
-        text: own for own, text in zip(*panels["spectrum"].get_legend_handles_labels(), strict=True)
-    }
+    artists, labels = panels["spectrum"].get_legend_handles_labels()
+    handles = dict(zip(labels, artists, strict=True))
     order = sorted(handles, key=lambda text: (text != "data", text))
     panels["spectrum"].legend(
         [handles[text] for text in order],
@@ -74,10 +74,10 @@ def _curve(axes: Axes, curve: Curve, colour: str, level: float) -> None:
     axes.set_ylim(bottom=0)
 
 
-def _histogram(axes: Axes, values: Floats, check: Check, colour: str) -> None:
+def _histogram(axes: Axes, values: Floats, check: Rank, colour: str) -> None:
     low, high = np.quantile(values, [0.002, 0.99])
     low, high = min(low, check.observed), max(high, check.observed)
-    steps = np.diff(np.unique(values.round(9)))
+    steps = np.diff(np.unique(tied(values)))
     step = steps.min() if len(steps) else 1.0  # bins hold equal numbers of the possible values
     width = step * max(np.ceil((high - low) / 25 / step), 1)
     first = values.min() - step / 2 + width * np.floor((low - values.min()) / width)

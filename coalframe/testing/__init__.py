@@ -19,6 +19,8 @@ except ImportError:
 
 from coalframe.testing.coalescents import CoalescentContract
 from coalframe.testing.csds import CSDContract
+from coalframe.testing.data.checks import CheckContract
+from coalframe.testing.data.formats import FormatContract
 from coalframe.testing.demographies import DemographyContract
 from coalframe.testing.estimators import EstimatorContract
 from coalframe.testing.laws import Outcome
@@ -30,9 +32,11 @@ from coalframe.testing.suites import check
 
 __all__ = [
     "CSDContract",
+    "CheckContract",
     "CoalescentContract",
     "DemographyContract",
     "EstimatorContract",
+    "FormatContract",
     "MutationContract",
     "Outcome",
     "ProposalContract",

@@ -1,4 +1,4 @@
-"""What every suite has: the contracts that hold for all seven interfaces."""
+"""What every suite has: the contracts that hold for every interface."""
 
 from __future__ import annotations
 

@@ -10,6 +10,8 @@ from coalframe.core.errors import CoalframeError
 from coalframe.testing.coalescents import CoalescentContract
 from coalframe.testing.contract import Contract
 from coalframe.testing.csds import CSDContract
+from coalframe.testing.data.checks import CheckContract
+from coalframe.testing.data.formats import FormatContract
 from coalframe.testing.demographies import DemographyContract
 from coalframe.testing.estimators import EstimatorContract
 from coalframe.testing.laws import Outcome
@@ -25,6 +27,8 @@ SUITES: dict[str, type[Contract]] = {
     "proposal": ProposalContract,
     "resampler": ResamplerContract,
     "estimator": EstimatorContract,
+    "format": FormatContract,
+    "check": CheckContract,
 }
 
 
@@ -34,9 +38,7 @@ def check(component: type[Component], examples: Sequence[Component] = ()) -> lis
     ``examples`` are instances to try, in place of those that the class offers.
     """
     if not (inspect.isclass(component) and getattr(component, "kind", None) in SUITES):
-        raise CoalframeError(
-            f"check takes a subclass of one of the seven interfaces: {component!r}"
-        )
+        raise CoalframeError(f"check takes a subclass of one of the interfaces: {component!r}")
     suite = SUITES[component.kind]()
     suite.component, suite.examples = component, examples
     return [law.run(suite) for law in suite.laws()]

@@ -54,7 +54,7 @@ def build(spec):
         (measure(hook=HOOK.replace("()", "(registry)")), "registry"),
         (measure(hook=HOOK.replace("[Mine]", "Mine")), "list of classes"),
         (measure(hook=HOOK.replace("[Mine]", "[Mine, 1 / 0]")), "ZeroDivisionError"),
-        (measure(hook=HOOK.replace("[Mine]", "[Mine, dict]")), "seven interfaces"),
+        (measure(hook=HOOK.replace("[Mine]", "[Mine, dict]")), "one of the interfaces"),
         (measure().replace("def log_rates", "def logrates"), "does not implement log_rates"),
         (measure().replace("@attrs.frozen", ""), "@attrs.frozen"),
         (measure("my measure"), "cannot be used in a spec string"),

@@ -64,13 +64,13 @@ def test_length_of_a_bacterial_genome(parse):
         ({"exclude": 1.5}, "exclude takes names"),
         ({"population": "p"}, "name no populations"),
         ({"missing": "rows"}, "missing must be one of"),
-        ({"format": "genbank"}, "format must be one of"),
+        ({"format": "genbank"}, "unknown format 'genbank'.* Known: .*fasta"),
         ({"format": "vcf"}, "line 1: the header"),
         ({"length": 4}, "too short for the 5 columns"),
         ({"length": 10**12}, "length must be"),
         ({"replicate": 0}, "replicate must be"),
-        ({"replicate": 2}, "for ms output"),
-        ({"diploid": "split"}, "for VCF"),
+        ({"replicate": 2}, "is for xlsx, ms, migrate; this is fasta"),
+        ({"diploid": "split"}, "is for vcf; this is fasta"),
     ],
 )
 def test_bad_options(parse, options, message):

@@ -14,6 +14,14 @@ def blocks(language, page=GUIDE):
     return [code for name, kind, code in found if kind == language and not name]
 
 
+def package(*names):
+    """The source of a plugin that provides these classes, each exactly as the guide has it."""
+    cells = [cell for cell in blocks("python") if any(f"class {name}(" in cell for name in names)]
+    cells = [cell.replace("@cf.register\n", "").partition("\nassert ")[0] for cell in cells]
+    hook = f"@cf.hookimpl\ndef coalframe_components():\n    return [{', '.join(names)}]\n"
+    return "\n".join(["import attrs", "import coalframe as cf", *cells, hook])
+
+
 def commands(page=GUIDE):
     """The arguments of each call of coalframe in the shell blocks."""
     calls = [call for block in blocks("sh", page) for call in re.split(r"\n|&&", block)]

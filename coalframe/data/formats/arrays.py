@@ -12,12 +12,12 @@ from numpy.lib import format as npy
 from coalframe.core.arrays import Array
 from coalframe.core.errors import CoalframeError
 from coalframe.data.parsing import limits
-from coalframe.data.parsing.records import UNKNOWN, Haplotype, Parsed, Record
+from coalframe.data.parsing.records import UNKNOWN, Haplotype, Options, Parsed, Record
 
 _LARGEST = 10**9 - 1
 
 
-def parse(data: bytes) -> Parsed:
+def parse(data: bytes, options: Options) -> Parsed:
     """Read a .npy file. Its header is checked against its size, and nothing is unpickled."""
     stream = io.BytesIO(data)
     try:

@@ -1,141 +1,65 @@
-"""Telling the format of a file from its content."""
+"""Which format reads a file. The built-in ones come first, and what a plugin does is noted."""
 
 from __future__ import annotations
 
-import re
-from itertools import islice, pairwise
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 from coalframe.core.errors import CoalframeError
-from coalframe.data.formats import aligners, migrate, ms
-from coalframe.data.formats.phylip import SIZES
-from coalframe.data.formats.tables import workbook
-from coalframe.data.formats.tables.written import VERBATIM
-from coalframe.data.parsing.text import lines
-
-_OPENINGS = {
-    "fasta": r">",
-    "nexus": r"#\s*nexus\b|begin\s+(?:data|taxa|characters)\s*;",
-    "vcf": r'"?##fileformat=vcf|"?#chrom"?\s+"?pos"?\s+"?id"?\s',
-    "arlequin": r"\[profile\]",
-    "clustal": r"clustal[\swx]|muscle\s\(",
-    "stockholm": r"# stockholm \d",
-    "mega": r"#mega[0-9x]*\s*(?:$|[!\[]|title)",
-}
-# A line 'Pop', and then a name, a comma and genotypes.
-_GENEPOP = (
-    r"(?:.*\n){2,}?[ \t]*pop\b[^\n,]*\n\s*+"
-    r"[^,\n]*,[ \t]*[0-9]{2,6}(?:[ \t]+[0-9]{2,6})*[ \t]*(?:\n|$)"
-)
-_UNREADABLE = {
-    r"locus {3,}\S+ +\d+ bp": "a GenBank file; align the sequences and save them as FASTA",
-    r"(?:<[?!][^<]*)*<beast\b": "BEAST's XML; use the alignment that it was made from",
-    r"<[?!a-z]": "a web page or XML, not sequence data",
-    r"version https://git-lfs": "a Git LFS pointer, not the data it points to",
-    r"@\S.*\n[acgtn]+\n\+": "FASTQ, which holds reads and not an alignment",
-    r"(?:.*\n){0,20}?.*\bMSF: +[0-9]+ +Type:": "an MSF alignment; save it as FASTA",
-    r"\(+[^()\n][^()\n,:]*+[,:][^;]*\)[^;()]*;\s*$": "a Newick tree; give the sequences themselves",
-    _GENEPOP: (
-        "in the format of Genepop, which is for diploid genotypes; write haploid data as a table "
-        "with a column for each locus"
-    ),
-}
-# How much of a file is looked at, where its first lines do not settle the format.
-_HEAD = 1_000_000
+from coalframe.core.notices import Notice
+from coalframe.core.registry import blaming, credited, is_built_in, registry
+from coalframe.data.formats import signs
+from coalframe.data.formats.base import Format
+from coalframe.data.formats.standard import Table
+from coalframe.data.parsing import text
 
 
-def binary_format(data: bytes) -> str | None:
-    if data.startswith(b"\x93NUMPY"):
-        return "npy"
-    if workbook.is_workbook(data):
-        return "xlsx"
-    return "trees" if data.startswith(b"\x89KAS\r\n\x1a\n") else None
+class Claim(NamedTuple):
+    """A format, and the file as that format takes it."""
+
+    format: Format
+    content: str | bytes
 
 
-def text_format(text: str) -> str:
-    """The format whose mark comes first; text with no mark is taken for a table."""
-    content: list[str] = []
-    for _, line in islice(lines(text), 100_000):
-        line = line[:_HEAD].strip()
-        for format, opening in _OPENINGS.items():
-            if re.match(opening, line[:200], re.IGNORECASE):
-                return format
-        if line.startswith(VERBATIM):
-            return "table"
-        if line and line[0] not in "#;":
-            content.append(line)
-        if len(content) == 5:
-            break
-    head = text[:_HEAD].lstrip()
-    for opening, kind in _UNREADABLE.items():
-        if re.match(opening, head[:20_000], re.IGNORECASE):
+def detect(data: list[bytes], notes: list[str]) -> Claim:
+    """The bytes come in a list, so that decoding can let them go."""
+    claims = list(_claims(data[0], notes))
+    if not any(is_built_in(type(claim.format)) for claim in claims):
+        try:
+            content = text.decode(data.pop())
+        except CoalframeError:
+            if not claims:
+                raise
+        else:
+            claims += _claims(content, notes)
+    if not claims:
+        if kind := signs.unreadable(content):
             raise CoalframeError(f"the file is {kind}")
-    if "//" in content or any(ms.replicates(text)):
-        return "ms"
-    if _is_migrate(content):
-        return "migrate"
-    if _is_phylip(content):
-        return "phylip"
-    return "clustal" if _is_clustal(head, whole=len(text) <= _HEAD) else "table"
+        return Claim(Table(), content)
+    chosen = min(claims, key=lambda claim: not is_built_in(type(claim.format)))
+    rivals = " and ".join(credited(type(claim.format)) for claim in claims if claim is not chosen)
+    winner, built_in = credited(type(chosen.format)), is_built_in(type(chosen.format))
+    if rivals and not built_in:
+        raise CoalframeError(f"{winner} and {rivals} each detect it; set the format option")
+    if rivals or not built_in:
+        advice = rivals and f"It is also detected by {rivals}, which the format option can choose."
+        notes.append(Notice("plugin-format", f"The file was read in {winner}.", advice))
+    return chosen
 
 
-def _is_migrate(content: list[str]) -> bool:
-    """Two numbers, the length of each locus, and the size of the first population."""
-    sizes = migrate.SIZES.fullmatch(content[0]) if len(content) > 3 else None
-    if sizes is None:
-        return False
-    if re.search(r"\s[0-9?]+[./][0-9?]+\s*$", content[2]) and re.match(r"[0-9]+\s+\D", content[1]):
-        return True  # Microsatellites, which its parser refuses by name.
-    if not migrate.LENGTHS.fullmatch(content[1]) or not content[2][0].isdigit():
-        return False
-    bases = re.search("[ACGTacgt]", content[3]) and not re.search(r"\s[0-9]+$", content[3][-20:])
-    named = re.match(r"[0-9]+\s+[ACGTUN?.\s-]+$", content[2], re.IGNORECASE) is None
-    return len(re.findall("[0-9]+", content[1])) == int(sizes[2]) and bool(bases) and named
-
-
-def _is_phylip(content: list[str]) -> bool:
-    """PHYLIP opens with two numbers, but so does a table of 0/1 haplotypes and counts."""
-    sizes = SIZES.fullmatch(content[0]) if len(content) > 1 else None
-    if sizes is None:
-        return False
-    second = content[1].split(None, 2)
-    if len(second) != 2 or not second[0].isdigit() or not re.match(r"[-+]?[0-9]", second[1]):
-        return True
-    if len(second[0]) == len(sizes[1]) > 1 and not (second[0] + sizes[1]).strip("01"):
-        return False
-    width = len(second[1])
-    return width != len(sizes[2]) and (width == int(sizes[2]) > 2 or width >= 10)
-
-
-def _is_clustal(head: str, *, whole: bool) -> bool:
-    """Under any first line: names and bases, with a sign that they are no table.
-
-    That is a title about an alignment, a line of conservation marks, a second block of the same
-    names, or numbers that count the bases.
-    """
-    found = list(lines(head))[: None if whole else -1]
-    title = found.pop(0)[1] if found and not aligners.ROW.fullmatch(found[0][1]) else ""
-    rows = [
-        (n, aligners.ROW.fullmatch(line)) for n, line in found if not aligners.is_conservation(line)
-    ]
-    matches = [(number, row) for number, row in rows if row]
-    if len(matches) < 2 or 10 * len(matches) < 9 * len(rows) or not rows[0][1]:
-        return False
-    if len(rows) < len(found) and any("*" in line for _, line in found):
-        return True
-    first = matches[0][1][1]
-    pairs = pairwise(matches)
-    second = next(
-        (i for i, (a, b) in enumerate(pairs, 1) if b[0] > a[0] + 1 and b[1][1] == first), 0
-    )
-    numbers = [row[3] for _, row in matches[: second or None]]
-    sizes = [str(len(row[2].replace("-", ""))) for _, row in matches[: second or None]]
-    if any(numbers) and numbers != sizes:
-        return False
-    if second > 1 and [row[1] for _, row in matches[:second]] == [
-        row[1] for _, row in matches[second : 2 * second]
-    ]:
-        return True
-    apart = bool(title) and rows[0][0] > 2
-    return apart and (
-        any(numbers) or re.search("align|clustal", title[:1000], re.IGNORECASE) is not None
-    )
+def _claims(content: str | bytes, notes: list[str]) -> Iterator[Claim]:
+    """The first built-in format that detects this content, and every plugin's that does."""
+    settled = False
+    component: Any
+    for component in registry().ready(Format.kind):
+        if component.binary != isinstance(content, bytes) or (settled and is_built_in(component)):
+            continue
+        try:
+            with blaming(component):
+                if component().detect(content):
+                    settled |= is_built_in(component)
+                    yield Claim(component(), content)
+        except CoalframeError as error:
+            if is_built_in(component):
+                raise
+            notes.append(Notice("plugin-format", f"A format was passed over, as {error}."))

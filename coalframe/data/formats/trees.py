@@ -11,10 +11,10 @@ from coalframe.core.errors import CoalframeError
 from coalframe.data.parsing import limits
 from coalframe.data.parsing.alleles import NUMBER
 from coalframe.data.parsing.messages import printable, several
-from coalframe.data.parsing.records import UNKNOWN, Haplotype, Parsed, Record
+from coalframe.data.parsing.records import UNKNOWN, Haplotype, Options, Parsed, Record
 
 
-def parse(data: bytes) -> Parsed:
+def parse(data: bytes, options: Options) -> Parsed:
     try:
         import tskit
     except ImportError:

@@ -46,7 +46,23 @@ class Options:
 
 
 class Record(NamedTuple):
-    """A haplotype as the source gives it, carried by ``copies`` lineages of one population."""
+    """One sequence of a file, or one haplotype with its count.
+
+    Parameters
+    ----------
+    haplotype
+        A string of bases or digits, or a tuple of repeat numbers as strings. ``?`` is missing.
+    name
+        What ``ancestor``, ``exclude`` and ``dates`` know it by. It also goes by any ``alias``.
+    line
+        Its line in the file, counted from 1, for messages.
+    copies
+        The number of sampled sequences that carry it.
+    population
+        The name of its population, if the file gives one.
+    date
+        Its sampling date as text, such as ``"2016-06-13"``. From that, `read` sets ``year``.
+    """
 
     haplotype: Haplotype
     name: str = ""
@@ -54,12 +70,11 @@ class Record(NamedTuple):
     copies: int = 1
     population: str | None = None
     alias: str = ""
-    # The date as the source writes it, and the decimal year once that is settled.
     date: str = ""
     year: float | None = None
 
     def problem(self, cause: str) -> Exception:
-        """An error that points at this record."""
+        """An error that points at this record: its line, its name, and then the ``cause``."""
         return at(self.line, f"{self.label} {cause}")
 
     @property
@@ -72,17 +87,33 @@ class Record(NamedTuple):
 
 @attrs.define
 class Parsed:
-    """The content of a source, before any record is chosen or column dropped."""
+    """The content of a file, before any record is chosen or column dropped.
+
+    The fields that are not listed here are private.
+
+    Parameters
+    ----------
+    records
+        A list with each `Record`, all aligned to one length.
+    notes
+        A sentence for each thing that the format left out or assumed.
+    ancestor
+        The `Record` at the root, if the file states one. It is not among the ``records``.
+    positions
+        Each column's position in the genome, if the columns are not simply numbered from 1.
+    dated
+        Whether the records' dates apply unasked. Otherwise ``dates="column"`` asks for them.
+    counted
+        Whether the file states the ``copies``, so that none are sought in the names.
+    """
 
     records: list[Record]
     notes: list[str] = attrs.Factory(list)
-    # The ancestor, if the source itself states one.
     ancestor: Record | None = None
     # Haplotypes that are not in the sample but can be named as its ancestor.
     references: list[Record] = attrs.Factory(list)
     # Named sets of records, which may overlap, that can be chosen like populations.
     groups: dict[str, set[str]] = attrs.Factory(dict)
-    # Each column's position, where that is not its number.
     positions: Sequence[int] | Array | None = None
     # How many positions the parser has already left out.
     omitted: int = 0
@@ -90,9 +121,7 @@ class Parsed:
     verbatim: bool = False
     # Whether `write` made the file, so that its missing alleles are there on purpose.
     keeps_missing: bool = False
-    # Whether the file is marked as a dated sample, so that the records' dates apply unasked.
     dated: bool = False
-    # Whether the source states how often each record was seen.
     counted: bool = False
     # What to add to an error about these records.
     hint: str = ""

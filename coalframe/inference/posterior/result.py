@@ -118,9 +118,24 @@ class Posterior(Result):
         return exports.inference_data(self.draws, facts)
 
     def predictive(
-        self, seed: int | None = None, *, replicates: int = checking.REPLICATES
+        self, seed: int | None = None, *, replicates: int = checking.REPLICATES, checks: Any = None
     ) -> Predictive:
-        """Check the model: set the data beside samples simulated from the parameters' draws."""
+        """Check the model: set the data beside samples simulated from the parameters' draws.
+
+        Parameters
+        ----------
+        seed
+            The seed of the simulations; by default a new one.
+        replicates
+            The number of simulations. It is raised to 40 for each check but one.
+        checks
+            A list of `Check` components or spec strings. By default it has every one that is
+            installed and needs no option. Those that do not apply to the data are left out.
+
+        Returns
+        -------
+        A `Predictive`, with the rank of the data in each check.
+        """
         if self.setting is None:
             raise CoalframeError(_BARE)
         return checking.predictive(
@@ -128,6 +143,7 @@ class Posterior(Result):
             {name: self.draws[name] for name in self.priors},
             replicates,
             seed,
+            checks,
             rooted=self.genealogies.legend.rooted,
             level=self.level,
             reliable=self.reliable,

@@ -12,7 +12,7 @@ from coalframe.core.arrays import Ints
 from coalframe.data.parsing.messages import printable, several
 from coalframe.data.sample import Sample
 from coalframe.data.summary import Description
-from coalframe.inference.posterior.checks.result import WORDS, Predictive
+from coalframe.inference.posterior.checks.result import Predictive
 from coalframe.inference.posterior.result import Posterior
 from coalframe.inference.space import theta_name
 from coalframe.report.choice import repeat_numbers
@@ -197,7 +197,9 @@ def checks(found: Predictive) -> Table:
     """Without the tail shares, which a reader would take for p-values."""
     rows = [
         [
-            Cell(WORDS[name][0], "out of line" * (name in found.flagged), name in found.flagged),
+            Cell(
+                found.words[name][0], "out of line" * (name in found.flagged), name in found.flagged
+            ),
             Cell(_figure(check.observed), bad=name in found.flagged),
             Cell(" to ".join(map(_figure, check.interval))),
         ]

@@ -9,7 +9,8 @@ from pathlib import Path
 import pytest
 
 from coalframe import CoalframeError, Sample
-from coalframe.data.reader import FORMATS, read
+from coalframe.data.formats.standard import FORMATS
+from coalframe.data.reader import read
 
 DNA = {"ACGTACGTACGT": 2, "ACGTTCGTACGA": 1, "GCGTACGTACGA": 1}
 BINARY = {"000": 2, "011": 1, "101": 1}
@@ -251,7 +252,7 @@ def test_damage_gives_a_sample_or_a_short_printable_error(tmp_path, name):
     rng, path, outcomes = random.Random(name), tmp_path / "damaged", set()
     for _ in range(ROUNDS.get(name, 100)):
         path.write_bytes(damage(FUZZED[name], rng).encode())
-        options = rng.choice([*OPTIONS, {"format": rng.choice(FORMATS)}])
+        options = rng.choice([*OPTIONS, {"format": rng.choice(FORMATS).name}])
         try:
             sample = read(path, **options)
             messages = sample.notes

@@ -1,6 +1,7 @@
 """The statistics against tskit and sums by hand; and when the checks fire."""
 
 import itertools
+import json
 import math
 from collections import Counter
 
@@ -10,14 +11,20 @@ import pytest
 from support.doubles import Uniform
 
 import coalframe as cf
+from coalframe.core.results import checksum
 from coalframe.inference.posterior.checks import checking
-from coalframe.inference.posterior.checks.statistics import Reading, statistics
+from coalframe.inference.posterior.checks.standard import CHECKS
+from coalframe.plugin import Polymorphism, integer, number
 
 msprime = pytest.importorskip("msprime")
 from support.populations import split_sample  # noqa: E402
 
 MODEL = cf.Model("kingman", "infinite-sites:theta=3")
-UNKNOWN = frozenset("?NR")
+
+
+def numbers(data):
+    checks = [component() for component in CHECKS]
+    return {check.name: check.statistic(data) for check in checks if check.applies(data)}
 
 
 def sampled(sample, model=MODEL, free=(), **options):
@@ -31,35 +38,43 @@ def test_the_statistics_agree_with_tskit(rooted):
     tree = msprime.sim_mutations(tree, 5, model="binary", discrete_genome=False, random_seed=1)
     rows = tree.genotype_matrix().T
     counts = Counter("".join(map(str, row)) for row in rows)
-    found = statistics(cf.Sample(counts), Reading(rooted, False, UNKNOWN))
+    found = Polymorphism(cf.Sample(counts), rooted=rooted)
     spectrum = tree.allele_frequency_spectrum(polarised=rooted)
     assert list(found.spectrum) == list(spectrum[1 : 15 if rooted else 8])
     gaps = [(a != b).sum() for a, b in itertools.combinations(rows, 2)]
     assert found.mismatch == pytest.approx(np.bincount(gaps) / len(gaps))
-    del found.numbers["deepest_split"]
-    assert found.numbers == pytest.approx(
-        {
-            "segregating_sites": tree.num_sites,
-            "tajimas_d": float(tree.Tajimas_D()),
-            "pairwise_differences": float(tree.diversity()),
-            "haplotypes": len(counts),
-            "commonest_share": max(counts.values()) / 15,
-        }
-    )
+    expected = {
+        "segregating_sites": tree.num_sites,
+        "tajimas_d": float(tree.Tajimas_D()),
+        "pairwise_differences": float(tree.diversity()),
+        "haplotypes": len(counts),
+        "commonest_share": max(counts.values()) / 15,
+    }
+    assert {name: numbers(found)[name] for name in expected} == pytest.approx(expected)
+    carriers = np.minimum(rows.sum(axis=0), 15 if rooted else 15 - rows.sum(axis=0))
+    assert list(found.genotypes.sum(axis=0)) == list(carriers)
 
 
 def test_missing_alleles_are_no_differences():
     sample = cf.Sample({"AAC": 2, "GA?": 1, "GNC": 1, "RAC": 1, "TAC": 1})
-    found = statistics(sample, Reading(False, False, UNKNOWN))
-    assert found.numbers["segregating_sites"] == 1 and found.numbers["haplotypes"] == 3
-    assert found.numbers["pairwise_differences"] == pytest.approx(8 / 10)
+    found = Polymorphism(sample, rooted=False, unknown="?NR")
+    assert numbers(found)["segregating_sites"] == 1 and numbers(found)["haplotypes"] == 3
+    np.testing.assert_equal(found.genotypes.T, [[0, 0, 1, 1, np.nan, 2]])
+    assert numbers(found)["pairwise_differences"] == pytest.approx(8 / 10)
     assert found.mismatch == pytest.approx([7 / 15, 8 / 15])
     assert list(found.spectrum) == [1, 1, 0]
 
 
 def test_an_ancestor_tells_which_allele_is_derived():
     sample = cf.Sample({"AC": 3, "GC": 1, "AT": 1}, ancestor="GC")
-    assert list(statistics(sample, Reading(True, False, UNKNOWN)).spectrum) == [1, 0, 0, 1]
+    assert list(Polymorphism(sample).spectrum) == [1, 0, 0, 1]
+    assert Polymorphism(sample).genotypes.T.tolist() == [[1, 1, 1, 0, 1], [0, 0, 0, 0, 1]]
+
+
+def test_genotypes_have_a_row_for_each_date_and_no_0_where_the_root_is_unseen():
+    data = Polymorphism(cf.Sample.dated({2020: {"CA": 1}, 2010: {"GA": 2, "CA": 2}}, ancestor="TA"))
+    pairs = zip(data.dates, data.genotypes[:, 0], strict=True)
+    assert Counter(pairs) == {(2020, 1): 1, (2010, 1): 2, (2010, 2): 2}
 
 
 def test_microsatellites_are_checked_as_repeat_numbers():
@@ -92,14 +107,13 @@ def test_simulations_follow_the_draws_and_the_dates(tmp_path):
 
 def test_false_alarms_are_held_over_all_the_checks():
     """Each of a pool of samples from one model takes its turn as the data."""
-    reading = Reading(True, False, UNKNOWN)
-    pool = [statistics(cf.simulate(MODEL, 20, seed=i), reading) for i in range(300)]
-    rest = {"folded": False, "reliable": True, "warnings": (), "provenance": None}
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(checking, "_curve", lambda *_: None)  # they are slow, and decide nothing
-        turns = [checking._ranked(pool[i:] + pool[:i], 0.95, **rest) for i in range(300)]
-    assert 0 < sum(bool(own.flagged) for own in turns) <= 0.05 * 300
-    assert sum(min(c.tail for c in own.checks.values()) <= 0.05 for own in turns) > 0.1 * 300
+    pool = [Polymorphism(cf.simulate(MODEL, 20, seed=i)) for i in range(300)]
+    checks = {check.name: check() for check in CHECKS if check().applies(pool[0])}
+    scores = {name: c.scores(list(map(c.statistic, pool))) for name, c in checks.items()}
+    rolled = ({name: np.roll(scores[name], i) for name in scores} for i in range(300))
+    turns = [checking.ranked(checks, turn, 0.95).values() for turn in rolled]
+    assert 0 < sum(min(rank.adjusted for rank in turn) <= 0.05 for turn in turns) <= 0.05 * 300
+    assert sum(min(rank.tail for rank in turn) <= 0.05 for turn in turns) > 0.1 * 300
 
 
 @pytest.fixture(scope="module")
@@ -124,6 +138,56 @@ def test_the_checks_are_saved_and_drawn(split, tmp_path):
     assert sum("out of line" in title for title in titles) == len(found.flagged)
     found.to_csv(tmp_path / "checks.csv")
     assert len((tmp_path / "checks.csv").read_text().splitlines()) == len(found.checks) + 1
+
+
+def test_a_file_without_the_words_of_its_checks_opens(split, tmp_path):
+    """Format 2 had none."""
+    split[1].save(path := tmp_path / "checks.json")
+    document = json.loads(path.read_text())
+    del document["result"]["words"], document["result"]["warning_codes"]
+    changes = {"format_version": 2, "checksum": checksum(document["result"])}
+    path.write_text(json.dumps(document | changes))
+    assert cf.load(path) == split[1] and "too deep a split" in cf.load(path).answer
+
+
+@attrs.frozen
+class Carriers(cf.Check):
+    name = "carriers"
+    k: int = integer(attrs.NOTHING, 1, 100)
+    unit: float = number(1.0, 0)
+
+    def statistic(self, data):
+        return data.spectrum[self.k - 1] * self.unit
+
+
+@pytest.mark.slow
+def test_checks_are_chosen_by_spec_and_many_get_more_replicates(split, site):
+    cf.register(Carriers)
+    assert list(split[0].predictive(1, replicates=320).checks) == list(split[1].checks)
+    specs = [f"carriers:k={k}" for k in range(1, 16)]
+    result = split[0].predictive(1, replicates=320, checks=[*specs, Carriers(15, 1e-15)])
+    assert list(result.checks)[:-1] == specs and result.replicates == 600
+    assert result.flagged == ("carriers:k=15", "carriers:k=15,unit=1e-15")
+    assert "too high a value of carriers:k=15" in result.answer
+    assert result.plot().axes[-1].get_title("left").endswith("of line")
+    with pytest.raises(cf.CoalframeError, match="none of the chosen checks applies"):
+        split[0].predictive(checks="repeat_variance")
+
+
+@pytest.mark.parametrize(
+    ("statistic", "message"),
+    [
+        (lambda data: {}["key"], "KeyError"),
+        (lambda data: math.nan, "finite number"),
+        (lambda data: None, "finite number"),
+        (lambda data: data.spectrum, "one finite number"),
+        (lambda data: data.spectrum.sort(), "read-only"),
+    ],
+)
+def test_a_faulty_check_is_named(split, statistic, message):
+    faulty = type("Faulty", (cf.Check,), {"name": "faulty", "statistic": staticmethod(statistic)})
+    with pytest.raises(cf.CoalframeError, match=rf"the check faulty \(from .*{message}"):
+        split[0].predictive(1, replicates=320, checks=[faulty()])
 
 
 def test_a_posterior_that_has_not_converged_gives_no_verdict(split):

@@ -6,7 +6,8 @@ false alarm is held over all the checks at once, however they depend on each oth
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import functools
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral
 from typing import Any
 
@@ -16,23 +17,21 @@ import numpy as np
 from coalframe.core.arrays import Floats
 from coalframe.core.component import check_integer
 from coalframe.core.errors import CoalframeError
+from coalframe.core.notices import Notice
 from coalframe.core.provenance import Provenance
+from coalframe.core.registry import blaming, registry, resolve
 from coalframe.core.run import choose_seed
 from coalframe.data.parsing.records import UNKNOWN
-from coalframe.inference.posterior.checks.result import WORDS, Check, Curve, Predictive
+from coalframe.inference.posterior.checks.base import Check, scored, tied, words
+from coalframe.inference.posterior.checks.polymorphism import Polymorphism
+from coalframe.inference.posterior.checks.result import Curve, Predictive, Rank
 from coalframe.inference.posterior.checks.setting import Setting
-from coalframe.inference.posterior.checks.statistics import (
-    FEW_ALLELES,
-    Reading,
-    Statistics,
-    statistics,
-)
 from coalframe.inference.running.runner import derive_seed
 from coalframe.model.imitation import Imitator
 
 FALSE_ALARMS = 0.05
-# Up to 16 members of the pool have a tail as small as the least that a two-sided check can give.
-# So with fewer than 16 / FALSE_ALARMS replicates, such a check might never fire.
+# Each check puts two members of the pool as far out as any can be. With too few replicates for
+# the number of checks, those are more than FALSE_ALARMS of the pool, and so nothing can fire.
 REPLICATES, _FEWEST, _MOST = 500, 320, 100_000
 _SINGLE_BINS, _BINS = 8, 30
 
@@ -42,6 +41,7 @@ def predictive(
     draws: Mapping[str, Floats],
     replicates: int,
     seed: int | None,
+    chosen: Check | str | Iterable[Check | str] | None,
     *,
     rooted: bool,
     level: float,
@@ -57,77 +57,83 @@ def predictive(
     encoded = model.mutation.encode(sample)
     first = model.mutation.decode(encoded.loci, encoded.haplotypes[:1])[0]
     repeats = not encoded.loci.once and isinstance(first[0], Integral)
-    reading = Reading(rooted, repeats, frozenset([UNKNOWN, *encoded.loci.codes]))
-    pool, imitator = [statistics(sample, reading)], Imitator(sample, encoded)
+    unknown = {UNKNOWN, *encoded.loci.codes}
+    view = functools.partial(
+        Polymorphism, rooted=rooted, repeats=repeats, unknown=unknown, sites=sample.sites
+    )
+    checks = _applicable(chosen, view(sample))
+    replicates = max(replicates, round(2 * (len(checks) - 1) / FALSE_ALARMS))
+
+    imitator, spectra, mismatches = Imitator(sample, encoded), [], []
+    statistics: dict[str, list[Any]] = {name: [] for name in checks}
+
+    def measure(data: Polymorphism) -> None:
+        spectra.append(data.spectrum)
+        mismatches.append(data.mismatch)
+        for name, check in checks.items():
+            with blaming(type(check)):
+                statistics[name].append(check.statistic(data))
+
+    measure(view(sample))
     for i in range(replicates):
         values = {name: float(v.flat[i * v.size // replicates]) for name, v in draws.items()}
-        drawn = imitator.draw(model.replace(**values), derive_seed(seed, i), whole=False)
-        pool.append(statistics(drawn, reading))
+        measure(view(imitator.draw(model.replace(**values), derive_seed(seed, i), whole=False)))
+    scores = {name: scored(check, statistics[name]) for name, check in checks.items()}
+    ranks = ranked(checks, scores, level)
     warning = "The posterior had not converged, so these simulations are not from it."
-    return _ranked(
-        pool,
-        level,
-        folded=not rooted,
-        reliable=reliable,
-        warnings=() if reliable else (warning,),
-        provenance=attrs.evolve(provenance, seed=seed),
-    )
-
-
-def _ranked(pool: Sequence[Statistics], level: float, reliable: bool, **rest: Any) -> Predictive:
-    """The data are first in the pool. A simulation that lacks one of their numbers has 0."""
-    values = {k: np.array([own.numbers.get(k, 0.0) for own in pool]) for k in pool[0].numbers}
-    spectra = np.array([own.spectrum for own in pool])
-    values["spectrum"] = _spectrum_misfits(spectra)
-    values["mismatch"] = _mismatch_misfits([own.mismatch for own in pool])
-    tails = {name: _tails(own, both=bool(WORDS[name][1])) for name, own in values.items()}
-    least, checks = np.min(list(tails.values()), axis=0), {}
-    for name, own in values.items():
-        median, low, high = np.quantile(own[1:], [0.5, (1 - level) / 2, (1 + level) / 2]).tolist()
-        tail = float(tails[name][0])
-        checks[name] = Check(
-            float(own[0]), median, (low, high), tail, float((least <= tail).mean())
-        )
-    flagged = tuple(name for name, check in checks.items() if check.adjusted <= FALSE_ALARMS)
     return Predictive(
-        checks=checks,
-        flagged=flagged if reliable else (),
-        simulated={name: own[1:] for name, own in values.items()},
-        spectrum=_curve(spectra, _octaves(spectra.shape[1] + 1), 1, level),
-        mismatch=_curve([own.mismatch for own in pool], _even_bins(pool), 0, level),
-        replicates=len(pool) - 1,
+        checks=ranks,
+        flagged=tuple(name for name in ranks if reliable and ranks[name].adjusted <= FALSE_ALARMS),
+        simulated={name: pool[1:] for name, pool in scores.items()},
+        spectrum=_curve(spectra, _octaves(len(spectra[0]) + 1), 1, level),
+        mismatch=_curve(mismatches, _even_bins(mismatches), 0, level),
+        folded=not rooted,
+        replicates=replicates,
         level=level,
         false_alarms=FALSE_ALARMS,
         reliable=reliable,
-        **rest,
+        warnings=() if reliable else (Notice("not-converged", warning),),
+        provenance=attrs.evolve(provenance, seed=seed),
+        words={name: words(check) for name, check in checks.items()},
     )
+
+
+def _applicable(chosen: Any, data: Polymorphism) -> dict[str, Check]:
+    """By their specs: those chosen, or else all that are installed and need no option."""
+    if chosen is None:
+        chosen = [component.name for component in registry().ready(Check.kind)]
+    elif isinstance(chosen, str) or not isinstance(chosen, Iterable):
+        chosen = [chosen]
+    checks = {}
+    for check in (resolve(Check, value) for value in chosen):
+        with blaming(type(check)):
+            if check.applies(data):
+                checks[check.spec] = check
+    if not checks:
+        raise CoalframeError("none of the chosen checks applies to these data")
+    return checks
+
+
+def ranked(
+    checks: Mapping[str, Check], scores: Mapping[str, Floats], level: float
+) -> dict[str, Rank]:
+    """In the scores of each check, the data come first."""
+    tails = {name: _tails(pool, both=bool(checks[name].too_low)) for name, pool in scores.items()}
+    least, ranks = np.min(list(tails.values()), axis=0), {}
+    for name, pool in scores.items():
+        median, low, high = np.quantile(pool[1:], [0.5, (1 - level) / 2, (1 + level) / 2]).tolist()
+        tail = float(tails[name][0])
+        ranks[name] = Rank(float(pool[0]), median, (low, high), tail, float((least <= tail).mean()))
+    return ranks
 
 
 def _tails(values: Floats, *, both: bool) -> Floats:
     """For each member of the pool, the share that is as far out. Ties count as being so."""
-    values = values.round(9)
+    values = tied(values)
     order = np.sort(values)
     above = len(values) - order.searchsorted(values, "left")
     below = order.searchsorted(values, "right")
     return np.minimum((2 * np.minimum(above, below) if both else above) / len(values), 1)
-
-
-def _spectrum_misfits(spectra: Floats) -> Floats:
-    """The largest gap between a cumulative spectrum and the pool's, as shares of the sites.
-
-    Few sites give large gaps by chance, so they are pulled towards the pool's.
-    """
-    sums = spectra.cumsum(axis=1)
-    usual = (sums / np.maximum(sums[:, -1:], 1)).sum(axis=0) / max((sums[:, -1] > 0).sum(), 1)
-    return np.abs(sums - usual * sums[:, -1:]).max(axis=1) / (sums[:, -1] + FEW_ALLELES)
-
-
-def _mismatch_misfits(mismatches: Sequence[Floats]) -> Floats:
-    """The mean gap between the quantiles of the differences and the pool's, each over its mean."""
-    shares = (np.arange(100) + 0.5) / 100
-    quantiles = np.array([own.cumsum().searchsorted(shares) for own in mismatches], dtype=float)
-    scaled = (quantiles + 1) / (quantiles.mean(axis=1, keepdims=True) + 1)
-    return np.abs(scaled - scaled.mean(axis=0)).mean(axis=1)
 
 
 def _octaves(end: int) -> Floats:
@@ -138,9 +144,9 @@ def _octaves(end: int) -> Floats:
     return np.array(edges, dtype=float)
 
 
-def _even_bins(pool: Sequence[Statistics]) -> Floats:
+def _even_bins(mismatches: Sequence[Floats]) -> Floats:
     """Edges from 0, past all the pairs of the data and of most simulations."""
-    end = max(len(pool[0].mismatch), int(np.quantile([len(own.mismatch) for own in pool], 0.75)))
+    end = max(len(mismatches[0]), int(np.quantile(list(map(len, mismatches)), 0.75)))
     width = -(-end // _BINS)
     return np.arange(0.0, end + width, width)
 

@@ -2,49 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import ClassVar
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
 
 import attrs
 
 from coalframe.core import display as text
 from coalframe.core.arrays import Floats
 from coalframe.core.provenance import Provenance
+from coalframe.core.registry import registry
 from coalframe.core.results import EQUAL_CONTENT, Record, Result
-
-#: Each check in words, and what it means if the data lie below the simulations, or above them.
-WORDS = {
-    "segregating_sites": (
-        "segregating sites",
-        "too few segregating sites",
-        "too many segregating sites",
-    ),
-    "alleles": ("alleles", "too few alleles", "too many alleles"),
-    "haplotypes": ("haplotypes", "too few haplotypes", "too many haplotypes"),
-    "commonest_share": (
-        "share of the commonest haplotype",
-        "a commonest haplotype that is too rare",
-        "a commonest haplotype that is too common",
-    ),
-    "tajimas_d": ("Tajima's D", "too low a Tajima's D", "too high a Tajima's D"),
-    "repeat_variance": (
-        "variance of the repeat numbers",
-        "repeat numbers that vary too little",
-        "repeat numbers that vary too much",
-    ),
-    "pairwise_differences": (
-        "mean pairwise differences",
-        "too few differences between pairs",
-        "too many differences between pairs",
-    ),
-    "deepest_split": ("deepest split", "", "too deep a split into two groups"),
-    "spectrum": ("misfit of the frequency spectrum", "", "a frequency spectrum of another shape"),
-    "mismatch": ("misfit of the pairwise differences", "", "pairwise differences of another shape"),
-}
+from coalframe.inference.posterior.checks import base
 
 
 @attrs.frozen
-class Check:
+class Rank:
     """One statistic: as ``observed``, and its ``median`` and ``interval`` in the simulations.
 
     ``tail`` is the share of the simulations that are as far out as the data, doubled if both sides
@@ -74,18 +46,20 @@ class Curve:
 class Predictive(Result):
     """The data beside samples simulated from a posterior.
 
-    ``checks`` maps each statistic's name to its `Check`, and ``simulated`` to its values in the
-    ``replicates``. Those ``flagged`` are out of line: data from the model have any flagged with a
-    chance of at most about ``false_alarms``. ``spectrum`` counts the derived alleles by their
-    carriers, or if ``folded`` all but each site's commonest; ``mismatch`` gives the share of pairs
-    by their differences. Each has the arrays ``edges``, ``observed``, and the simulations'
-    ``mean``, ``low`` and ``high``. Intervals hold the share ``level``. It is ``reliable`` if the
-    posterior was, and otherwise flags nothing.
+    ``checks`` maps each check's spec string to its ``observed`` value, its ``median`` and
+    ``interval`` in the simulations, and its ``tail`` share, also ``adjusted`` for the number of
+    checks. ``simulated`` maps it to its values in the ``replicates``, and ``words`` to its title
+    and its phrases for low and high values. Those ``flagged`` are out of line: data from the
+    model have any flagged with a chance of at most about ``false_alarms``. ``spectrum`` counts the
+    derived alleles by their carriers, or if ``folded`` all but each site's commonest; ``mismatch``
+    gives the share of pairs by their differences. Each has the arrays ``edges``, ``observed``, and
+    the simulations' ``mean``, ``low`` and ``high``. Intervals hold the share ``level``. It is
+    ``reliable`` if the posterior was, and otherwise flags nothing.
     """
 
     kind: ClassVar[str] = "predictive"
 
-    checks: Mapping[str, Check]
+    checks: Mapping[str, Rank]
     flagged: tuple[str, ...]
     simulated: Mapping[str, Floats] = attrs.field(eq=EQUAL_CONTENT, repr=False)
     spectrum: Curve = attrs.field(repr=False)
@@ -97,6 +71,13 @@ class Predictive(Result):
     reliable: bool
     warnings: tuple[str, ...]
     provenance: Provenance = attrs.field(repr=False)
+    words: Mapping[str, Sequence[str]] = attrs.field(eq=EQUAL_CONTENT, repr=False)
+
+    @words.default
+    def _built_in_words(self) -> dict[str, Sequence[str]]:
+        """For a file of format 2, which holds no words and only built-in checks."""
+        checks: list[Any] = [registry().claims("check", name)[0].component for name in self.checks]
+        return {check.name: base.words(check()) for check in checks}
 
     @property
     def answer(self) -> str:
@@ -109,7 +90,7 @@ class Predictive(Result):
                 "checks."
             )
         *others, last = (
-            WORDS[name][1 + (self.checks[name].observed >= self.checks[name].median)]
+            self.words[name][1 + (self.checks[name].observed >= self.checks[name].median)]
             for name in self.flagged
         )
         listed = f"{', '.join(others)} and {last}" if others else last
@@ -120,7 +101,7 @@ class Predictive(Result):
         table: text.Rows = [("", "data", "median", interval, "tail", "adjusted", "")]
         table += [
             (
-                WORDS[name][0],
+                self.words[name][0],
                 f"{check.observed:.4g}",
                 f"{check.median:.4g}",
                 "{:.4g} to {:.4g}".format(*check.interval),

@@ -29,7 +29,8 @@ class Setting:
         if not problem.loci.once and len(problem.loci) != sample.sites:  # "10" may be one allele
             cohorts = sample.dates or {0: sample.counts}
             spaced = {
-                d: {tuple(h.split()): k for h, k in own.items()} for d, own in cohorts.items()
+                date: {tuple(h.split()): k for h, k in counts.items()}
+                for date, counts in cohorts.items()
             }
             sample = Sample.dated(spaced) if sample.dates else Sample(spaced[0])
         specs = [model.coalescent.spec, model.mutation.spec, model.demography.spec]

@@ -1,0 +1,1 @@
+"""The contracts of the components that look at data: formats and checks."""
