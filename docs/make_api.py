@@ -37,6 +37,7 @@ _PRIVATE = {
 }
 _PARTLY_PUBLIC = (plugin.Problem, plugin.Loci, plugin.Run)  # as far as plugin's docstring says
 _PROMISED = set(re.findall(r"\w+", " ".join(re.findall("``(.+?)``", plugin.__doc__)))) | {"repeat"}
+_SECTION = re.compile(r"^(\w+)\n-{3,}\n", re.MULTILINE)
 _COMMENTED = re.compile(r"^#: (.+)\n(\w+) =", re.MULTILINE)
 
 
@@ -88,7 +89,9 @@ def _members(cls: type) -> Iterator[str]:
         is_property = isinstance(member, property | functools.cached_property)
         if (is_property or inspect.isroutine(member)) and (text := inspect.getdoc(member)):
             call = "" if is_property else _signature(member)
-            yield f"- `{name}{call}`: {' '.join(_markdown(text).split())}"
+            prose, sections = _split(text)
+            yield f"- `{name}{call}`: {' '.join(prose.split())}"
+            yield from (f"  {item}" for item in sections)
 
 
 def _signature(function: Any) -> str:
@@ -102,7 +105,23 @@ def _signature(function: Any) -> str:
 
 
 def _markdown(text: str) -> str:
-    return inspect.cleandoc(text).replace("``", "`").replace("::\n", ":\n")
+    prose, sections = _split(text)
+    return "\n\n".join(filter(None, [prose, "\n".join(sections)]))
+
+
+def _split(text: str) -> tuple[str, list[str]]:
+    """The prose of a docstring, and the items of a list for its sections, such as Parameters."""
+    text = inspect.cleandoc(text).replace("``", "`").replace("::\n", ":\n")
+    prose, *parts = _SECTION.split(text)
+    items = []
+    for heading, body in zip(parts[::2], parts[1::2], strict=True):
+        if heading == "Returns":
+            items.append(f"- Returns: {' '.join(body.split())}")
+            continue
+        for entry in re.split(r"\n+(?=\S)", body.strip()):
+            names, _, words = entry.partition("\n")
+            items.append(f"- `{names}`: {' '.join(words.split())}")
+    return prose.strip(), items
 
 
 @functools.cache
