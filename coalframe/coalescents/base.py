@@ -22,9 +22,15 @@ MAX_BOXES = 8
 class Part:
     """One term of a Ξ measure: a Λ-coalescent whose merging lineages are thrown into boxes.
 
-    Each participant of an event picks box i with chance ``boxes[i]``, and those in one box
-    merge. The events are sped up by 1 / Σ boxes², so a pair still merges at rate ``weight``.
-    One box is the Λ-coalescent itself.
+    Parameters
+    ----------
+    weight
+        The rate at which a pair merges by this part, per coalescent unit.
+    measure
+        The Λ-coalescent that decides which lineages take part in an event.
+    boxes
+        A participant picks box i with chance ``boxes[i]``, and those in one box merge. The events
+        are sped up by 1 / Σ boxes², to keep the pair's rate. One box is the Λ-coalescent itself.
     """
 
     weight: float
@@ -56,12 +62,27 @@ class Coalescent(Component):
 
     @abstractmethod
     def parts(self) -> Sequence[Part]:
-        """The terms of the measure. Their weights sum to 1."""
+        """Split the measure into its terms.
+
+        Returns
+        -------
+        A `Part` for each term. Their weights sum to 1.
+        """
 
     def rate(self, n: int, *sizes: int) -> float:
-        """The rate at which given groups of these sizes, among n lineages, merge at once.
+        """Give the rate at which given groups of lineages merge at once.
 
-        With one size k this is λ_{n,k}; with several it is Schweinsberg's λ_{n; k_1…k_p; s}.
+        Parameters
+        ----------
+        n
+            The number of lineages just before the merger, going back in time.
+        sizes
+            The number of lineages in each group, at least 2.
+
+        Returns
+        -------
+        The rate per coalescent unit: λ_{n,k} for one size k, and Schweinsberg's λ_{n; k_1…k_p; s}
+        for several.
         """
         if not sizes or min(sizes) < 2 or sum(sizes) > n:
             raise CoalframeError(f"groups of sizes {sizes} cannot merge among {n} lineages")
@@ -87,9 +108,18 @@ class LambdaCoalescent(Coalescent):
 
     @abstractmethod
     def log_rates(self, n: int, k: Ints) -> Floats:
-        """log λ_{n,k} for an array of sizes 2 ≤ k ≤ n, with -inf where the rate is 0.
+        """Give the rate at which k given lineages merge, among n.
 
-        An atom at 0 counts towards k = 2.
+        Parameters
+        ----------
+        n
+            The number of lineages just before the merger, going back in time.
+        k
+            An array of sizes from 2 to n. An atom of Λ at 0 counts towards k = 2.
+
+        Returns
+        -------
+        The natural log of λ_{n,k}, per coalescent unit, for each k; -inf where the rate is 0.
         """
 
     def parts(self) -> Sequence[Part]:

@@ -18,10 +18,16 @@ from coalframe.core.registry import component_field
 
 @attrs.frozen
 class Mixture(Coalescent):
-    """A weighted sum of measures, Λ or Ξ. The weights sum to 1.
+    """A weighted sum of measures, Λ or Ξ.
 
-    The components' parameters are fitted by names such as ``components.1.alpha``, counted from 0.
-    Of two components, the weight of the second is the parameter ``weights.1``.
+    Parameters
+    ----------
+    components
+        The coalescents, or their spec strings. Their parameters are fitted by names such as
+        ``components.1.alpha``, counted from 0.
+    weights
+        Each one's share of a pair's merger rate; they sum to 1. Of two, the second is the parameter
+        ``weights.1``.
     """
 
     name: ClassVar[str] = "mixture"
@@ -46,8 +52,15 @@ class Mixture(Coalescent):
 class Xi(Coalescent):
     """Ξ = kingman_mass δ_0 + Σ weights[i] δ_{atoms[i]}, for atoms on a finite simplex.
 
-    Events of an atom x come at rate weight / Σ x_j². Each lineage joins group j with chance
-    x_j, or none with chance 1 - Σ x_j, and each group merges. The masses sum to 1.
+    Parameters
+    ----------
+    atoms
+        In an event of the atom x, each lineage joins group j with chance x_j, or none with chance 1
+        - Σ x_j, and each group merges.
+    weights
+        Each atom's mass. Its events come at the rate weight / Σ x_j², per coalescent unit.
+    kingman_mass
+        The mass at 0, which merges single pairs. With the weights, it sums to 1.
     """
 
     name: ClassVar[str] = "xi"
@@ -77,11 +90,16 @@ class Xi(Coalescent):
 
 @attrs.frozen
 class Folded(Coalescent):
-    """Any Λ, with the participants of each event split over ``folds`` equal groups.
+    """Any Λ, with the participants of each event split over equal groups.
 
     An event of size x comes at rate folds × Λ(dx) / x², so a pair still merges at rate 1.
-    Diploid populations have four folds. The parameters of the Λ are fitted by names such as
-    ``measure.alpha``.
+
+    Parameters
+    ----------
+    measure
+        The Λ-coalescent, whose parameters are fitted by names such as ``measure.alpha``.
+    folds
+        The number of groups, from 1 to 8. Diploid populations have four.
     """
 
     name: ClassVar[str] = "folded"
@@ -99,7 +117,13 @@ class Folded(Coalescent):
 
 @attrs.frozen
 class XiBeta(Coalescent):
-    """Beta(2 - α, α), folded. Four folds are msprime's diploid ``BetaCoalescent``."""
+    """Beta(2 - α, α), folded. Four folds are msprime's diploid ``BetaCoalescent``.
+
+    Parameters
+    ----------
+    alpha, folds
+        These are as in `Beta` and `Folded`.
+    """
 
     name: ClassVar[str] = "xi-beta"
     alpha: float = parameter(0, 2, closed=(False, True), search=(0.1, 2), start=1.5)
@@ -113,7 +137,14 @@ class XiBeta(Coalescent):
 class XiDirac(Coalescent):
     """msprime's ``DiracCoalescent``: (δ_0 + a δ_ψ) / (1 + a), folded, with a = c ψ² / folds.
 
-    Four folds are its diploid model, and one its haploid model.
+    Parameters
+    ----------
+    psi
+        The chance, in (0, 1], that a lineage joins an event. A larger ψ gives larger mergers.
+    c
+        The rate of those events, in units of the rate of Kingman's mergers of a pair.
+    folds
+        The number of groups: four for msprime's diploid model, and one for its haploid model.
     """
 
     name: ClassVar[str] = "xi-dirac"

@@ -25,8 +25,12 @@ _MAX_PANELS = 100_000
 class Density(LambdaCoalescent):
     """Λ(dx) ∝ density(x) dx on (0, 1), scaled to mass 1. For use from Python.
 
-    The density may jump, and may have integrable power-law poles at 0 and 1. A spike narrower
-    than about 0.001 can be missed: mix in a `Dirac` for that.
+    Parameters
+    ----------
+    density
+        A function of x, the chance that a lineage joins an event. It may jump, and may have
+        integrable power-law poles at 0 and 1. A spike narrower than about 0.001 can be missed: mix
+        in a `Dirac` for that.
     """
 
     name: ClassVar[str] = "density"

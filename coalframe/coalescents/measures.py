@@ -28,6 +28,11 @@ class Beta(LambdaCoalescent):
     """Λ = Beta(2 - α, α), with α = 2 as Kingman and α = 1 as Bolthausen-Sznitman.
 
     λ_{n,k} = B(k - α, n - k + α) / B(2 - α, α). Time is in mean pair coalescence times.
+
+    Parameters
+    ----------
+    alpha
+        A number in (0, 2]. The smaller it is, the more often many lineages merge at once.
     """
 
     name: ClassVar[str] = "beta"
@@ -41,9 +46,14 @@ class Beta(LambdaCoalescent):
 
 @attrs.frozen
 class Dirac(LambdaCoalescent):
-    """Λ = δ_ψ: each lineage joins an event with chance ψ. ψ = 1 is the star.
+    """Λ = δ_ψ, of which ψ = 1 is the star.
 
     λ_{n,k} = ψ^(k-2) (1 - ψ)^(n-k). Time is in mean pair coalescence times.
+
+    Parameters
+    ----------
+    psi
+        The chance, in (0, 1], that a lineage joins an event. A larger ψ gives larger mergers.
     """
 
     name: ClassVar[str] = "dirac"
@@ -55,7 +65,13 @@ class Dirac(LambdaCoalescent):
 
 @attrs.frozen
 class EldonWakeley(LambdaCoalescent):
-    """Λ = (2 δ_0 + ψ² δ_ψ) / (2 + ψ²): Kingman's mergers, and sweepstakes of size ψ."""
+    """Λ = (2 δ_0 + ψ² δ_ψ) / (2 + ψ²): Kingman's mergers, and sweepstakes of size ψ.
+
+    Parameters
+    ----------
+    psi
+        The chance, in (0, 1], that a lineage joins a sweepstake. Near 0 the model is Kingman's.
+    """
 
     name: ClassVar[str] = "eldon-wakeley"
     psi: float = parameter(0, 1, closed=(False, True))

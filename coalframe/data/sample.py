@@ -44,16 +44,21 @@ class Labels(NamedTuple):
 class Sample:
     """Haplotypes with their counts, such as ``Sample({"000": 95, "100": 4, "010": 1})``.
 
-    A haplotype is a string with one character a site. Where alleles are longer than that, as
-    with microsatellites, separate them by spaces (``"12 9 14"``) or give a tuple. Whole numbers
-    of differing lengths (``"8"``, ``"11"``) are the alleles of a single site. ``?`` is a missing
-    allele, and in DNA an IUPAC code such as ``R`` is one of the bases that it names.
-
-    ``ancestor`` is the haplotype at the root, if known; only infinite sites uses it. ``notes``
-    say what was dropped or assumed in reading, and are repeated in results.
-
     ``dates`` is None, unless the sample was made by `dated` or read with dates. It then maps each
     decimal year, the latest first, to the counts of that date; ``counts`` are the totals.
+
+    Parameters
+    ----------
+    counts
+        The number of sequences that carry each haplotype, which is a string with one character a
+        site. Where alleles are longer than that, as with microsatellites, separate them by spaces
+        (``"12 9 14"``) or give a tuple. Whole numbers of differing lengths (``"8"``, ``"11"``) are
+        the alleles of a single site. ``?`` is a missing allele, and in DNA an IUPAC code such as
+        ``R`` is one of the bases that it names.
+    ancestor
+        The haplotype at the root, if it is known. Only infinite sites uses it.
+    notes
+        What was dropped or assumed in reading. Results repeat these among their warnings.
     """
 
     counts: Mapping[str, int] = attrs.field(hash=False)
@@ -92,7 +97,16 @@ class Sample:
     ) -> Sample:
         """A sample from several times, such as ``{2010: {"00": 2, "10": 1}, 2008.5: {"11": 1}}``.
 
-        Each key is a date in decimal years, and each value the counts of that date.
+        Parameters
+        ----------
+        dates
+            The counts of haplotypes sampled in each decimal year. A larger year is more recent.
+        ancestor, notes
+            These are as in `Sample`.
+
+        Returns
+        -------
+        A `Sample` whose ``dates`` hold these counts, the latest first.
         """
         if not hasattr(dates, "items"):
             raise CoalframeError(

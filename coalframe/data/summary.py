@@ -121,7 +121,17 @@ def _span(dates: dict[float, int]) -> str:
 
 
 def describe(sample: Sample) -> Description:
-    """Summarise a sample. Its ancestor, or else 0 in 0/1 data, tells which allele is derived."""
+    """Summarise a sample.
+
+    Parameters
+    ----------
+    sample
+        The `Sample`. Its ancestor, or else 0 in 0/1 data, tells which allele is derived.
+
+    Returns
+    -------
+    Its size, frequency spectrum, Watterson's θ for one lineage, conflicts, dates and notes.
+    """
     if not isinstance(sample, Sample):
         raise CoalframeError(f"describe takes a Sample, not a {type(sample).__name__}")
     n, notes = sample.n, list(sample.notes)

@@ -31,11 +31,18 @@ _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,8}|\?")
 def write(
     sample: Sample, target: str | os.PathLike[str] | TextIO, format: str | None = None
 ) -> None:
-    """Write a sample to a path or an open text stream, in a form that `read` gives back.
+    """Write a sample in a form that `read` gives back.
 
-    ``format`` is ``"tsv"``, ``"csv"`` or ``"fasta"``. By default it follows the suffix of the
-    path, and is otherwise ``"tsv"``. A path that ends in ``.gz`` is compressed. A file is
-    replaced only once its new content is complete. The notes of the sample are not written.
+    Parameters
+    ----------
+    sample
+        The `Sample`. Its notes are not written.
+    target
+        A path or an open text stream. A path that ends in ``.gz`` is compressed. A file is replaced
+        only once its new content is complete.
+    format
+        One of ``"tsv"``, ``"csv"`` and ``"fasta"``. By default it follows the suffix of the path,
+        and is otherwise ``"tsv"``.
     """
     if not isinstance(sample, Sample):
         raise CoalframeError(f"write takes a Sample first, not a {type(sample).__name__}")

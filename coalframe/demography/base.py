@@ -23,18 +23,53 @@ class Demography(Component):
 
     @abstractmethod
     def speed(self, time: Floats) -> Floats:
-        """Today's size over the size at each of these times."""
+        """Give the factor on every merger rate.
+
+        Parameters
+        ----------
+        time
+            An array of times before the latest sample, in coalescent units.
+
+        Returns
+        -------
+        Today's size over the size at each time. It is above 1 where the population was smaller.
+        """
 
     def pieces(self) -> Pieces:
-        """The speed as pieces of exponentials, which is what kernels use."""
+        """Give the speed in the form that kernels use.
+
+        Returns
+        -------
+        The `Pieces` of exponentials, which by default are fitted to a smooth `speed`.
+        """
         return Pieces.through(self.speed)
 
     def integral(self, time: Floats) -> Floats:
-        """Of the speed, from 0 to each of these times."""
+        """Integrate the speed from today back to each time.
+
+        Parameters
+        ----------
+        time
+            An array of times before the latest sample, in coalescent units.
+
+        Returns
+        -------
+        The times that would give as many mergers at today's size, in coalescent units.
+        """
         return self.pieces().integral(time)
 
     def inverse(self, integral: Floats) -> Floats:
-        """The times at which `integral` reaches these values."""
+        """Undo `integral`.
+
+        Parameters
+        ----------
+        integral
+            An array of values of the integral, in coalescent units at today's size.
+
+        Returns
+        -------
+        The times before the latest sample, in coalescent units, at which it has those values.
+        """
         return self.pieces().inverse(integral)
 
 

@@ -25,7 +25,15 @@ def _floats(values: Any) -> Floats:
 class Pieces:
     """From ``starts[i]`` on, the speed is exp(log_speeds[i] + growths[i] × (t - starts[i])).
 
-    The first piece starts at 0. The last goes on for ever, and must not fade.
+    Parameters
+    ----------
+    starts
+        When each piece begins, in coalescent units before the latest sample, rising from 0.
+    log_speeds
+        The natural log of today's size over the size at each start.
+    growths
+        Each piece's rate of growth towards the present, per coalescent unit. The last piece goes on
+        for ever, so its rate must not be negative.
     """
 
     starts: Floats = attrs.field(converter=_floats)

@@ -26,7 +26,13 @@ class Constant(Piecewise):
 
 @attrs.frozen
 class Exponential(Piecewise):
-    """At time t ago, the population had exp(-growth × t) of today's size."""
+    """At time t ago, the population had exp(-growth × t) of today's size.
+
+    Parameters
+    ----------
+    growth
+        The rate of growth towards the present, per coalescent unit. At 0 the size is constant.
+    """
 
     name: ClassVar[str] = "exponential"
     growth: float = parameter(
@@ -39,7 +45,15 @@ class Exponential(Piecewise):
 
 @attrs.frozen
 class TwoEpoch(Piecewise):
-    """From ``time`` back, the population had ``size`` times today's size."""
+    """The size of the population changed once, at a stroke.
+
+    Parameters
+    ----------
+    time
+        When it changed, in coalescent units before the latest sample.
+    size
+        The size before that, over today's. Below 1, the population has grown.
+    """
 
     name: ClassVar[str] = "two-epoch"
     time: float = parameter(0, search=(1e-3, 10), start=0.1, log=True)
@@ -51,7 +65,15 @@ class TwoEpoch(Piecewise):
 
 @attrs.frozen
 class Epochs(Piecewise):
-    """From ``times[i]`` back, the population had ``sizes[i]`` times today's size."""
+    """The size of the population changed several times, each at a stroke.
+
+    Parameters
+    ----------
+    times
+        When it changed, in coalescent units before the latest sample, the most recent first.
+    sizes
+        The size from each of those times back to the next, over today's.
+    """
 
     name: ClassVar[str] = "epochs"
     times: tuple[float, ...] = numbers()

@@ -43,8 +43,14 @@ def _timescale(value: float | None) -> float | None:
 class Model:
     """``Model(Beta(alpha=1.5), JC69(theta=0.7))``, or the same with spec strings.
 
-    The ``demography`` is by default a constant size. ``timescale`` is the number of years in a
-    coalescent unit, which a dated sample needs.
+    Parameters
+    ----------
+    coalescent, mutation
+        The law of the mergers and that of the mutations, each a component or its spec string.
+    demography
+        How the population's size has changed, back in time. By default it is constant.
+    timescale
+        The years in a coalescent unit, which a sample with several dates needs.
     """
 
     coalescent: Coalescent = attrs.field(converter=_coalescent)
@@ -63,7 +69,17 @@ class Model:
         return {name: slot.value for name, slot in model_slots(self).items()}
 
     def replace(self, **values: float) -> Model:
-        """A copy with other values for some parameters, as in ``**{"measure.alpha": 1.2}``."""
+        """Copy the model with other values for some parameters.
+
+        Parameters
+        ----------
+        values
+            The new values, by the names in `parameters`, as in ``**{"measure.alpha": 1.2}``.
+
+        Returns
+        -------
+        A new `Model`. This one is unchanged.
+        """
         known = model_slots(self)
         changes: dict[Any, dict[Path, float]] = {side: {} for side in SIDES}
         timescale = self.timescale

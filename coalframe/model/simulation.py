@@ -39,13 +39,25 @@ def simulate(
     dates: Mapping[float, int] | None = None,
     seed: int | None = None,
 ) -> Sample:
-    """Draw a sample of ``n`` haplotypes of ``sites`` sites.
+    """Draw a sample from a model.
 
-    ``dates``, such as ``{2010: 5, 2008.5: 3}``, gives a dated sample with so many haplotypes of
-    each decimal year. The model then needs a timescale, and ``n`` may be left out.
+    Parameters
+    ----------
+    model
+        The `Model`, which needs a timescale if there are several dates.
+    n
+        The number of sequences. It may be left out if ``dates`` are given.
+    sites
+        The length of a sequence, in sites. Infinite sites ignores it.
+    dates
+        The number of sequences sampled in each decimal year, as in ``{2010: 5, 2008.5: 3}``.
+    seed
+        The same seed gives the same sample. By default a new one is drawn.
 
-    Infinite sites ignores ``sites``: each mutation gives a column, in random order, with 0 for the
-    ancestral allele. A sample with no mutation then has one invariant column.
+    Returns
+    -------
+    The `Sample`. Under infinite sites each mutation gives a column, in random order, with 0 for the
+    ancestral allele; with no mutation there is one invariant column.
     """
     return draw_sites(model, n, sites, dates, seed, whole=True)[0]
 

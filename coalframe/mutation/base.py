@@ -43,12 +43,29 @@ class MutationModel(Component):
 
     @abstractmethod
     def loci(self, sites: int) -> Loci:
-        """The rate and matrix of each site of a haplotype with this many."""
+        """Describe how each site mutates.
+
+        Parameters
+        ----------
+        sites
+            The number of sites in a haplotype.
+
+        Returns
+        -------
+        The `Loci`, with each site's matrix and its rate on one lineage, per coalescent unit.
+        """
 
     def encode(self, sample: Sample) -> Encoded:
         """Number the sample's alleles, by the names that `loci` gives them.
 
-        ``?``, and in DNA an IUPAC code, gets a number past those of the alleles.
+        Parameters
+        ----------
+        sample
+            The `Sample`. ``?``, and in DNA an IUPAC code, gets a number past those of the alleles.
+
+        Returns
+        -------
+        An `Encoded`, with a row of numbers for each haplotype, in the order of the counts.
         """
         loci = self.loci(sample.sites)
         if len(loci) != sample.sites:
@@ -66,14 +83,35 @@ class MutationModel(Component):
         return Encoded(loci, haplotypes)
 
     def encode_varying(self, sample: Sample, fastest: float) -> Encoded:
-        """As `encode`, for a caller that will multiply the sites' rates by up to ``fastest``.
+        """Override this only if `encode` limits the alleles by how far mutation can reach.
 
-        Only a model that limits its alleles by how far mutation can reach needs to override it.
+        Parameters
+        ----------
+        sample
+            The `Sample`.
+        fastest
+            The largest factor by which the caller will multiply a site's rate.
+
+        Returns
+        -------
+        An `Encoded` as from `encode`, with enough alleles for the faster rates.
         """
         return self.encode(sample)
 
     def decode(self, loci: Loci, haplotypes: Array) -> list[Any]:
-        """The inverse of `encode`: each row of numbers as a haplotype that `Sample` takes."""
+        """Undo `encode`.
+
+        Parameters
+        ----------
+        loci
+            The `Loci` whose alleles were numbered.
+        haplotypes
+            An array [haplotype, site] of those numbers.
+
+        Returns
+        -------
+        Each row as a haplotype that `Sample` takes.
+        """
         names = np.zeros((len(loci.kinds), len(loci.ends)), dtype=object)
         for symbol, code in reversed(loci.codes.items()):
             names[:, code] = symbol

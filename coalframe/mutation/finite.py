@@ -15,7 +15,13 @@ from coalframe.mutation.loci import Loci, Locus
 
 @attrs.frozen
 class Flip(MutationModel):
-    """Alleles 0 and 1. A mutation, at rate θ a lineage, flips a site chosen uniformly."""
+    """Alleles 0 and 1. A mutation flips a site chosen uniformly.
+
+    Parameters
+    ----------
+    theta
+        The mutations on one lineage in a coalescent unit, over all sites: half of most programs' θ.
+    """
 
     name: ClassVar[str] = "flip"
     theta: float = theta_parameter()
@@ -26,10 +32,17 @@ class Flip(MutationModel):
 
 @attrs.frozen
 class Matrix(MutationModel):
-    """Alleles 0, 1, …. Site l mutates at rate θ × weights[l], by its own matrix.
+    """Alleles 0, 1, …, with a matrix of mutations for each site.
 
-    ``matrices[l][a][b]`` is the chance that parent a becomes child b. A single matrix serves
-    every site. The weights sum to 1, and are equal by default.
+    Parameters
+    ----------
+    theta
+        The mutations on one lineage in a coalescent unit, over all sites: half of most programs' θ.
+    matrices
+        ``matrices[l][a][b]`` is the chance that, at site l, parent a becomes child b. A single
+        matrix serves every site.
+    weights
+        Each site's share of θ. They sum to 1, and are equal by default.
     """
 
     name: ClassVar[str] = "matrix"

@@ -39,8 +39,14 @@ def _varied(loci: Loci, factors: Floats) -> Loci:
 class GammaRates(MutationModel):
     """Any finite-sites ``model``, with a gamma-distributed factor of mean 1 on each site's rate.
 
-    The smaller ``shape``, the more the sites differ. The factors are the means of ``categories``
-    equally likely slices. The parameters of the model keep their names, such as ``theta``.
+    Parameters
+    ----------
+    model
+        The mutation model, or its spec string. Its parameters keep their names, such as ``theta``.
+    shape
+        The shape of the gamma distribution. The smaller it is, the more the sites differ.
+    categories
+        The number of equally likely slices, whose means are the factors.
     """
 
     name: ClassVar[str] = "gamma"

@@ -24,11 +24,18 @@ _ADVICE = (
 
 @attrs.frozen
 class InfiniteSites(MutationModel):
-    """Each mutation, at rate θ a lineage, marks a new site. Invariant sites are ignored.
+    """Each mutation marks a new site. Invariant sites are ignored.
 
-    The s segregating columns count as being in uniformly random order. By default the data are
-    rooted if the sample has an ancestor, or if its alleles are 0 (ancestral) and 1. Unrooted, the
-    likelihood is the sum over all the ancestors that the data allow.
+    The s segregating columns count as being in uniformly random order.
+
+    Parameters
+    ----------
+    theta
+        The mutations on one lineage in a coalescent unit, over all sites: half of most programs' θ.
+    rooted
+        By default the data are rooted if the sample has an ancestor, or if its alleles are 0
+        (ancestral) and 1. Unrooted, the likelihood is the sum over all the ancestors that the data
+        allow.
     """
 
     name: ClassVar[str] = "infinite-sites"

@@ -54,13 +54,21 @@ def _matrix(values: Any) -> Floats:
 
 @attrs.frozen(eq=False, slots=False)
 class Locus:
-    """How one site mutates: at ``rate``, parent allele a becomes b with chance ``matrix[a, b]``.
+    """How one site mutates.
 
-    ``alleles`` are the names of the rows, by default 0, 1, …. ``root`` weighs the allele of the
-    common ancestor, by default with the stationary law.
-
-    Each draw from the matrix counts as a mutation towards ``theta``, even one that gives the same
-    allele. If the diagonal is ``padding``, as in `from_rates`, such a draw is no mutation.
+    Parameters
+    ----------
+    rate
+        The draws from the matrix on one lineage, per coalescent unit.
+    matrix
+        ``matrix[a, b]`` is the chance that a draw turns the parent's allele a into the child's b.
+    alleles
+        The names of the rows, by default 0, 1, ….
+    root
+        The weight of each allele in the common ancestor, by default its stationary chance.
+    padding
+        If true, as in `from_rates`, a draw of the same allele is no mutation. Otherwise it counts
+        towards ``theta``.
     """
 
     rate: float = attrs.field(converter=float)
@@ -88,10 +96,21 @@ class Locus:
 
     @classmethod
     def from_rates(cls, rate: float, rates: Any, alleles: Sequence[str] | None = None) -> Locus:
-        """A site at which a becomes b at a rate in proportion to ``rates[a, b]``.
+        """Describe a site by a matrix of rates.
 
-        They are scaled so that the allele changes at ``rate``, at stationarity. The diagonal may
-        be 0, or make the rows sum to 0.
+        Parameters
+        ----------
+        rate
+            The changes of allele on one lineage per coalescent unit, at stationarity.
+        rates
+            ``rates[a, b]`` is the rate from parent a to child b, in any unit. The diagonal may be
+            0, or make the rows sum to 0.
+        alleles
+            The names of the rows, by default 0, 1, ….
+
+        Returns
+        -------
+        The `Locus`, scaled to that ``rate``.
         """
         matrix, _ = uniformised(_off_diagonal(rates))
         root = stationary(matrix)
@@ -165,13 +184,18 @@ def stationary(matrix: Floats) -> Floats:
 
 @attrs.frozen(eq=False, slots=False)
 class Loci:
-    """All the sites of a haplotype: site l mutates as ``kinds[kind[l]]``.
+    """All the sites of a haplotype.
 
-    With ``once``, sites are infinite: each listed one has mutated exactly once, at the rate of
-    its kind, and that rate is also a lineage's total.
-
-    With several ``factors``, whose mean is 1, each site's rate is multiplied by one of them,
-    chosen uniformly and independently. The likelihood averages over those choices.
+    Parameters
+    ----------
+    kinds, kind
+        Site l, counted from 0, mutates as the `Locus` ``kinds[kind[l]]``.
+    once
+        If true, sites are infinite: each listed one has mutated exactly once, at the rate of its
+        kind, and that rate is also a lineage's total.
+    factors
+        Each site's rate is multiplied by one of these, chosen uniformly and independently. Their
+        mean is 1, and the likelihood averages over the choices.
     """
 
     kinds: Sequence[Locus]

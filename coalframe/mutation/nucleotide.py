@@ -53,8 +53,13 @@ def _reversible(
 class JC69(MutationModel):
     """Jukes and Cantor: a base changes to each of the other three alike.
 
-    ``rates`` are the relative rates of the sites: one for each, or a pattern that repeats, such
-    as three for the positions of a codon.
+    Parameters
+    ----------
+    theta
+        The mutations on one lineage in a coalescent unit, over all sites: half of most programs' θ.
+    rates
+        The relative rates of the sites: one for each, or a pattern that repeats, such as three for
+        the positions of a codon.
     """
 
     name: ClassVar[str] = "jc69"
@@ -70,9 +75,16 @@ class JC69(MutationModel):
 
 @attrs.frozen
 class HKY(MutationModel):
-    """Hasegawa, Kishino and Yano: transitions are κ times as fast as transversions.
+    """Hasegawa, Kishino and Yano: transitions and transversions have different rates.
 
-    ``frequencies`` are those of A, C, G and T; ``rates`` are as in `JC69`.
+    Parameters
+    ----------
+    theta, rates
+        These are as in `JC69`.
+    kappa
+        The rate of a transition over that of a transversion to an equally common base.
+    frequencies
+        The stationary shares of A, C, G and T, which are equal by default.
     """
 
     name: ClassVar[str] = "hky"
@@ -91,9 +103,16 @@ class HKY(MutationModel):
 
 @attrs.frozen
 class GTR(MutationModel):
-    """The general time-reversible model, with ``exchanges`` for AC, AG, AT, CG, CT and GT.
+    """The general time-reversible model.
 
-    ``frequencies`` are those of A, C, G and T; ``rates`` are as in `JC69`.
+    Parameters
+    ----------
+    theta, rates
+        These are as in `JC69`.
+    exchanges
+        The relative rates of exchange for AC, AG, AT, CG, CT and GT, in any unit.
+    frequencies
+        The stationary shares of A, C, G and T, which are equal by default.
     """
 
     name: ClassVar[str] = "gtr"
