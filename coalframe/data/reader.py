@@ -121,6 +121,7 @@ def read(
         return assemble(parsed, options)
     except CoalframeError as error:
         shown = name if len(name) <= 200 else f"{name[:60]}...{name[-60:]}"
+        hints += [f"Plugin {p} failed to load: {e}." for p, e in registry().failures.items()]
         hint = f". {' '.join(hints)}" if hints else ""
         raise CoalframeError(f"{printable(shown)}: {error}{hint}") from error.__cause__
     except MemoryError:

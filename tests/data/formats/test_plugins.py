@@ -87,6 +87,13 @@ def test_it_may_read_what_is_otherwise_refused(parse, binary, content):
     assert parse(content).counts == {"01": 1, "11": 1}
 
 
+def test_an_error_names_a_plugin_that_did_not_load(site, parse):
+    site.install("newick", "import absent_library")
+    with pytest.raises(cf.CoalframeError, match=r"Newick tree.* Plugin newick .* failed to load"):
+        parse("(a:1,b:1);")
+    assert parse(">a\nA\n").notes == ()
+
+
 def test_two_plugins_that_detect_a_file_are_both_named(parse):
     plugin(detect=lambda *_: True)
     with pytest.raises(cf.CoalframeError, match=r"tally \(from extras\) and the format mine"):
