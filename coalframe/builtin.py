@@ -11,12 +11,12 @@ from coalframe.csds.reference import Recursive, TrueCSD
 from coalframe.csds.trunks import K2, Calibrated, K, StephensDonnelly
 from coalframe.data.formats.standard import FORMATS
 from coalframe.demography.standard import Constant, Epochs, Exponential, TwoEpoch
-from coalframe.estimators.chain.estimator import MarkovChain
 from coalframe.estimators.exact.estimator import Exact
 from coalframe.estimators.flow.estimator import Flow
 from coalframe.estimators.importance.estimator import ImportanceSampling
 from coalframe.estimators.pac.estimator import PAC
 from coalframe.estimators.smc.estimator import SMC
+from coalframe.inference.chain.estimator import MarkovChain
 from coalframe.inference.posterior.checks.standard import CHECKS
 from coalframe.mutation.finite import Flip, Matrix
 from coalframe.mutation.gamma import GammaRates, GTRGamma, HKYGamma, JC69Gamma

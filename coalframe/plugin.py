@@ -30,6 +30,7 @@ from coalframe.demography.base import Piecewise
 from coalframe.demography.pieces import Pieces
 from coalframe.estimators.weights import estimate_from_weights
 from coalframe.histories.problem import Configuration, Event, Haplotype, Problem
+from coalframe.inference.interface import RatioEstimator
 from coalframe.inference.posterior.checks.polymorphism import Polymorphism
 from coalframe.mutation.base import Encoded, theta_parameter
 from coalframe.mutation.loci import Loci, Locus
@@ -52,6 +53,7 @@ __all__ = [
     "Piecewise",
     "Polymorphism",
     "Problem",
+    "RatioEstimator",
     "Record",
     "Run",
     "Steering",

@@ -34,6 +34,8 @@ _PRIVATE = {
     "steps",
     "by_distance",
     "mix",
+    "find_summit",
+    "draw_posterior",
 }
 _PARTLY_PUBLIC = (plugin.Problem, plugin.Loci, plugin.Run)  # as far as plugin's docstring says
 _PROMISED = set(re.findall(r"\w+", " ".join(re.findall("``(.+?)``", plugin.__doc__)))) | {"repeat"}

@@ -18,8 +18,15 @@ from coalframe.inference.posterior.chains import CHAINS
 @click.command()
 @common.file_argument
 @shared.model_options
-@click.option("--effective-size", default=400, show_default=True, help="Draw until this is met.")
-@click.option("--budget", default=600.0, show_default=True, help="Core-seconds, at most.")
+@click.option(
+    "--estimator",
+    default="chain",
+    show_default=True,
+    metavar="SPEC",
+    help="What draws the genealogies.",
+)
+@click.option("--effective-size", type=int, help="Draw until this is met; by default 400.")
+@click.option("--budget", type=float, help="Core-seconds, at most; by default 600.")
 @click.option("--chains", default=CHAINS, show_default=True, help="Independent chains.")
 @click.option("--genealogies", type=int, help="How many to keep; by default 400.")
 @click.option(

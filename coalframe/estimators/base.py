@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import abstractmethod
 from collections.abc import Mapping
 from typing import Any, ClassVar
@@ -18,6 +19,7 @@ from coalframe.core.registry import registry
 from coalframe.core.results import Record, Result
 from coalframe.core.run import Run
 from coalframe.histories.problem import Problem
+from coalframe.model.model import Model
 
 
 @attrs.frozen
@@ -75,7 +77,7 @@ class Estimator(Component):
     averages_rates: ClassVar[bool] = False
     handles_time: ClassVar[bool] = False
     handles_missing: ClassVar[bool] = False
-    gives_ratios: ClassVar[bool] = False
+    gives_ratios: ClassVar[bool] = False  # only a description: the verbs go by `RatioEstimator`
 
     @abstractmethod
     def estimate(self, problem: Problem, run: Run) -> Estimate:
@@ -96,6 +98,17 @@ def check_able(estimator: Estimator, problem: Problem) -> None:
         raise CoalframeError(f"{user} cannot handle {problem.timing}; {_use('handles_time')}")
     if not estimator.handles_missing and problem.missing:
         raise CoalframeError(f"{user} cannot handle missing alleles; {_use('handles_missing')}")
+
+
+def check_usable(estimate: Any, estimator: Estimator, model: Model) -> None:
+    """Refuse an estimator's answer unless it is a finite `Estimate`."""
+    if not isinstance(estimate, Estimate):
+        raise CoalframeError(f"the estimator {estimator} must return an Estimate")
+    if not (math.isfinite(estimate.log_likelihood) and 0 <= estimate.standard_error < math.inf):
+        raise CoalframeError(
+            f"the estimator {estimator} gave {estimate.log_likelihood} ± {estimate.standard_error} "
+            f"for {model}, which is not a usable log-likelihood"
+        )
 
 
 def _use(flag: str) -> str:

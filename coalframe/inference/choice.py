@@ -1,18 +1,23 @@
-"""Which estimator `fit`, `surface` and `compare` use, and the likelihood that a chain lacks."""
+"""Which estimator `fit`, `surface` and `compare` use, and the likelihood that ratios lack."""
 
 from __future__ import annotations
 
 import logging
+import math
 from collections.abc import Sequence
+
+import attrs
 
 from coalframe.core.errors import CoalframeError
 from coalframe.core.files import PathLike
+from coalframe.core.notices import Notice
 from coalframe.core.registry import resolve
 from coalframe.demography.standard import Constant
 from coalframe.estimators.base import Estimate, Estimator
 from coalframe.genealogies.chain.target import obstacle
 from coalframe.histories.problem import Problem
 from coalframe.inference import composite
+from coalframe.inference.interface import RatioEstimator
 from coalframe.inference.running.checkpoint import estimator_of
 from coalframe.inference.running.runner import Runner
 
@@ -36,7 +41,7 @@ def choose_estimator(
             name, reason = kept, "the checkpoint began with it"
         _log.info("using %s, as %s", name, reason)
     chosen = resolve(Estimator, name if given is None else given)
-    if chosen.gives_ratios and len(problems) > 1:
+    if isinstance(chosen, RatioEstimator) and len(problems) > 1:
         raise CoalframeError(f"{chosen} takes one sample; for several loci, use flow")
     return chosen
 
@@ -61,16 +66,22 @@ def _diversity(problem: Problem) -> int:
 
 
 def absolute(problem: Problem, estimator: Estimator, runner: Runner, name: str) -> Estimate | None:
-    """The likelihood itself, beside a chain's ratios; None if it is beyond its small budget."""
-    budget = getattr(estimator, "absolute_budget", 0)
+    """The likelihood itself, beside an estimator's ratios, or None if it is out of reach."""
+    budget = getattr(estimator, "absolute_budget", math.inf)
     if not budget or _diversity(problem) > _HOPELESS * max(budget / 4, 1):
         return None
     task = composite.Evaluation(problem.sample, problem.model, estimator)
-    (found,) = runner.run({f"{name}: absolute": task}, f"{name}: the likelihood itself")
-    return None if "error" in found or not found["reliable"] else composite.total([found])
+    (result,) = runner.run({f"{name}: absolute": task}, f"{name}: the likelihood itself")
+    if "error" in result or not result["reliable"]:
+        return None
+    estimate = composite.total([result])
+    return estimate if estimate.approximate else attrs.evolve(estimate, warnings=())
 
 
-OUT_OF_REACH = (
-    "The log-likelihood itself is out of reach within chain:absolute_budget. Estimates, intervals "
-    "and tests need only its differences, and are not affected."
-)
+def out_of_reach(estimator: Estimator, consequence: str) -> Notice:
+    """The warning for a result that has ratios alone."""
+    limit = f"within {estimator.name}:absolute_budget"
+    reach = limit if hasattr(estimator, "absolute_budget") else f"for {estimator.name}"
+    return Notice(
+        "out-of-reach", f"The log-likelihood itself is out of reach {reach}. {consequence}"
+    )

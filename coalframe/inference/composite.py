@@ -14,7 +14,7 @@ from coalframe.coalescents.base import Coalescent
 from coalframe.coalescents.rates import Rates
 from coalframe.core.errors import CoalframeError
 from coalframe.core.nesting import spec_without
-from coalframe.core.notices import stored_notices
+from coalframe.core.notices import Notice, stored_notices
 from coalframe.core.provenance import Provenance
 from coalframe.core.results import checksum, plain
 from coalframe.core.run import Progress
@@ -44,16 +44,18 @@ def unique(texts: Iterable[str]) -> tuple[str, ...]:
 
 def notes(problems: Sequence[Problem]) -> tuple[str, ...]:
     """What every result for these samples must say."""
-    found = [note for p in problems for note in (*p.sample.notes, *p.encoded.notes)]
+    said = [note for p in problems for note in (*p.sample.notes, *p.encoded.notes)]
     if len(problems) > 1:
-        found.append(
+        linkage = (
             f"This is a composite likelihood: it takes the {len(problems)} samples as independent, "
             "with the same parameters. Linkage, and multiple mergers even of unlinked loci, make "
             "them dependent; intervals are then too narrow, and AIC favours larger models."
         )
+        said.append(Notice("composite", linkage))
     if len({p.sample.sites for p in problems if not p.loci.once}) > 1:
-        found.append("The samples differ in length, but each is given the same total rate theta.")
-    return unique(found)
+        lengths = "The samples differ in length, but each is given the same total rate theta."
+        said.append(Notice("unequal-lengths", lengths))
+    return unique(said)
 
 
 def provenance(
@@ -119,6 +121,17 @@ def total(parts: Sequence[dict[str, Any]]) -> Estimate:
         reliable=all(part["reliable"] for part in parts),
         warnings=[warning for part in parts for warning in stored_notices(part)],
         approximate=any(part["approximate"] for part in parts),
+    )
+
+
+def shifted(estimate: Estimate, by: Estimate, sign: int = 1) -> Estimate:
+    """The sum, or the difference, with the errors taken as independent."""
+    return Estimate(
+        estimate.log_likelihood + sign * by.log_likelihood,
+        math.hypot(estimate.standard_error, by.standard_error),
+        reliable=estimate.reliable and by.reliable,
+        warnings=(*estimate.warnings, *by.warnings),
+        approximate=estimate.approximate or by.approximate,
     )
 
 

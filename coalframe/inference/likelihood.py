@@ -18,7 +18,7 @@ from coalframe.core.version import __version__
 from coalframe.csds.base import CSD
 from coalframe.csds.multivariate import Multivariate
 from coalframe.data.sample import Sample
-from coalframe.estimators.base import Estimate, Estimator, check_able
+from coalframe.estimators.base import Estimate, Estimator, check_able, check_usable
 from coalframe.histories.problem import Problem, configuration
 from coalframe.model.model import Model
 
@@ -53,13 +53,7 @@ def likelihood(
 
 def complete(estimate: Estimate, problem: Problem, estimator: Estimator, seed: int) -> Estimate:
     """Check an estimator's answer; add the mutation model's constant, the notes, the provenance."""
-    if not isinstance(estimate, Estimate):
-        raise CoalframeError(f"the estimator {estimator} must return an Estimate")
-    if not (math.isfinite(estimate.log_likelihood) and 0 <= estimate.standard_error < math.inf):
-        raise CoalframeError(
-            f"the estimator {estimator} gave {estimate.log_likelihood} ± {estimate.standard_error} "
-            f"for {problem.model}, which is not a usable log-likelihood"
-        )
+    check_usable(estimate, estimator, problem.model)
     return attrs.evolve(
         estimate,
         log_likelihood=estimate.log_likelihood + problem.log_factor,

@@ -19,7 +19,7 @@ from coalframe.data.differences import StoredSample
 from coalframe.estimators.base import Estimate
 from coalframe.inference.compare.result import Comparison, RatioTest
 from coalframe.inference.fit.result import Fit
-from coalframe.inference.fit.search import Point
+from coalframe.inference.maximum.search import Point
 from coalframe.inference.posterior.ancestry.forest import Forest
 from coalframe.inference.posterior.ancestry.legend import Legend
 from coalframe.inference.posterior.checks.result import Curve, Predictive, Rank

@@ -18,6 +18,7 @@ from coalframe.histories.sites import guessed
 from coalframe.model.model import Model, model_slots
 
 _OVERHANG = 0.05  # of a linear range; the smaller, the more its ends are stretched
+_NARROWEST = 1e-5  # of a range, relative to its ends; in a narrower one, rounding hides the slope
 
 
 @attrs.frozen
@@ -122,6 +123,11 @@ def search_space(model: Model, free: Sequence[str], bounds: Mapping[str, Any]) -
             )
         log = low + declared.shift > 0 and (declared.log or (low > 0 and high / low >= 1e4))
         axes[name] = Axis(low, high, log, declared.shift * log)
+        if high - low < _NARROWEST * max(abs(low), abs(high), declared.shift, _NARROWEST**2):
+            raise CoalframeError(
+                f"the bounds of {name}, {low!r} and {high!r}, are too close to search between; "
+                f"to fix {name}, give it a value and do not free it"
+            )
     return Space(axes)
 
 

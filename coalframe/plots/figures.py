@@ -18,9 +18,9 @@ from coalframe.core.errors import CoalframeError
 from coalframe.estimators import weights as w
 from coalframe.estimators.base import Estimate
 from coalframe.inference.compare.result import Comparison, RatioTest
-from coalframe.inference.fit.peaks import Peaks
 from coalframe.inference.fit.result import Fit, interval_drop
-from coalframe.inference.fit.search import surrogate_peaks
+from coalframe.inference.maximum.peaks import Peaks
+from coalframe.inference.maximum.search import surrogate_peaks
 from coalframe.inference.posterior.checks.result import Predictive
 from coalframe.inference.posterior.result import Posterior
 from coalframe.inference.space import Space

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 from coalframe.core.results import plain
 from coalframe.core.version import __version__
-from coalframe.estimators.chain.estimator import MarkovChain
 from coalframe.inference import composite
+from coalframe.inference.chain.estimator import MarkovChain
 from coalframe.inference.compare.comparing import compare
 from coalframe.inference.partial import partial_model
 from coalframe.inference.posterior.checks.result import Predictive

@@ -108,7 +108,7 @@ class Standing:
     @property
     def is_close(self) -> bool:
         """Whether Monte Carlo error could carry a fall across the cut."""
-        return "close call" in (self.comparison.answer or "")
+        return "close-call" in self.comparison.warning_codes
 
     @property
     def without_mergers(self) -> float:

@@ -22,7 +22,7 @@ from coalframe.testing.csds import CSDContract
 from coalframe.testing.data.checks import CheckContract
 from coalframe.testing.data.formats import FormatContract
 from coalframe.testing.demographies import DemographyContract
-from coalframe.testing.estimators import EstimatorContract
+from coalframe.testing.estimators import EstimatorContract, RatioEstimatorContract
 from coalframe.testing.laws import Outcome
 from coalframe.testing.mutation import MutationContract
 from coalframe.testing.proposals import ProposalContract
@@ -40,6 +40,7 @@ __all__ = [
     "MutationContract",
     "Outcome",
     "ProposalContract",
+    "RatioEstimatorContract",
     "ResamplerContract",
     "check",
     "measures",

@@ -7,13 +7,14 @@ from collections.abc import Sequence
 
 from coalframe.core.component import Component
 from coalframe.core.errors import CoalframeError
+from coalframe.inference.interface import RatioEstimator
 from coalframe.testing.coalescents import CoalescentContract
 from coalframe.testing.contract import Contract
 from coalframe.testing.csds import CSDContract
 from coalframe.testing.data.checks import CheckContract
 from coalframe.testing.data.formats import FormatContract
 from coalframe.testing.demographies import DemographyContract
-from coalframe.testing.estimators import EstimatorContract
+from coalframe.testing.estimators import EstimatorContract, RatioEstimatorContract
 from coalframe.testing.laws import Outcome
 from coalframe.testing.mutation import MutationContract
 from coalframe.testing.proposals import ProposalContract
@@ -39,6 +40,7 @@ def check(component: type[Component], examples: Sequence[Component] = ()) -> lis
     """
     if not (inspect.isclass(component) and getattr(component, "kind", None) in SUITES):
         raise CoalframeError(f"check takes a subclass of one of the interfaces: {component!r}")
-    suite = SUITES[component.kind]()
+    by_ratios = issubclass(component, RatioEstimator)
+    suite = RatioEstimatorContract() if by_ratios else SUITES[component.kind]()
     suite.component, suite.examples = component, examples
     return [law.run(suite) for law in suite.laws()]

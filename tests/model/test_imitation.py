@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 import pytest
+from coalframe.inference.posterior.checks.statistics import Reading, statistics
 
 import coalframe as cf
-from coalframe.inference.posterior.checks.statistics import Reading, statistics
 from coalframe.model.imitation import Imitator, simulate_like
 
 

@@ -7,7 +7,7 @@ import pytest
 
 import coalframe as cf
 from coalframe.inference import composite
-from coalframe.inference.compare.answer import answer
+from coalframe.inference.compare.answer import answer, close_call
 from coalframe.inference.compare.result import RatioTest
 from coalframe.inference.fit.result import interval_drop
 from coalframe.inference.partial import partial_model
@@ -61,8 +61,9 @@ def standing(heights, error=0.01, p=None, replicates=0, doubtful=0, **values):
         for name, height in zip(others, heights[1:], strict=True)
     }
     cells = [cf.Estimate(height, error) for height in heights]
-    said = answer([cells[:width], cells[width:]], interval_drop(0.95), "growth")
-    facts = True, False, False, (), fits[null].provenance
+    table, drop = [cells[:width], cells[width:]], interval_drop(0.95)
+    said = answer(table, drop, "growth")
+    facts = True, False, False, close_call(table, drop), fits[null].provenance
     return Standing(cf.Comparison(fits, null, tests, *facts, *said))
 
 

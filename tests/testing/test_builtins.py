@@ -11,6 +11,7 @@ from coalframe.testing.problems import PROBLEMS
 QUICKER = {
     "is": ["is:particles=2000", 'is:particles=1200,resampler="systematic:every=2"'],
     "flow": ["flow:target_se=0.03"],
+    "chain": ["chain:target_se=0.2"],
     "smc": ["smc:target_se=0.03"],
 }
 

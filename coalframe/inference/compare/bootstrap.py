@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -11,24 +12,22 @@ import attrs
 from coalframe.core.errors import CoalframeError
 from coalframe.core.run import Progress
 from coalframe.estimators.base import Estimate
-from coalframe.inference.compare.maxima import Maximum, by_ratios
 from coalframe.inference.compare.result import RatioTest
-from coalframe.inference.fit.by_chain import climb
-from coalframe.inference.fit.fitting import confirm
-from coalframe.inference.fit.search import POLISHING, Objective, Search
-from coalframe.inference.ratios.relative import shifted
+from coalframe.inference.composite import shifted
+from coalframe.inference.fit.maxima import find_summit, on_one_scale, same_model
+from coalframe.inference.maximum.search import Objective
+from coalframe.inference.maximum.summit import Summit
 from coalframe.inference.running.runner import Runner, derive_seed
 from coalframe.model.imitation import simulate_like
 from coalframe.model.model import Model
 
 _TIE = 1e-9
-_EASED = 2  # a chain's errors in a replicate, over those for the data
 
 
-def statistic(null: Maximum, alternative: Maximum) -> Estimate:
+def statistic(null: Summit, alternative: Summit) -> Estimate:
     """Twice the log ratio. It is exactly 0 where the alternative's maximum is the null's."""
     gap = shifted(alternative.height, null.height, -1)
-    factor = 0.0 if alternative.repeats(null) else 2.0
+    factor = 0.0 if same_model(alternative, null) else 2.0
     return Estimate(
         factor * gap.log_likelihood + 0.0, factor * gap.standard_error, reliable=gap.reliable
     )
@@ -46,38 +45,22 @@ class Replicate:
         observed = enumerate(self.objectives[0].samples)
         samples = tuple(simulate_like(s, self.truth, derive_seed(seed, i)) for i, s in observed)
         runner = Runner(seed, workers, progress=progress)
-        null, *others = _maxima([attrs.evolve(o, samples=samples) for o in self.objectives], runner)
-        found = [null and other and statistic(null, other) for other in others]
-        return [[own.log_likelihood, own.reliable] if own else [None, False] for own in found]
+        summits = _summits([attrs.evolve(o, samples=samples) for o in self.objectives], runner)
+        null, *alternatives = (summits.get(objective.name) for objective in self.objectives)
+        ratios = [null and other and statistic(null, other) for other in alternatives]
+        return [[e.log_likelihood, e.reliable] if e else [None, False] for e in ratios]
 
 
-def _maxima(objectives: Sequence[Objective], runner: Runner) -> Sequence[Maximum | None]:
-    estimator: Any = objectives[0].estimator
-    if not estimator.gives_ratios:
-        return [_maximum(objective, runner) for objective in objectives]
-    eased = attrs.evolve(
-        estimator,
-        effective_size=math.ceil(estimator.effective_size / _EASED**2),
-        target_se=_EASED * estimator.target_se,
-    )
-    objectives = [attrs.evolve(objective, estimator=eased) for objective in objectives]
+def _summits(objectives: Sequence[Objective], runner: Runner) -> dict[str, Summit]:
+    """The rough maximum of each objective, by its name. One whose fit failed is left out."""
+    summits = []
+    for objective in objectives:
+        with contextlib.suppress(CoalframeError):
+            summits.append(find_summit(objective, runner, drop=0))
     try:
-        readings = [climb(objective, runner, 0).reading for objective in objectives]
-        return by_ratios(objectives, [(r.values, not r.faults) for r in readings], runner)
+        return {summit.objective.name: summit for summit in on_one_scale(summits, runner)}
     except CoalframeError:
-        return [None] * len(objectives)
-
-
-def _maximum(objective: Objective, runner: Runner) -> Maximum | None:
-    search, space = Search(objective, runner, drop=0), objective.space
-    try:
-        values = space.values(search.run().summit) if space.axes else {}
-        final = confirm(search, values, POLISHING)
-    except CoalframeError:
-        return None
-    return Maximum(
-        objective, values, attrs.evolve(final, reliable=final.reliable and search.settled)
-    )
+        return {}
 
 
 def ratio_test(observed: float, error: float, replicates: Sequence[Sequence[Any]]) -> RatioTest:

@@ -6,29 +6,27 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
-import attrs
-
 from coalframe.coalescents.base import Coalescent
 from coalframe.coalescents.measures import Kingman
 from coalframe.core.component import check_integer
 from coalframe.core.errors import CoalframeError
 from coalframe.core.files import PathLike
+from coalframe.core.notices import Notice
 from coalframe.core.run import Progress
 from coalframe.data.sample import Sample
 from coalframe.demography.standard import Constant
-from coalframe.estimators.base import Estimate, Estimator
+from coalframe.estimators.base import Estimator
 from coalframe.histories.problem import Problem
 from coalframe.inference import composite
-from coalframe.inference.choice import absolute, choose_estimator
+from coalframe.inference.choice import choose_estimator
 from coalframe.inference.compare import bootstrap as boot
-from coalframe.inference.compare.answer import answer
-from coalframe.inference.compare.maxima import Maximum, by_ratios
+from coalframe.inference.compare.answer import answer, close_call
 from coalframe.inference.compare.result import Comparison, RatioTest
-from coalframe.inference.fit.fitting import anchored, fit_notes, fit_objective
+from coalframe.inference.fit.fitting import fit_notes, fit_objectives
 from coalframe.inference.fit.result import Fit, interval_drop
-from coalframe.inference.fit.search import Objective
+from coalframe.inference.maximum.search import Objective
+from coalframe.inference.maximum.summit import Summit
 from coalframe.inference.partial import partial_model
-from coalframe.inference.ratios.relative import shifted
 from coalframe.inference.running.runner import Runner
 from coalframe.inference.space import as_bounds, as_names, check_level, search_space
 from coalframe.model.model import Model
@@ -58,11 +56,28 @@ def compare(
 ) -> Comparison:
     """Fit each coalescent, and test each against the first, which is the null.
 
-    ``compare(sample, ["kingman", "beta"], "jc69", bootstrap=199)`` fits what has no value, and
-    what is named in ``free``. The p-values come from ``bootstrap`` data sets simulated under the
-    fitted null. Every coalescent gets the ``demography``; with a list such as
-    ``["constant", "exponential"]`` each is fitted under each, and the result has an ``answer``.
-    A dated sample's ``timescale`` is fitted unless given. The other keywords are those of `fit`.
+    ``compare(sample, ["kingman", "beta"], "jc69", bootstrap=199)`` fits what has no value.
+
+    Parameters
+    ----------
+    coalescents, mutation
+        Spec strings, components or their classes. Every coalescent gets the mutation model.
+    demography
+        The demography of every coalescent. With a list such as ``["constant", "exponential"]``,
+        each is fitted under each, and the result has an ``answer``.
+    timescale
+        The years in a coalescent unit. For a dated sample, it is fitted unless given.
+    bootstrap
+        The number of data sets to simulate under the fitted null, for the p-values.
+    free
+        The names of parameters to fit although they have a value.
+    sample, estimator, bounds, level, seed, workers, executor, checkpoint, progress
+        As in `fit`.
+
+    Returns
+    -------
+    Comparison
+        A fit of each model, and a test of each against the null.
     """
     samples, level = composite.as_samples(sample), check_level(level)
     if check_integer(bootstrap, "bootstrap", 0) > MAX_REPLICATES:
@@ -89,9 +104,10 @@ def compare(
     axes = [[*objective.space.axes.items()] for objective in objectives]
     runner.keep(checkpoint, inputs | {"free parameters": axes, "level": level})
 
-    fits, maxima = _fits(objectives, runner, level, notes)
-    tests = _tests(maxima, bootstrap, runner)
-    verdict, words = _answer(maxima, len(coalescents), level)
+    fitted, summits = fit_objectives(objectives, runner, level, notes, "compare")
+    fits = {objective.name: fit for objective, fit in zip(objectives, fitted, strict=True)}
+    tests = _tests(summits, bootstrap, runner)
+    verdict, words, closeness = _answer(summits, len(coalescents), level)
     steady = all(t.doubtful <= _DOUBTFUL_SHARE * bootstrap for t in tests.values())
     return Comparison(
         fits=fits,
@@ -100,9 +116,7 @@ def compare(
         reliable=steady and all(fit.reliable for fit in fits.values()),
         approximate=any(fit.approximate for fit in fits.values()),
         composite=len(samples) > 1,
-        warnings=composite.unique(
-            [*_warnings(fits, tests, bootstrap), *_growth(maxima, tests, level)]
-        ),
+        warnings=[*_warnings(fits, tests, bootstrap), *_growth(summits, tests, level), *closeness],
         provenance=composite.provenance(samples, models[0][0], chosen, runner.seed, models[0][1]),
         verdict=verdict,
         answer=words,
@@ -127,92 +141,79 @@ def _models(
     ]
 
 
-def _fits(
-    objectives: list[Objective], runner: Runner, level: float, notes: Sequence[str]
-) -> tuple[dict[str, Fit], list[Maximum]]:
-    fits = {o.name: fit_objective(o, runner, level, notes, alone=False) for o in objectives}
-    first = objectives[0]
-    if not first.estimator.gives_ratios:
-        return fits, [
-            Maximum(
-                o,
-                f.parameters,
-                Estimate(f.log_likelihood or 0.0, f.standard_error or 0.0, reliable=f.reliable),
-            )
-            for o, f in zip(objectives, fits.values(), strict=True)
-        ]
-    maxima = by_ratios(objectives, [(f.parameters, f.reliable) for f in fits.values()], runner)
-    # One likelihood gives them all, and one without time is the easiest to reach.
-    base = max(maxima, key=lambda m: (_constant(m), m.height.log_likelihood))
-    top = absolute(Problem(first.samples[0], base.model), first.estimator, runner, "compare")
-    for own, (name, fit) in zip(maxima, list(fits.items()), strict=True):
-        height = top if own is base else top and shifted(top, shifted(own.height, base.height, -1))
-        warnings = (*fit.warnings, *own.height.warnings)
-        fits[name] = anchored(
-            attrs.evolve(fit, reliable=own.height.reliable, warnings=warnings), height
-        )
-    return fits, maxima
-
-
-def _tests(maxima: list[Maximum], size: int, runner: Runner) -> dict[str, RatioTest]:
-    null, *alternatives = maxima
-    task = boot.Replicate(null.model, [own.objective for own in maxima])
+def _tests(summits: list[Summit], size: int, runner: Runner) -> dict[str, RatioTest]:
+    null, *alternatives = summits
+    task = boot.Replicate(null.model, [summit.objective for summit in summits])
     replicates = runner.run({f"replicate {i}": task for i in range(size)}, "bootstrap")
     tests = {}
-    for i, own in enumerate(alternatives):
-        found = boot.statistic(null, own)
-        tests[own.objective.name] = boot.ratio_test(
-            found.log_likelihood, found.standard_error, [replicate[i] for replicate in replicates]
+    for i, alternative in enumerate(alternatives):
+        observed = boot.statistic(null, alternative)
+        tests[alternative.objective.name] = boot.ratio_test(
+            observed.log_likelihood, observed.standard_error, [each[i] for each in replicates]
         )
     return tests
 
 
-def _constant(own: Maximum) -> bool:
-    return own.model.demography == Constant()
+def _constant(summit: Summit) -> bool:
+    return summit.model.demography == Constant()
 
 
-def _plain(own: Maximum) -> bool:
+def _plain(summit: Summit) -> bool:
     """Whether the model is Kingman at a constant size, whatever its free parameters."""
-    return _constant(own) and isinstance(own.model.coalescent, Kingman)
+    return _constant(summit) and isinstance(summit.model.coalescent, Kingman)
 
 
-def _answer(maxima: list[Maximum], width: int, level: float) -> tuple[str | None, str | None]:
-    if not (1 < width < len(maxima) and _plain(maxima[0])):
-        return None, None
-    rows = [[own.height for own in maxima[i : i + width]] for i in range(0, len(maxima), width)]
-    grows = all(own.model.demography.name == "exponential" for own in maxima[width:])
-    return answer(rows, interval_drop(level), "growth" if grows else "a change in size")
+def _answer(
+    summits: list[Summit], width: int, level: float
+) -> tuple[str | None, str | None, list[Notice]]:
+    """The verdict, its sentence and any warning about it, if the models allow the question."""
+    if not (1 < width < len(summits) and _plain(summits[0])):
+        return None, None, []
+    heights, drop = [summit.height for summit in summits], interval_drop(level)
+    table = [heights[i : i + width] for i in range(0, len(summits), width)]
+    grows = all(summit.model.demography.name == "exponential" for summit in summits[width:])
+    verdict, words = answer(table, drop, "growth" if grows else "a change in size")
+    return verdict, words, [] if verdict == "unknown" else close_call(table, drop)
 
 
-def _growth(maxima: list[Maximum], tests: Mapping[str, RatioTest], level: float) -> Iterator[str]:
+def _growth(
+    summits: list[Summit], tests: Mapping[str, RatioTest], level: float
+) -> Iterator[Notice]:
     rejected = any(
         test.statistic > 2 * interval_drop(level) or (test.p_value or 1) <= 1 - level + 1e-9
         for test in tests.values()
     )
-    if rejected and _plain(maxima[0]) and all(map(_constant, maxima)):
-        yield (
+    if rejected and _plain(summits[0]) and all(map(_constant, summits)):
+        yield Notice(
+            "growth-not-tested",
             "Kingman at a constant size fits poorly, but growth would look the same as multiple "
             "mergers. To check, run coalframe compare with --demography constant --demography "
-            "exponential, or pass demography=['constant', 'exponential']."
+            "exponential, or pass demography=['constant', 'exponential'].",
         )
 
 
-def _warnings(fits: Mapping[str, Fit], tests: Mapping[str, RatioTest], size: int) -> Iterator[str]:
+def _warnings(
+    fits: Mapping[str, Fit], tests: Mapping[str, RatioTest], size: int
+) -> Iterator[Notice]:
     for name, fit in fits.items():
         for warning in fit.warnings:
             shared = all(warning in other.warnings for other in fits.values())
-            yield warning if shared else f"{name}: {warning}"
+            yield warning if shared else warning.about(name)
     for name, test in tests.items():
         if test.doubtful:
-            yield (
+            yield Notice(
+                "doubtful-replicates",
                 f"{name}: in {test.doubtful} of {size} bootstrap replicates a fit failed or did "
                 "not converge. Failures count as more extreme than the data; the others count as "
-                "they came out, and may make the p-value too small."
+                "they came out, and may make the p-value too small.",
             )
     if not size:
-        yield (
+        yield Notice(
+            "no-p-value",
             "No p-value was computed: ask for bootstrap replicates. Do not look the ratio up in a "
-            "chi-square table; Kingman lies on a boundary, and one locus is far from asymptotic."
+            "chi-square table; Kingman lies on a boundary, and one locus is far from asymptotic.",
         )
     elif size < 19:
-        yield f"With {size} bootstrap replicates, no p-value can be as low as 0.05."
+        yield Notice(
+            "few-replicates", f"With {size} bootstrap replicates, no p-value can be as low as 0.05."
+        )

@@ -13,7 +13,7 @@ from coalframe.core import display as text
 from coalframe.core.notices import Notice, notices
 from coalframe.core.provenance import Provenance
 from coalframe.core.results import Record, Result
-from coalframe.inference.fit.search import Point
+from coalframe.inference.maximum.search import Point
 from coalframe.inference.space import Axis
 from coalframe.model.model import Model
 

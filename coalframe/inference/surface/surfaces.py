@@ -11,6 +11,7 @@ import numpy as np
 
 from coalframe.core.errors import CoalframeError
 from coalframe.core.files import PathLike
+from coalframe.core.notices import Notice
 from coalframe.core.registry import suggest
 from coalframe.core.run import Progress, Run
 from coalframe.data.sample import Sample
@@ -19,12 +20,12 @@ from coalframe.estimators.flow.estimator import Flow
 from coalframe.estimators.flow.reweighting import reweight, reweight_nearby
 from coalframe.histories.problem import Problem
 from coalframe.inference import composite
-from coalframe.inference.choice import choose_estimator
+from coalframe.inference.choice import choose_estimator, out_of_reach
+from coalframe.inference.interface import IMPOSSIBLE, RatioEstimator
 from coalframe.inference.likelihood import complete
-from coalframe.inference.ratios.relative import IMPOSSIBLE
 from coalframe.inference.running.runner import Runner, Task
 from coalframe.inference.surface import grid as grids
-from coalframe.inference.surface.by_chain import heights
+from coalframe.inference.surface.by_ratios import heights
 from coalframe.inference.surface.result import Surface
 from coalframe.model.model import Model
 
@@ -32,10 +33,7 @@ METHODS = ("auto", "independent", "driving", "bridge")
 _FEW = 16  # points, up to which "auto" gives each a run of its own
 _BLOCK = 128  # points that share one run at most
 _AUTO_EFFORT = 1 / 10  # of the budget, for a shared run that independent ones may have to redo
-RELATIVE = (
-    "The log-likelihood itself is out of reach within chain:absolute_budget, so these values are "
-    "differences from the best point."
-)
+_RELATIVE = "These values are differences from the best point."
 
 Packed = dict[str, Any]
 
@@ -54,13 +52,26 @@ def surface(
     checkpoint: PathLike | None = None,
     progress: Progress | None = None,
 ) -> Surface:
-    """The log-likelihood at every point of a grid, such as ``{"theta": thetas, "alpha": alphas}``.
+    """Compute the log-likelihood at every point of a grid.
 
-    The ``method`` ``"independent"`` gives each point a run of its own. ``"driving"`` reweights the
-    histories of one driving value, and ``"bridge"`` those of several; ``drivers`` chooses them.
-    ``"auto"`` takes from a driving value the points that it serves well, and runs the others
-    independently. With the estimator ``chain``, which is the default for a diverse sample, it
-    takes all from one set of genealogies instead. The other keywords are those of `fit`.
+    Parameters
+    ----------
+    grid
+        The values of each parameter that varies, as in ``{"theta": thetas, "alpha": alphas}``.
+    method
+        ``"independent"`` gives each point a run of its own. ``"driving"`` reweights the histories
+        of one driving value, and ``"bridge"`` those of several. ``"auto"`` takes from a driving
+        value the points that it serves well, and runs the others independently; with a
+        `RatioEstimator` such as ``chain``, it takes all the points from ratios instead.
+    drivers
+        The driving values, as in ``[{"theta": 0.1, "alpha": 1.5}]``.
+    sample, model, estimator, seed, workers, executor, checkpoint, progress
+        As in `fit`.
+
+    Returns
+    -------
+    Surface
+        The natural log of the likelihood at each point, with its standard error.
     """
     samples = composite.as_samples(sample)
     problems = [Problem(each, model) for each in samples]
@@ -74,9 +85,10 @@ def surface(
     inputs = composite.identity("surface", samples, [model.replace(**places[0])], chosen)
     runner.keep(checkpoint, inputs | {"grid": [*axes.items()], "method": [method, driving]})
 
-    if method == "chain":
+    if method not in METHODS:
         estimates, relative = heights(samples[0], model, places, chosen, runner)
-        refusals, notes = [IMPOSSIBLE] * (None in estimates), (*notes, *[RELATIVE] * relative)
+        refusals = [IMPOSSIBLE] * (None in estimates)
+        notes += (out_of_reach(chosen, _RELATIVE),) * relative
     else:
         work = _Work(samples, [model.replace(**place) for place in places], chosen, runner)
         if driving:
@@ -97,7 +109,7 @@ def surface(
         drivers=tuple(driving),
         approximate=any(e.approximate for e in estimates if e),
         composite=len(samples) > 1,
-        warnings=composite.unique([*notes, *_warnings(estimates, places, refusals, method)]),
+        warnings=[*notes, *_warnings(estimates, places, refusals, method)],
         provenance=composite.provenance(samples, model, chosen, runner.seed, axes),
         relative=relative,
     )
@@ -117,8 +129,8 @@ def _plan(
             "independent runs take no driving value, driving takes one, and bridge takes several; "
             f"got {len(given)} for {method}"
         )
-    if estimator.gives_ratios and method == "auto":
-        return "chain", []
+    if isinstance(estimator, RatioEstimator) and method == "auto":
+        return estimator.surface_method, []
     able = all(hasattr(estimator, name) for name in ("guides", "target_se", "budget"))
     few = np.prod([len(values) for values in grid.values()]) <= _FEW
     if method == "independent" or (method == "auto" and (few or not able)):
@@ -219,24 +231,28 @@ class _Work:
 
 def _warnings(
     estimates: list[Estimate | None], places: list[grids.Place], refusals: list[str], method: str
-) -> Iterator[str]:
+) -> Iterator[Notice]:
     """What all points say, once; and for each kind of trouble its count and its first case."""
-    found = [(place, e) for place, e in zip(places, estimates, strict=True) if e]
-    common = [text for text in found[0][1].warnings if all(text in e.warnings for _, e in found)]
+    valued = [(place, e) for place, e in zip(places, estimates, strict=True) if e]
+    common = [text for text in valued[0][1].warnings if all(text in e.warnings for _, e in valued)]
     yield from common
     of_all = f"of the {len(places):,} points"
     if refusals:
-        yield f"{len(places) - len(found):,} {of_all} have no value. The first: {refusals[0]}"
+        missing = f"{len(places) - len(valued):,} {of_all} have no value. The first: {refusals[0]}"
+        yield Notice("missing-points", missing)
     shared = " Points far from a driving value need runs of their own." * (method in METHODS[2:])
-    for reliable, trouble in ((False, "are not reliable (marked ?)"), (True, "have a warning")):
+    for reliable, code, trouble in (
+        (False, "not-converged", "are not reliable (marked ?)"),
+        (True, "points-with-warnings", "have a warning"),
+    ):
         cases = [
-            (place, own)
-            for place, e in found
-            for own in [[text for text in e.warnings if text not in common]]
-            if e.reliable == reliable and (own or not reliable)
+            (place, particular)
+            for place, e in valued
+            for particular in [[text for text in e.warnings if text not in common]]
+            if e.reliable == reliable and (particular or not reliable)
         ]
         if cases:
-            place, own = cases[0]
+            place, particular = cases[0]
             where = ", ".join(f"{name} = {value:g}" for name, value in place.items())
-            first = f"the first at {where}. {' '.join(own)}{shared}"
-            yield f"{len(cases):,} {of_all} {trouble}, {first}".rstrip()
+            first = f"the first at {where}. {' '.join(particular)}{shared}"
+            yield Notice(code, f"{len(cases):,} {of_all} {trouble}, {first}".rstrip())

@@ -9,7 +9,7 @@ import numpy as np
 from coalframe.core.algebra import one_thread
 from coalframe.core.arrays import Floats
 from coalframe.inference.fit.result import Fit, interval_drop
-from coalframe.inference.fit.search import surrogate_peaks
+from coalframe.inference.maximum.search import surrogate_peaks
 from coalframe.inference.space import Space
 
 _STEPS = 41

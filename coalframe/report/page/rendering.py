@@ -2,23 +2,19 @@
 
 from __future__ import annotations
 
-import re
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
 import jinja2
 
+from coalframe.core.notices import Notice
 from coalframe.data.parsing.messages import printable, several
-from coalframe.inference.choice import OUT_OF_REACH
-from coalframe.inference.clock import weak_dates
-from coalframe.inference.ratios.relative import UNSETTLED
 from coalframe.report.analysis import Analysis
 from coalframe.report.page import figures, methods, svg, tables
 from coalframe.report.words import joined, symbol
 
 _OPEN_NAMES = 200  # sequences, up to which their names are not folded away
-_ADVICE = re.compile(r"(?<=\.) [^.]*budget=\.\.\.[^.]*\.")  # the sentence that names that keyword
 
 
 def render(analysis: Analysis, title: str, command: str) -> str:
@@ -80,7 +76,7 @@ def _results(analysis: Analysis) -> dict[str, Any] | None:
         "ages": tables.ages(post, standing.chosen),
         "mutations": tables.mutations(post),
         "ancestors": tables.ancestors(post, analysis.plan.data.sample),
-        "doubts": _own_warnings(post, analysis),
+        "doubts": _warnings(post, analysis),
         "genealogies": tree.genealogies,
         "checks": checks,
         "check_table": tables.checks(checks),
@@ -94,18 +90,20 @@ def _remarks(analysis: Analysis) -> Iterator[str]:
     if analysis.posterior and not analysis.converged:
         runs["The posterior"] = analysis.posterior
     sources = defaultdict(list)
-    clock = weak_dates((0, 1))  # the ages in years are the posterior's, which has its own warning
     for title, run in runs.items():
-        for warning in _own_warnings(run, analysis):
-            if warning in clock:
-                continue
-            if analysis.converged or warning.startswith("Not ") or UNSETTLED.startswith(warning):
+        for warning in _warnings(run, analysis):
+            # The ages in years are the posterior's, which has its own warning about the dates.
+            relevant = analysis.converged or warning.code == "not-converged"
+            if relevant and warning.code != "weak-dates":
                 sources[warning].append(title)
     for warning, titles in sources.items():
         yield f"{'Every fit' if len(titles) == len(runs) else joined(titles)}: {warning}"
 
 
-def _own_warnings(run: Any, analysis: Analysis) -> list[str]:
+def _warnings(run: Any, analysis: Analysis) -> list[Notice]:
     """Without the notes on the data, and without advice on keywords that a report does not take."""
-    known = (*analysis.notes, OUT_OF_REACH)
-    return [_ADVICE.sub("", warning) for warning in run.warnings if warning not in known]
+    return [
+        Notice(warning.code, warning.statement)
+        for warning in run.warnings
+        if warning not in analysis.notes and warning.code != "out-of-reach"
+    ]

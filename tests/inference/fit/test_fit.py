@@ -10,7 +10,7 @@ from support.doubles import MODEL, OTHER, PAC, SMALL, Gaussian, Uniform
 
 import coalframe as cf
 from coalframe.histories.problem import Problem
-from coalframe.inference.fit.surrogate import Surrogate
+from coalframe.inference.maximum.surrogate import Surrogate
 from coalframe.inference.space import watterson
 
 Z = 1.959964

@@ -69,7 +69,7 @@ def test_a_nested_model_is_joined_within_its_family():
 
 @pytest.mark.parametrize("block", [500, 4])
 def test_a_surface_by_the_chain_matches_the_exact_one(block, monkeypatch):
-    monkeypatch.setattr("coalframe.inference.surface.by_chain._BLOCK", block)
+    monkeypatch.setattr("coalframe.inference.surface.by_ratios._BLOCK", block)
     model = cf.Model("beta:alpha=1.5", "infinite-sites:theta=1")
     truth = cf.surface(STAR, model, GRID, "exact").log_likelihood
     found = cf.surface(STAR, model, GRID, "chain:target_se=0.08", seed=1)

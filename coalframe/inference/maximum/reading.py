@@ -7,7 +7,8 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from coalframe.inference.fit.peaks import End, Peaks
+from coalframe.core.notices import Notice
+from coalframe.inference.maximum.peaks import End, Peaks
 from coalframe.inference.space import Axis
 
 
@@ -21,8 +22,12 @@ class Reading:
         self.errors: dict[str, float] = {}
         self.interval_errors: dict[str, tuple[float, float]] = {}
         self.clock: tuple[float, float] | None = None  # an interval of its rate, if one is known
-        self.faults: list[str] = []
-        self.doubts: list[str] = []
+        self.faults: list[Notice] = []
+        self.doubts: list[Notice] = []
+
+    def distrust(self, reason: str, advice: str) -> None:
+        """Record a fault."""
+        self.faults.append(Notice("not-converged", f"Not reliable: {reason}", advice))
 
     def measure(
         self, peaks: Peaks, drop: float, rng: np.random.Generator, noisy: bool
@@ -36,30 +41,34 @@ class Reading:
             self.interval_errors[name] = _short(errors[0]), _short(errors[1])
         return ends
 
-    def remarks(self) -> Iterator[str]:
+    def remarks(self) -> Iterator[Notice]:
         yield from self.doubts
         for name, axis in self.axes.items():
             value, (low, high) = self.values[name], self.intervals[name]
             open_ends = [end for end in (axis.low, axis.high) if end in (low, high)]
             if name in self.boundary:
-                yield (
+                yield Notice(
+                    "boundary",
                     f"The maximum lies on the boundary of the range searched, at {name} = "
-                    f"{value:g}, so its interval is one-sided."
+                    f"{value:g}, so its interval is one-sided.",
                 )
             if len(open_ends) == 2:
-                yield (
+                yield Notice(
+                    "flat-surface",
                     f"The surface is flat in {name}: the data rule out no value from {low:g} to "
-                    f"{high:g}, the whole range searched, so its estimate means little."
+                    f"{high:g}, the whole range searched, so its estimate means little.",
                 )
             elif open_ends and open_ends[0] != value:
-                yield (
+                yield Notice(
+                    "open-interval",
                     f"The interval for {name} reaches {open_ends[0]:g}, where the range searched "
-                    "ends: the data do not bound it on that side."
+                    "ends: the data do not bound it on that side.",
                 )
             if self.errors[name] > 0.1 * (high - low):
-                yield (
+                yield Notice(
+                    "noisy-estimate",
                     f"Monte Carlo noise moves the estimate of {name} by about "
-                    f"{self.errors[name]:.2g}; a more precise estimator would steady it."
+                    f"{self.errors[name]:.2g}; a more precise estimator would steady it.",
                 )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from coalframe.core.arrays import Array, Floats
-from coalframe.inference.fit.surrogate import Surrogate
+from coalframe.inference.maximum.surrogate import Surrogate
 from coalframe.inference.space import Space
 
 _STRIDES = np.array([0, 1, 0.5, 0.2, 0.05, 0.01])

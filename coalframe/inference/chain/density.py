@@ -17,7 +17,7 @@ import numpy as np
 from scipy.special import expit
 
 from coalframe.core.arrays import Floats
-from coalframe.inference.fit.surrogate import Shape, Surrogate
+from coalframe.inference.maximum.surrogate import Shape, Surrogate
 
 # Checked by `verification.ratios fits`, against exact likelihoods.
 _REFERENCE, _MOST_DRAWS, _BATCHES = 12_000, 8000, 10
@@ -27,7 +27,7 @@ _BLOCK = 2048  # points worked on at once, so that only the design itself takes 
 _AMPLITUDES = np.geomspace(0.03, 300, 13)
 
 
-class Density(Surrogate):
+class DrawnSurrogate(Surrogate):
     """``draws[chain, draw, axis]`` have the effective ``size``, within ``low`` and ``high``."""
 
     def __init__(

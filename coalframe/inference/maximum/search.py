@@ -11,7 +11,7 @@ from __future__ import annotations
 
 import itertools
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import attrs
@@ -23,9 +23,9 @@ from coalframe.core.errors import CoalframeError
 from coalframe.estimators.base import Estimate, Estimator
 from coalframe.histories.problem import Problem
 from coalframe.inference import composite
-from coalframe.inference.fit.peaks import End, Peaks
-from coalframe.inference.fit.surrogate import Surrogate
-from coalframe.inference.running.runner import Runner
+from coalframe.inference.maximum.peaks import End, Peaks
+from coalframe.inference.maximum.surrogate import Surrogate
+from coalframe.inference.running.runner import Runner, Task
 from coalframe.inference.space import Space, theta_name, watterson
 from coalframe.model.model import Model
 
@@ -60,6 +60,12 @@ class Point:
     standard_error: float | None
     reliable: bool
 
+    def raised(self, by: float) -> Point:
+        """The point with a constant added to its log-likelihood."""
+        if self.log_likelihood is None:
+            return self
+        return attrs.evolve(self, log_likelihood=self.log_likelihood + by)
+
 
 def surrogate_peaks(points: Sequence[Point], space: Space, drop: float) -> Peaks:
     """The surrogate of these evaluations, for intervals that end ``drop`` below the top."""
@@ -78,13 +84,35 @@ def surrogate_peaks(points: Sequence[Point], space: Space, drop: float) -> Peaks
 
 @attrs.frozen
 class Objective:
-    """A log-likelihood as a function of the free parameters. ``name`` sets its seeds apart."""
+    """A log-likelihood as a function of the free parameters. ``name`` sets its seeds apart.
+
+    ``evaluation`` makes the task of one value, from a sample, a model and an estimator.
+    """
 
     samples: composite.Samples
     model: Model
     space: Space
     estimator: Estimator
     name: str = "fit"
+    evaluation: Callable[..., Task] = composite.Evaluation
+
+    def starts(self) -> list[Floats]:
+        """The declared starting values and the model's own, each with its Watterson θ."""
+        declared = {name: parameter.start for name, parameter in self.model.ranges.items()}
+        clipped = map(self.space.clip, (declared, self.model.parameters))
+        return [self.on_ridge(self.space.point(values)) for values in clipped]
+
+    def on_ridge(self, point: Floats) -> Floats:
+        """The point with Watterson's θ for its other parameters, if θ is free."""
+        values, name = self.space.values(point), theta_name(self.model)
+        if name not in values:
+            return point
+        model = self.model.replace(**values)
+        try:
+            values[name] = watterson([Problem(sample, model) for sample in self.samples])
+        except CoalframeError:
+            return point
+        return self.space.point(self.space.clip(values))
 
 
 class Search:
@@ -107,7 +135,7 @@ class Search:
         estimator = composite.eased(goal.estimator, stage.error, stage.effort * self._boost)
         self._rounds += 1
         tasks = {
-            json.dumps([goal.name, self._rounds, i, j, place]): composite.Evaluation(
+            json.dumps([goal.name, self._rounds, i, j, place]): goal.evaluation(
                 sample, goal.model.replace(**place), estimator
             )
             for i, place in enumerate(places)
@@ -171,11 +199,9 @@ class Search:
         return surrogate_peaks(self.points, self._space, max(self._drop, 1.0))
 
     def _start(self) -> Floats:
-        """The better of the model's own values and the declared ones, each with its Watterson θ."""
-        model, space = self._objective.model, self._space
-        declared = {name: parameter.start for name, parameter in model.ranges.items()}
-        starts = [self._on_ridge(space.point(space.clip(v))) for v in (declared, model.parameters)]
-        places = [space.values(start) for start in starts]
+        """The best of the objective's starts."""
+        starts = self._objective.starts()
+        places = [self._space.values(start) for start in starts]
         places = places[:1] if places[0] == places[1] else places
         while not any(estimates := self.evaluate(places, LOCATING)):
             estimator, effort = self._objective.estimator, LOCATING.effort * self._boost
@@ -185,19 +211,6 @@ class Search:
         for place, estimate in zip(places, estimates, strict=True):
             self.record(place, estimate)
         return starts[int(np.argmax([e.log_likelihood if e else -np.inf for e in estimates]))]
-
-    def _on_ridge(self, point: Floats) -> Floats:
-        """The point with Watterson's θ for its other parameters, if θ is free."""
-        goal, values = self._objective, self._space.values(point)
-        name = theta_name(goal.model)
-        if name not in values:
-            return point
-        model = goal.model.replace(**values)
-        try:
-            values[name] = watterson([Problem(sample, model) for sample in goal.samples])
-        except CoalframeError:
-            return point
-        return self._space.point(self._space.clip(values))
 
     def _first_design(self, start: Floats) -> list[dict[str, float]]:
         """Enough points for a quadratic. θ follows the others, so that few are far down a slope."""
@@ -209,7 +222,7 @@ class Search:
         moves = [*units, *(-unit for unit in units), *map(sum, itertools.combinations(units, 2))]
         places = []
         for move in [np.zeros(size), *moves]:
-            point = self._on_ridge(centre + step * move * ~is_theta)
+            point = self._objective.on_ridge(centre + step * move * ~is_theta)
             point = np.clip(point, space.low + step * is_theta, space.high - step * is_theta)
             places.append(space.values(point + step * move * is_theta))
         return [place for place in places if all(place != p.parameters for p in self.points)]

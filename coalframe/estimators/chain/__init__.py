@@ -1,1 +1,0 @@
-"""`chain`: likelihood ratios from the Markov chain over genealogies."""

@@ -1,0 +1,1 @@
+"""The estimator `chain`, and its way from draws to a fit."""

@@ -1,0 +1,90 @@
+"""The estimator `chain`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import ClassVar
+
+import attrs
+import numpy as np
+
+from coalframe.core.component import integer, number
+from coalframe.core.run import Run
+from coalframe.data.sample import Sample
+from coalframe.estimators.base import Estimate
+from coalframe.estimators.flow.estimator import Flow
+from coalframe.genealogies.chain.families import Range
+from coalframe.histories.problem import Problem
+from coalframe.inference.chain.climbing import climb
+from coalframe.inference.composite import spec_without_values
+from coalframe.inference.maximum.search import Objective
+from coalframe.inference.maximum.summit import Summit
+from coalframe.inference.posterior.chains import Chains
+from coalframe.inference.posterior.sampling import Sampler
+from coalframe.inference.posterior.widening import run_chains
+from coalframe.inference.ratios.ladder import RatioTask
+from coalframe.inference.relative import from_columns
+from coalframe.inference.running.runner import Runner
+from coalframe.model.model import SIDES, Model
+
+_ROUGH = 2  # the errors of a rough maximum, as in a bootstrap, over the usual ones
+
+
+@attrs.frozen
+class MarkovChain(Sampler):
+    """Has `fit`, `surface` and `compare` take their likelihood ratios from chains over genealogies.
+
+    A fit draws at least ``effective_size`` for each parameter. The ratios of a surface or a test
+    are taken to a standard error of ``target_se``, or more far below the peak. Each stops at
+    ``budget`` core-seconds. A chain gives no likelihood by itself: that comes from a run of `flow`
+    of ``absolute_budget``.
+    """
+
+    name: ClassVar[str] = "chain"
+    surface_method: ClassVar[str] = "chain"
+    averages_rates: ClassVar[bool] = True
+    handles_missing: ClassVar[bool] = True
+    handles_time: ClassVar[bool] = True
+    effective_size: int = integer(800, 1, 10_000_000)
+    target_se: float = number(0.1, 1e-3)
+    budget: float = number(600.0, 1e-3)
+    absolute_budget: float = number(4.0, 0)
+
+    def estimate(self, problem: Problem, run: Run) -> Estimate:
+        return Flow(self.target_se / 2, max(self.absolute_budget, 1e-3)).estimate(problem, run)
+
+    def ratios(self, sample: Sample, models: Sequence[Model], run: Run) -> list[Estimate | None]:
+        ladder = RatioTask(sample, models, _corners(models), self.target_se, self.budget)
+        return from_columns(ladder(run.seed, run.workers, run.progress))
+
+    def find_summit(self, objective: Objective, runner: Runner, drop: float) -> Summit:
+        """Read the maximum off one set of draws, which is far quicker than many ratios."""
+        rough_size = math.ceil(self.effective_size / _ROUGH**2)
+        rough = attrs.evolve(self, effective_size=rough_size, target_se=_ROUGH * self.target_se)
+        chain = self if drop else rough
+        objective = attrs.evolve(objective, estimator=chain)
+        return climb(objective, runner, drop, chain.effective_size, chain.budget)
+
+    def draw_posterior(
+        self, problem: Problem, ranges: Mapping[str, Range], runner: Runner, chains: int, trees: int
+    ) -> Chains:
+        size, budget = self.effective_size, self.budget
+        return run_chains(problem, ranges, size, budget, runner, "posterior", chains, trees)
+
+
+def _corners(models: Sequence[Model]) -> list[int]:
+    """The ladder's first rungs: the first model, and all others but those inside a family's box."""
+    families = {
+        (*model.parameters, *(spec_without_values(model, side, model.parameters) for side in SIDES))
+        for model in models
+    }
+    if len(families) > 1 or len(models) == 1:
+        return list(range(len(models)))
+    values = np.array([list(model.parameters.values()) for model in models[1:]])
+    lowest, highest = values == values.min(axis=0), values == values.max(axis=0)
+    corners = np.flatnonzero((lowest | highest).all(axis=1))
+    return [
+        0,
+        *(1 + np.unique(np.r_[corners, lowest.argmax(axis=0), highest.argmax(axis=0)])).tolist(),
+    ]

@@ -1,0 +1,47 @@
+"""The maxima of several likelihoods, on one scale."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from coalframe.core.errors import CoalframeError
+from coalframe.inference import composite
+from coalframe.inference.interface import IMPOSSIBLE, RatioEstimator
+from coalframe.inference.maximum.search import Objective
+from coalframe.inference.maximum.summit import Summit, search_summit
+from coalframe.inference.relative import relative
+from coalframe.inference.running.runner import Runner
+
+
+def find_summit(objective: Objective, runner: Runner, drop: float) -> Summit:
+    """The maximum, with intervals that end ``drop`` log units below it; with 0, a rough one."""
+    if isinstance(objective.estimator, RatioEstimator):
+        return objective.estimator.find_summit(objective, runner, drop)
+    return search_summit(objective, runner, drop)
+
+
+def same_model(*pair: Summit) -> bool:
+    """Whether two maxima are at one model, as Beta at α = 2 is Kingman."""
+    first, second = (composite.rate_signature(summit.model.coalescent) for summit in pair)
+    if first != second:
+        return False
+    demographies = {
+        composite.spec_without_values(s.model, "demography", s.reading.values) for s in pair
+    }
+    return len(demographies) == 1 or all(s.model.demography.pieces().constant for s in pair)
+
+
+def on_one_scale(summits: Sequence[Summit], runner: Runner) -> list[Summit]:
+    """The summits with heights that can be compared, which takes ratios if they are relative."""
+    twins = [next(i for i, other in enumerate(summits) if same_model(s, other)) for s in summits]
+    distinct = sorted(set(twins))
+    if len(distinct) < 2 or not summits[0].relative:
+        return list(summits)
+    objective, models = summits[0].objective, [summits[i].model for i in distinct]
+    (heights,) = relative(objective.samples[0], {"ratios": models}, objective.estimator, runner)
+    scaled = []
+    for summit, twin in zip(summits, twins, strict=True):
+        if (height := heights[distinct.index(twin)]) is None:
+            raise CoalframeError(f"{summit.objective.name}: {IMPOSSIBLE}")
+        scaled.append(summit._replace(height=composite.shifted(summit.height, height)))
+    return scaled

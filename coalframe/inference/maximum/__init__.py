@@ -1,0 +1,1 @@
+"""The search for the maximum of a noisy log-likelihood, and for its profile intervals."""
