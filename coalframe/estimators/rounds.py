@@ -16,6 +16,7 @@ import numpy as np
 
 from coalframe.core.arrays import Floats
 from coalframe.core.errors import CoalframeError
+from coalframe.core.notices import Notice
 from coalframe.core.run import Exhausted, Run
 from coalframe.estimators import weights as w
 from coalframe.estimators.base import Estimate
@@ -163,11 +164,12 @@ class Rounds:
         faults = current.faults(t, mean)
         warnings = w.distrust(faults, self._advice)
         if mean.standard_error > self.target and not faults:
-            warnings = [
+            statement = (
                 f"The standard error is {mean.standard_error:.2g}, above the target of "
-                f"{self.target:g}, which a budget of {self._budget:g} core-seconds did not reach. "
-                f"Allow more work with {self.name}:budget=..."
-            ]
+                f"{self.target:g}, which a budget of {self._budget:g} core-seconds did not reach."
+            )
+            advice = f"Allow more work with {self.name}:budget=..."
+            warnings = [Notice("short-run", statement, advice)]
         logs = current.logs[:, t]
         return Estimate(
             mean.log_mean,

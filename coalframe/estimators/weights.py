@@ -9,6 +9,7 @@ import numpy as np
 
 from coalframe.core.arrays import Floats
 from coalframe.core.errors import CoalframeError
+from coalframe.core.notices import Notice
 from coalframe.estimators.base import Estimate
 
 MIN_EFFECTIVE = 100  # independent weights, for their mean to be near normal
@@ -111,14 +112,15 @@ def judge_replicates(logs: Floats, mean: Mean) -> tuple[list[str], dict[str, flo
     return faults, {"replicates": len(logs), "spread": min(mean.spread, 1e300)}
 
 
-def distrust(faults: list[str], advice: str) -> list[str]:
+def distrust(faults: list[str], advice: str) -> list[Notice]:
     """The warning for these faults, if there are any."""
     if not faults:
         return []
-    return [
+    statement = (
         f"Not converged: {', and '.join(faults)}. The estimate is probably too low, by more than "
-        f"its standard error. {advice}"
-    ]
+        "its standard error."
+    )
+    return [Notice("not-converged", statement, advice)]
 
 
 def thinned(logs: Floats) -> Floats:

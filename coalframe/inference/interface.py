@@ -51,10 +51,9 @@ class RatioEstimator(Estimator):
 
         Returns
         -------
-        list
-            An `Estimate` for each model, in natural logs, or None if the model cannot give the
-            sample. The standard error of a difference is taken as the root of the sum of the two
-            squared errors, so a model that the others are measured against gets 0 ± 0.
+        A list with an `Estimate` for each model, in natural logs, or None if the model cannot give
+        the sample. The standard error of a difference is taken as the root of the sum of the two
+        squared errors, so a model that the others are measured against gets 0 ± 0.
         """
 
     def estimate(self, problem: Problem, run: Run) -> Estimate:

@@ -34,11 +34,24 @@ def likelihood(
     workers: int | None = None,
     progress: Progress | None = None,
 ) -> Estimate:
-    """The natural log of the probability of the unordered sample, root included.
+    """Compute the natural log of the probability of the unordered sample, root included.
 
-    One ``seed`` gives one result, whatever the number of ``workers`` (threads; by default one a
-    core). Without a seed, a new one is drawn and recorded. ``progress`` is called from time to
-    time with a label, the pieces of work finished and their total.
+    Parameters
+    ----------
+    sample, model
+        The data, and the model with a value for every parameter.
+    estimator
+        An `Estimator`, or its spec string.
+    seed
+        One seed gives one result, whatever the workers. By default a new one is drawn and recorded.
+    workers
+        The number of threads; by default one for each core.
+    progress
+        A function of a label, the pieces of work finished and their total.
+
+    Returns
+    -------
+    An `Estimate`, with its standard error in log units.
     """
     chosen = resolve(Estimator, estimator)
     run = Run(seed, workers, progress)
@@ -77,10 +90,22 @@ def conditional(
     permutations: int | None = None,
     seed: int | None = None,
 ) -> float:
-    """π(haplotype | sample): the chance, by this CSD, that the next haplotype drawn is this one.
+    """Compute π(haplotype | sample), the chance that the next haplotype drawn is this one.
 
-    For several, give a list or a mapping to counts. The result is then the chance of drawing them
-    in one given order, averaged over all orders, or over ``permutations`` random ones.
+    Parameters
+    ----------
+    haplotype
+        One haplotype; or several, as a list or a mapping to counts.
+    sample, model
+        The haplotypes drawn so far, and the model.
+    csd
+        The conditional sampling distribution that gives the chance.
+    permutations, seed
+        Several haplotypes are averaged over all orders, or over so many random ones.
+
+    Returns
+    -------
+    A probability, not its log. For several haplotypes, it is that of one given order.
     """
     chosen = resolve(CSD, csd)
     if not isinstance(sample, Sample):

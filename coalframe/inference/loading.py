@@ -35,7 +35,17 @@ _MAX_PARTS = 2_000_000
 
 
 def load(path: PathLike) -> Estimate | Surface | Fit | Comparison | Posterior | Predictive:
-    """Open what a result's ``save`` wrote. It needs neither the data nor any plugin."""
+    """Open a saved result. It needs neither the data nor any plugin.
+
+    Parameters
+    ----------
+    path
+        A file that a result's ``save`` wrote, in this release or an earlier one.
+
+    Returns
+    -------
+    The result, of the class that was saved.
+    """
     source = as_path(path)
     with explained("read", source), source.open("rb") as stream:
         content = stream.read(_MAX_BYTES + 1)

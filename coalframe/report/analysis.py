@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from coalframe.core.notices import Notice, notices
 from coalframe.core.results import plain
 from coalframe.core.version import __version__
 from coalframe.inference import composite
@@ -80,7 +81,8 @@ class Analysis(NamedTuple):
         """What was dropped or assumed in reading the data, and in coding them for the model."""
         data, model = self.plan.data, self.standing.entries[0].fit.model
         coding = model.mutation.encode(data.sample).notes
-        return composite.unique([*data.decisions, *data.description.notes, *coding])
+        decisions = (Notice("reading", decision) for decision in data.decisions)
+        return notices([*decisions, *data.description.notes, *coding])
 
 
 def analyse(plan: Plan, checkpoints: Checkpoints, running: Mapping[str, Any]) -> Analysis:

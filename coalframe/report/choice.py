@@ -10,6 +10,7 @@ from typing import NamedTuple
 from scipy.special import pdtrc
 
 from coalframe.core.errors import CoalframeError
+from coalframe.core.notices import Notice
 from coalframe.core.registry import registry
 from coalframe.core.specs import format_value
 from coalframe.data.parsing.alleles import AMBIGUOUS
@@ -147,11 +148,12 @@ def _snps_only(found: Description) -> bool:
 def _without_constant_sites(found: Description) -> tuple[str, ...]:
     if not _snps_only(found):
         return ()
-    return (
+    warning = (
         "The data seem to hold varying sites only, so the mutation model takes them for a short "
         "sequence that mutates very fast, which distorts the tree. Give the true length with "
-        "--length, or use --conflicts drop.",
+        "--length, or use --conflicts drop."
     )
+    return (Notice("no-invariant-sites", warning),)
 
 
 def _repeat_hits(sample: Sample) -> int | None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from coalframe.core.notices import Notice
 from coalframe.inference.fit.result import interval_drop
 from coalframe.inference.posterior.checks.result import Predictive
 from coalframe.model.model import model_slots
@@ -57,10 +58,12 @@ def finding(standing: Standing, checks: Predictive, cautions: Sequence[str]) -> 
     verdict, headline = standing.verdict, _HEADLINES[standing.verdict]
     if verdict == "neither" and not any(_limits(standing)):
         headline = "The data say too little to show multiple mergers or growth"
-    cautions = [*cautions, *_cut_short(standing), *_not_borne_out(standing)]
+    doubts = (Notice("not-borne-out", words) for words in _not_borne_out(standing))
+    cautions = [*cautions, *_cut_short(standing), *doubts]
     if checks.flagged:
         headline += ", but the model fits poorly"
-        cautions.insert(0, f"{checks.answer} Something that it leaves out may be at work.")
+        misfit = f"{checks.answer} Something that it leaves out may be at work."
+        cautions.insert(0, Notice("poor-fit", misfit))
     grade, grounds = _sureness(standing)
     if cautions and verdict in ("multiple mergers", "growth", "both"):
         grade = "Tentative"
@@ -191,9 +194,10 @@ def _cut_short(standing: Standing) -> Iterator[str]:
                 stopped[name] = value
     if stopped:
         ends = joined(f"{symbol(name)} = {value:,g}" for name, value in stopped.items())
-        yield (
+        yield Notice(
+            "bound-matters",
             f"A fit stopped where the range searched ends, at {ends}, so that model might fit "
-            "better than it seems to."
+            "better than it seems to.",
         )
 
 

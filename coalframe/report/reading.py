@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from coalframe.core.errors import CoalframeError
+from coalframe.core.notices import Notice, notices
 from coalframe.core.registry import suggest
 from coalframe.data.parsing.messages import listing, quote, several
 from coalframe.data.parsing.titles import is_reference_name
@@ -25,15 +26,16 @@ _SIMULATED = (
 )
 _KEYWORDS = list(inspect.signature(read).parameters)[1:]
 _ANCESTOR = re.compile(r"node_?[0-9]+|root|.*(ancest|mrca).*", re.IGNORECASE)
-_SUSPECT = "named like a reference or an ancestor"
-# Words of the reader's notes, and what each means for the finding.
+# The codes of the reader's notes that temper the finding, and what each means for it.
 _WORRIES = {
-    "The sample pools ": "The sample pools several populations, and the models assume one. "
+    "pooled-populations": "The sample pools several populations, and the models assume one. "
     "Choose one with --population.",
-    "counts are probably lost": "Each haplotype is there once, so their counts are probably lost.",
-    _SUSPECT: "A record is named like a reference or an ancestor, but counted in the sample.",
+    "lost-counts": "Each haplotype is there once, so their counts are probably lost.",
+    "reference-in-sample": "A record is named like a reference or an ancestor, but counted in the "
+    "sample.",
+    "most-variation-dropped": "Missing data cost most of the segregating sites. Exclude the least "
+    "complete records, or use --missing keep.",
 }
-_LOST = re.compile(r"That lost ([0-9,]+) of ([0-9,]+) segregating")
 
 
 class Data(NamedTuple):
@@ -96,7 +98,7 @@ def _without_references(
     sample, changed = _tried(source, plain | {"conflicts": "keep"}), dict(options)
     if sample is None:
         return changed, []
-    noted = any(_SUSPECT in note for note in sample.notes)
+    noted = any(note.code == "reference-in-sample" for note in notices(sample.notes))
     names = (name for own in sample.labels.names.values() for name, copies in own if copies == 1)
     suspects = [name for name in names if noted and is_reference_name(name)]
     roots, decisions = list(filter(_ANCESTOR.fullmatch, suspects)), []
@@ -122,10 +124,11 @@ def _unused_dates(source: Any, options: Mapping[str, Any]) -> list[str]:
     dated = _tried(source, {**options, "dates": "names"})
     if dated is None or len(years := dated.dates or {}) < 2:
         return []
-    return [
+    warning = (
         f"The names seem to hold sampling dates, from {min(years):.0f} to {max(years):.0f}, but "
         "all sequences were taken to be of one time. If that span matters, use --dates names."
-    ]
+    )
+    return [Notice("unused-dates", warning)]
 
 
 def _checked(sample: Sample, decisions: list[str], cautions: list[str]) -> Data:
@@ -138,13 +141,6 @@ def _checked(sample: Sample, decisions: list[str], cautions: list[str]) -> Data:
         raise CoalframeError(
             " ".join(["no site varies, so the data cannot tell the models apart.", *sample.notes])
         )
-    notes = " ".join(sample.notes)
-    cautions = [*(words for sign, words in _WORRIES.items() if sign in notes), *cautions]
-    if match := _LOST.search(notes):
-        lost, total = (int(number.replace(",", "")) for number in match.groups())
-        if 2 * lost > total:
-            cautions.append(
-                f"Missing data cost {lost:,} of the {total:,} segregating sites. Exclude the least "
-                "complete records, or use --missing keep."
-            )
-    return Data(sample, found, tuple(decisions), tuple(cautions))
+    codes = {note.code for note in notices(sample.notes)}
+    worries = [Notice(code, words) for code, words in _WORRIES.items() if code in codes]
+    return Data(sample, found, tuple(decisions), (*worries, *cautions))

@@ -153,6 +153,27 @@ def test_a_plain_estimator_that_claims_ratios_is_really_run():
     assert np.diff(surface.log_likelihood) == pytest.approx(-2)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("estimator", "options", "recorded"),
+    [
+        ("chain", {}, "chain:effective_size=400"),
+        ("chain:effective_size=150", {}, "chain:effective_size=150"),
+        (
+            "chain:effective_size=900,budget=50",
+            {"effective_size": 120},
+            "chain:effective_size=120,budget=50.0",
+        ),
+    ],
+)
+def test_a_posterior_takes_its_settings_from_the_keywords_and_then_the_estimator(
+    estimator, options, recorded
+):
+    drawn = cf.posterior(SAMPLE, KINGMAN, estimator=estimator, seed=1, **options)
+    assert drawn.provenance.estimator == recorded
+    assert drawn.to_dict()["warning_codes"] == list(drawn.warning_codes)
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [

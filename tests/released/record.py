@@ -34,6 +34,12 @@ CHAINS = {
         DATED, CLOCK, ["theta"], estimator="chain:effective_size=100", **given
     ),
 }
+#: From format 2 on. A whole checkpoint of these holds likelihood ratios.
+RATIOS = {
+    "chain-surface": lambda **given: cf.surface(
+        SAMPLE, MODEL, GRID, "chain:target_se=0.3", **given
+    ),
+}
 SAMPLES = {
     "dated": DATED,
     "dna": cf.Sample({"ACGT": 3, "ACGA": 1}, ancestor="ACGT"),
@@ -76,10 +82,10 @@ def record(folder):
     lines = (f"{json.dumps(name)}: {json.dumps(value)}" for name, value in names().items())
     (folder / "names.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
     cf.likelihood(SAMPLE, MODEL, seed=1).save(folder / "estimate.json")
-    cf.posterior(DATED, CLOCK, ["theta"], effective_size=100, seed=1).save(
-        folder / "posterior.json"
-    )
-    for name, job in (JOBS | CHAINS).items():
+    drawn = cf.posterior(DATED, CLOCK, ["theta"], effective_size=100, seed=1)
+    drawn.save(folder / "posterior.json")
+    drawn.predictive(seed=1).save(folder / "predictive.json")
+    for name, job in (JOBS | CHAINS | RATIOS).items():
         job(seed=1, checkpoint=folder / f"{name}.checkpoint").save(folder / f"{name}.json")
     for name, sample in SAMPLES.items():
         for suffix in ("tsv", "csv", "fasta"):

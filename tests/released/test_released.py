@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 
 import pytest
-from released.record import CHAINS, JOBS, MODEL, SAMPLE, SAMPLES, names
+from released.record import CHAINS, JOBS, MODEL, RATIOS, SAMPLE, SAMPLES, names
 
 import coalframe as cf
 
@@ -44,12 +44,15 @@ def test_every_name_takes_its_old_arguments(release):
         assert {a for a, _, needed in now[name] if needed} <= {a for a, _, n in old if n}, name
 
 
-@each_recorded(["estimate", "posterior", *JOBS, *CHAINS], "json")
+@each_recorded(["estimate", "posterior", "predictive", *JOBS, *CHAINS, *RATIOS], "json")
 def test_results_open_whole(release, name, tmp_path):
     result = cf.load(release / f"{name}.json")
     then = json.loads((release / f"{name}.json").read_text())["result"]
     assert holds(saved(result, tmp_path / "again.json"), then)
     assert result.report().text() == str(result)
+    assert result.warning_codes == tuple(
+        then.get("warning_codes", ["other"] * len(then["warnings"]))
+    )
 
 
 @RELEASES
@@ -77,6 +80,14 @@ def test_a_chain_resumes_to_the_released_estimate(release, name, tmp_path):
     result, then = CHAINS[name](checkpoint=tmp_path / "kept"), cf.load(release / f"{name}.json")
     gap = result.parameters["theta"] - then.parameters["theta"]
     assert abs(gap) < 6 * then.monte_carlo_errors["theta"]
+
+
+@each_recorded(RATIOS, "checkpoint")
+def test_finished_ratios_are_taken_from_a_checkpoint(release, name, tmp_path):
+    (tmp_path / "kept").write_bytes((release / f"{name}.checkpoint").read_bytes())
+    result, then = RATIOS[name](checkpoint=tmp_path / "kept"), cf.load(release / f"{name}.json")
+    assert result.log_likelihood == pytest.approx(then.log_likelihood, abs=1e-8)
+    assert result.standard_error == pytest.approx(then.standard_error, abs=1e-8)
 
 
 @RELEASES

@@ -15,6 +15,7 @@ import numpy as np
 
 from coalframe.core.arrays import Floats
 from coalframe.core.errors import CoalframeError
+from coalframe.core.notices import Notice
 from coalframe.core.run import Run
 from coalframe.estimators.base import Estimate
 from coalframe.estimators.flow.choice import without_second_opinion
@@ -24,9 +25,10 @@ from coalframe.histories.problem import Problem
 _CHECKED_POINTS = 4
 _ALARM = 3.0  # standard errors
 _STREAM = 2**20  # a key that no round of replicates uses
-_TOO_FAR = (
+_TOO_FAR = Notice(
+    "not-converged",
     "Too far from the driving value: at this distance, reweighting came out below an independent "
-    "run by more than their errors allow."
+    "run by more than their errors allow.",
 )
 
 

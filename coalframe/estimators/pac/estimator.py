@@ -12,6 +12,7 @@ import numpy as np
 from coalframe.core.arrays import Floats
 from coalframe.core.component import integer
 from coalframe.core.errors import CoalframeError
+from coalframe.core.notices import Notice
 from coalframe.core.registry import component_field
 from coalframe.core.run import Run
 from coalframe.csds.base import CSD, absorption
@@ -24,9 +25,10 @@ from coalframe.estimators.pac.plain import plain_product
 from coalframe.histories.problem import Problem
 
 _GRID_STEP = 0.1  # in the log of the rate of absorption; interpolation is then good to 1e-8
-_APPROXIMATE = (
+_APPROXIMATE = Notice(
+    "approximate",
     "PAC is an approximation: it can miss the likelihood by several log units or more, and its "
-    "standard error covers only the choice of permutations."
+    "standard error covers only the choice of permutations.",
 )
 
 Scorer = Callable[[kernels.Orders], None]  # moves some orders through one block of levels

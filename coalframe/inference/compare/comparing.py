@@ -76,8 +76,7 @@ def compare(
 
     Returns
     -------
-    Comparison
-        A fit of each model, and a test of each against the null.
+    A `Comparison`: a fit of each model, and a test of each against the null.
     """
     samples, level = composite.as_samples(sample), check_level(level)
     if check_integer(bootstrap, "bootstrap", 0) > MAX_REPLICATES:

@@ -17,11 +17,17 @@ from coalframe.inference.fit.result import Fit
 
 @attrs.frozen
 class RatioTest:
-    """An alternative against the null. ``statistic`` is twice the log of the likelihood ratio.
+    """An alternative against the null.
 
-    ``replicates`` are the statistics of the samples simulated under the fitted null, with None
-    where a fit failed; ``doubtful`` counts those and the unreliable ones. Without replicates,
-    ``p_value`` and its standard error are None.
+    Parameters
+    ----------
+    statistic, standard_error
+        Twice the natural log of the likelihood ratio, and its Monte Carlo error.
+    p_value, p_value_error
+        From the bootstrap, or None without one.
+    replicates, doubtful
+        The statistics of the samples simulated under the fitted null, with None where a fit
+        failed; and the number of those that failed or are unreliable.
     """
 
     statistic: float
@@ -34,11 +40,16 @@ class RatioTest:
 
 @attrs.frozen
 class Comparison(Result):
-    """A fit for each coalescent, and for each but the ``null`` a test against that.
+    """Models side by side.
 
-    With several demographies, of which the first is constant, ``answer`` says what the data ask
-    for. ``verdict`` is its gist: "multiple mergers", "growth" (or "a change in size"), "both",
-    "cannot tell", "neither", or "unknown" if the comparison is not reliable.
+    Parameters
+    ----------
+    fits, null, tests
+        A `Fit` for each model by name, the null's name, and a test of each other against it.
+    answer, verdict
+        With several demographies, of which the first is constant: what the data ask for, and its
+        gist. That is "multiple mergers", "growth" (or "a change in size"), "both", "cannot tell",
+        "neither", or "unknown" if the comparison is not reliable.
     """
 
     kind: ClassVar[str] = "comparison"
@@ -62,11 +73,11 @@ class Comparison(Result):
     @property
     def delta_aic(self) -> dict[str, float]:
         """Each model's AIC above the lowest. This needs only ratios, so it is always known."""
-        own = {
+        scores = {
             name: 2 * len(fit.parameters) - getattr(self.tests.get(name), "statistic", 0.0)
             for name, fit in self.fits.items()
         }
-        return {name: value - min(own.values()) for name, value in own.items()}
+        return {name: value - min(scores.values()) for name, value in scores.items()}
 
     @property
     def best(self) -> str:

@@ -82,8 +82,7 @@ def fit(
 
     Returns
     -------
-    Fit
-        The estimates, their intervals and their Monte Carlo errors.
+    A `Fit`: the estimates, their intervals and their Monte Carlo errors.
     """
     samples = composite.as_samples(sample)
     problems = [Problem(each, model) for each in samples]

@@ -38,7 +38,12 @@ def on_one_scale(summits: Sequence[Summit], runner: Runner) -> list[Summit]:
     if len(distinct) < 2 or not summits[0].relative:
         return list(summits)
     objective, models = summits[0].objective, [summits[i].model for i in distinct]
-    (heights,) = relative(objective.samples[0], {"ratios": models}, objective.estimator, runner)
+    key = "ratios" if len(distinct) == len(summits) else f"ratios among {distinct}"
+    (heights,) = relative(objective.samples[0], {key: models}, objective.estimator, runner)
+    if len(heights) != len(models):  # an earlier release stopped its fits elsewhere
+        raise CoalframeError(
+            "the checkpoint holds ratios of other models; delete it to start again"
+        )
     scaled = []
     for summit, twin in zip(summits, twins, strict=True):
         if (height := heights[distinct.index(twin)]) is None:

@@ -27,14 +27,21 @@ def interval_drop(level: float) -> float:
 
 @attrs.frozen
 class Fit(Result):
-    """Maximum-likelihood ``parameters``, with profile ``intervals`` of nominal coverage ``level``.
+    """Maximum-likelihood estimates, each in its parameter's own unit.
 
-    ``monte_carlo_errors`` say how far another seed would move each estimate, and
-    ``interval_errors`` each end of its interval. ``log_likelihood`` and its ``standard_error``
-    come from a fresh run at the estimates; they and ``aic`` are None if the estimator is ``chain``
-    and that run is out of reach. ``boundary`` names the parameters whose maximum is at
-    an end of the range in ``searched``. ``evaluations`` are the points that the search visited,
-    or for ``chain`` some of its draws, with their smoothed values.
+    Parameters
+    ----------
+    parameters, intervals, level
+        The estimates, their profile intervals, and the nominal coverage of those.
+    monte_carlo_errors, interval_errors
+        How far another seed would move each estimate, and each end of its interval.
+    log_likelihood, standard_error, aic
+        From a fresh run at the estimates, in natural logs. They are None if the estimator gives
+        ratios and that run is out of reach.
+    searched, boundary
+        The ranges that were searched, and the parameters whose maximum is at an end of theirs.
+    evaluations
+        The points that the search visited; or for ``chain``, some draws with smoothed values.
     """
 
     kind: ClassVar[str] = "fit"
@@ -60,8 +67,10 @@ class Fit(Result):
     @property
     def model(self) -> Model:
         """The fitted model. After `load`, it is built again from its specs."""
-        own = self.provenance
-        return self._model or Model(own.coalescent, own.mutation, own.demography, own.timescale)
+        saved = self.provenance
+        return self._model or Model(
+            saved.coalescent, saved.mutation, saved.demography, saved.timescale
+        )
 
     @property
     def clock_rate(self) -> float | None:

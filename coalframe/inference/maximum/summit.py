@@ -79,8 +79,9 @@ def _judge(reading: Reading, search: Search, peaks: Peaks, ends: list[tuple[End,
     if shaky:
         reading.distrust(
             f"{count} failed or did not converge, among them those at {', '.join(shaky)}. Such "
-            "values are usually too low, so the estimates may be off and the intervals too narrow.",
-            _MORE_WORK + refusal,
+            "values are usually too low, so the estimates may be off and the intervals too "
+            f"narrow.{refusal}",
+            _MORE_WORK,
         )
     elif bad:
         reading.doubts.append(

@@ -32,16 +32,23 @@ _BARE = "this posterior was saved without its genealogies and its sample; draw i
 
 @attrs.frozen(slots=False)
 class Posterior(Result):
-    """``draws`` of each free parameter and of ``root_age``, as arrays of shape (chains, draws).
+    """Draws of the free parameters and the genealogy, with their summaries.
 
-    ``intervals`` hold the share ``level`` of the draws, with equal tails. ``monte_carlo_errors``
-    are those of the ``means``. ``effective_sizes`` (bulk), ``tail_sizes`` and ``r_hats`` are
-    rank-normalised. ``priors`` says in words what was assumed. The root's age is in coalescent
-    units before the latest sample. With a timescale there are also ``root_age_years``, and
-    ``clock_rate`` in mutations a year over all the sites. ``effort`` is in nominal core-seconds.
-
-    Ancestry and trees rest on the `genealogies` that were kept. ``forest`` and ``setting`` hold
-    those, the sample and the model, so that a saved posterior can do all that a new one does.
+    Parameters
+    ----------
+    draws
+        An array (chains, draws) for each free parameter, and for ``root_age`` in coalescent units
+        before the latest sample. With a timescale there are also ``root_age_years``, and
+        ``clock_rate`` in mutations a year over all the sites.
+    means, monte_carlo_errors, intervals, level
+        The means, their errors, and intervals with equal tails that hold this share of the draws.
+    effective_sizes, tail_sizes, r_hats
+        The rank-normalised diagnostics, in the bulk and in the tails.
+    priors, effort
+        What was assumed, in words; and the work done, in nominal core-seconds.
+    forest, setting
+        The `genealogies`, the sample and the model, with which a saved posterior does all that a
+        new one does.
     """
 
     kind: ClassVar[str] = "posterior"
@@ -153,7 +160,7 @@ class Posterior(Result):
     def to_dict(self) -> dict[str, Any]:
         """The summaries as plain values, for JSON, with the ten likeliest ``ancestors``."""
         names = [n for n in attrs.fields_dict(Posterior) if n not in ("draws", "forest", "setting")]
-        content = {name: getattr(self, name) for name in names}
+        content = {name: getattr(self, name) for name in (*names, "warning_codes")}
         if self.forest is None:
             return dict(plain(content))
         chances: dict[str, Mapping[Any, Chance]] = {
@@ -162,8 +169,10 @@ class Posterior(Result):
         }
         content["genealogies"] = len(self.genealogies)
         content["mutation_ages"] = {str(k): v._asdict() for k, v in self.mutation_ages.items()}
-        for name, own in chances.items():
-            content[name] = {str(k): {"chance": float(v), "error": v.error} for k, v in own.items()}
+        for name, outcomes in chances.items():
+            content[name] = {
+                str(k): {"chance": float(v), "error": v.error} for k, v in outcomes.items()
+            }
         return dict(plain(content))
 
     @property

@@ -107,8 +107,7 @@ def posterior(
 
     Returns
     -------
-    Posterior
-        The draws, their summaries and diagnostics, and the genealogies that were kept.
+    A `Posterior`: the draws, their summaries and diagnostics, and the genealogies that were kept.
     """
     if isinstance(sample, list | tuple):
         if len(sample) != 1:

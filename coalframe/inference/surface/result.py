@@ -21,9 +21,14 @@ _MAX_ROWS = 200  # printed
 class Surface(Result):
     """Log-likelihoods on a grid: each array has one axis for each key of ``grid``, in order.
 
-    Where the estimator gave up, ``log_likelihood`` is -inf, ``standard_error`` is inf and
-    ``reliable`` is false. ``drivers`` are the driving values, if the ``method`` has any. The
-    values are ``relative`` to the best if the likelihood itself was out of a chain's reach.
+    Parameters
+    ----------
+    log_likelihood, standard_error, reliable
+        In natural logs. Where the estimator gave up, they are -inf, inf and false.
+    method, drivers
+        How the points were computed, and the driving values if the method has any.
+    relative
+        Whether the values are differences from the best, as the likelihood was out of reach.
     """
 
     kind: ClassVar[str] = "surface"
@@ -43,8 +48,8 @@ class Surface(Result):
     @property
     def label(self) -> str:
         """What the values are."""
-        own = text.likelihood_label(self.approximate, self.provenance)
-        return "relative " * self.relative + own
+        name = text.likelihood_label(self.approximate, self.provenance)
+        return "relative " * self.relative + name
 
     @property
     def best(self) -> dict[str, float]:

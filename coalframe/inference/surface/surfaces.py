@@ -70,8 +70,7 @@ def surface(
 
     Returns
     -------
-    Surface
-        The natural log of the likelihood at each point, with its standard error.
+    A `Surface`: the natural log of the likelihood at each point, with its standard error.
     """
     samples = composite.as_samples(sample)
     problems = [Problem(each, model) for each in samples]

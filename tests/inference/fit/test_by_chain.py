@@ -26,6 +26,26 @@ def test_estimates_and_intervals_are_those_of_the_exact_likelihood(free, level):
             assert abs(own - exact) <= 4 * error + 1e-9
 
 
+@pytest.mark.slow
+def test_sampling_stops_when_the_error_is_under_three_percent_of_the_interval():
+    sample = cf.simulate(MODEL.replace(theta=5, alpha=1.1), 60, 1, seed=1)
+    fit = cf.fit(sample, MODEL, ["alpha"], "chain:absolute_budget=0", seed=1)
+    low, high = fit.intervals["alpha"]
+    assert 0 < fit.monte_carlo_errors["alpha"] <= 0.03 * (high - low)
+
+
+@pytest.mark.slow
+def test_sampling_on_a_plateau_stops_at_four_times_the_effective_size():
+    labels, silent = [], cf.Sample({"0": 1, "1": 1})  # a pair says nothing about α
+    estimator = "chain:absolute_budget=0,effective_size=500"
+    fit = cf.fit(
+        silent, MODEL, ["alpha"], estimator, seed=1, progress=lambda *s: labels.append(s[0])
+    )
+    wanted = {int(label.split()[-1].replace(",", "")) for label in labels if " of " in label}
+    assert max(wanted) == 2000
+    assert fit.reliable and {"flat-surface", "noisy-estimate"} <= set(fit.warning_codes)
+
+
 def test_a_fit_is_kept_when_the_likelihood_is_out_of_reach(tmp_path):
     found = cf.fit(SMALL, MODEL, ["theta"], "chain:absolute_budget=0", seed=1)
     assert (found.log_likelihood, found.aic, found.reliable) == (None, None, True)

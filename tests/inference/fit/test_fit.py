@@ -184,3 +184,11 @@ def test_a_real_alignment_is_fitted_at_least_as_well_as_a_reference_point():
     model = cf.Model("beta:alpha=1.5", "jc69:theta=0.5")
     fit = cf.fit(sample, model, ["theta"], "flow:target_se=0.03", seed=1)
     assert fit.reliable and fit.log_likelihood > -956.742 - 4 * fit.standard_error
+
+
+@pytest.mark.parametrize("verb", [cf.fit, cf.posterior])
+@pytest.mark.parametrize("bounds", [{"alpha": (1, 1.0000000000001)}, {"growth": (0, 1e-9)}])
+def test_bounds_that_are_too_close_are_refused(verb, bounds):
+    model = cf.Model("beta:alpha=1", "flip:theta=1", "exponential:growth=0")
+    with pytest.raises(cf.CoalframeError, match="too close to search"):
+        verb(SMALL, model, list(bounds), bounds=bounds)
