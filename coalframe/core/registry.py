@@ -148,7 +148,7 @@ class Registry:
         keys = sorted(self._entries, key=lambda key: (KINDS.index(key[0]), key[1]))
         return [entry for key in keys for entry in self._entries[key]]
 
-    def ready(self, kind: str) -> list[type[Component]]:
+    def ready(self, kind: str) -> list[Any]:
         """The classes of this kind that need no option: the built-in ones first, as they came."""
         claims = [c for (of, _), rivals in self._entries.items() if of == kind for c in rivals]
         claims.sort(key=lambda claim: claim.source != GROUP)
@@ -253,6 +253,14 @@ def register(component: type[C]) -> type[C]:
     """Make a component known by name without packaging it. Works as a class decorator."""
     registry().define(_verified(component))
     return component
+
+
+def class_of(interface: Any, name: str, doc: str | None, **members: Any) -> Any:
+    """Make a built-in class that has no fields, from values and plain functions."""
+    members = {k: staticmethod(v) if callable(v) else v for k, v in members.items()}
+    members["__reduce__"] = lambda _: (resolve, (interface, name))  # as no module holds the class
+    members |= {"name": name, "__doc__": doc, "__module__": interface.__module__}
+    return type(name, (interface,), members)
 
 
 def is_built_in(component: type[Component]) -> bool:

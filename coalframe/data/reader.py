@@ -15,9 +15,11 @@ from coalframe.core.errors import CoalframeError
 from coalframe.core.registry import registry, resolve
 from coalframe.data.assemble import assemble
 from coalframe.data.dates.assign import ORDERS, UNDATED
-from coalframe.data.formats import arrays, base, standard, trees
+from coalframe.data.formats import arrays, base, trees
 from coalframe.data.formats.base import Format
 from coalframe.data.formats.detect import detect
+from coalframe.data.formats.standard import BY_NAME
+from coalframe.data.formats.tables import table
 from coalframe.data.parsing import limits, text, titles
 from coalframe.data.parsing.messages import printable
 from coalframe.data.parsing.records import Options, Parsed
@@ -140,8 +142,8 @@ def _format(value: str | Format) -> Format:
 def _from_file(path: Path, format: Format | None, options: Options, notes: list[str]) -> Parsed:
     # In a list, so that decoding can let the bytes go.
     data = [text.load(path)]
-    if isinstance(format, standard.Table) and standard.Workbook().detect(data[0]):
-        format = standard.Workbook()  # which holds a table, and passes on its name
+    if format and format.parse is table.parse and BY_NAME["xlsx"].detect(data[0]):
+        format = BY_NAME["xlsx"]  # which holds a table, and passes on its name
     if format is None:
         format, content = detect(data, notes)
     else:
@@ -160,7 +162,7 @@ def _from_object(source: Any, options: Options) -> Parsed:
         raise CoalframeError(
             f"read takes a path, a NumPy array or a tree sequence, not a {type(source).__name__}"
         )
-    format = standard.NumPy() if is_array else standard.TreeSequence()
+    format = BY_NAME["npy" if is_array else "trees"]
     if options.format not in (None, format.name):
         raise CoalframeError(f"the format {options.format} does not apply to an object in memory")
     if options.columns:
@@ -173,7 +175,7 @@ def _check_applicable(format: Format, options: Options) -> None:
     given = {"replicate": options.replicate not in (None, 1), "diploid": options.diploid}
     for option in filter(given.get, given):
         if option not in format.takes:
-            formats: list[Any] = registry().ready(Format.kind)
+            formats = registry().ready(Format.kind)
             names = ", ".join(other.name for other in formats if option in other.takes)
             raise CoalframeError(f"the {option} option is for {names}; this is {format.name}")
 

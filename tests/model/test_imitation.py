@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 import pytest
-from coalframe.inference.posterior.checks.statistics import Reading, statistics
 
 import coalframe as cf
 from coalframe.model.imitation import Imitator, simulate_like
+from coalframe.plugin import Polymorphism
 
 
 def test_replicates_of_unrooted_data_are_unrooted():
@@ -32,14 +32,14 @@ def test_replicates_miss_the_alleles_that_the_data_miss_at_each_date():
 @pytest.mark.parametrize("mutation", ["jc69:theta=2", "hky-gamma:theta=9,kappa=5,shape=0.3"])
 def test_leaving_out_constant_sites_keeps_the_law_of_the_others(mutation):
     sample = cf.Sample({"ACGTACGTAC": 3, "?????CGTAA": 3})
-    model, reading = cf.Model("beta:alpha=1.5", mutation), Reading(False, False, frozenset("?"))
-    imitator, names = Imitator(sample, model.mutation.encode(sample)), ["segregating_sites"]
-    names += ["pairwise_differences", "haplotypes"]
+    model = cf.Model("beta:alpha=1.5", mutation)
+    imitator = Imitator(sample, model.mutation.encode(sample))
 
     def figures(seeds, whole):
         drawn = [imitator.draw(model, seed, whole=whole) for seed in seeds]
         assert all(own.sites == 10 for own in drawn) == whole
-        return np.array([[statistics(own, reading).numbers[k] for k in names] for own in drawn])
+        views = [Polymorphism(sample, rooted=False) for sample in drawn]
+        return np.array([[len(v.known), v.diversity, len(v.haplotype_counts)] for v in views])
 
     whole, short = figures(range(500), True), figures(range(500, 1000), False)
     errors = np.sqrt((whole.var(axis=0) + short.var(axis=0)) / 500)

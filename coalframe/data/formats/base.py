@@ -30,10 +30,7 @@ class Format(Component):
     def detect(self, content: Any, /) -> bool:
         """Say whether a file is in this format. By default none is, and users must name it.
 
-        Parameters
-        ----------
-        content
-            The whole file, as `parse` would get it. It may be large, and of any kind.
+        The ``content`` is as in `parse`, but may be that of any kind of file, and large.
 
         Returns
         -------

@@ -1,16 +1,30 @@
-"""The signs by which the built-in formats of text are known."""
+"""The signs by which the built-in formats are known."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import islice, pairwise
+from typing import Any
 
 from coalframe.data.formats import aligners, migrate, ms
 from coalframe.data.formats.phylip import SIZES
+from coalframe.data.formats.tables.workbook import is_workbook
 from coalframe.data.formats.tables.written import VERBATIM
 from coalframe.data.parsing.text import lines
 
+# What begins one of the opening lines. Of several marks in a file, the first counts.
+_MARKS = {
+    "fasta": ">",
+    "nexus": r"#\s*nexus\b|begin\s+(?:data|taxa|characters)\s*;",
+    "vcf": r'"?##fileformat=vcf|"?#chrom"?\s+"?pos"?\s+"?id"?\s',
+    "arlequin": r"\[profile\]",
+    "stockholm": r"# stockholm \d",
+    "mega": r"#mega[0-9x]*\s*(?:$|[!\[]|title)",
+    "clustal": r"clustal[\swx]|muscle\s\(",
+}
+_ANY_MARK = "(?i)" + "|".join(f"(?P<{name}>{mark})" for name, mark in _MARKS.items())
 # A line 'Pop', and then a name, a comma and genotypes.
 _GENEPOP = (
     r"(?:.*\n){2,}?[ \t]*pop\b[^\n,]*\n\s*+"
@@ -43,11 +57,9 @@ def _opening(text: str) -> Iterator[str]:
             return
 
 
-def first_mark(text: str, marks: list[str]) -> str | None:
-    """Which of these regular expressions is the first to begin one of the opening lines."""
-    pattern = re.compile("|".join(f"({mark})" for mark in marks), re.IGNORECASE)
-    match = next(filter(None, (pattern.match(line[:200]) for line in _opening(text))), None)
-    return marks[match.lastindex - 1] if match and match.lastindex else None
+def _is_marked(name: str, text: str) -> bool:
+    match = next(filter(None, (re.match(_ANY_MARK, line[:200]) for line in _opening(text))), None)
+    return match is not None and match.lastgroup == name
 
 
 def unreadable(text: str) -> str | None:
@@ -62,12 +74,12 @@ def _content(text: str) -> list[str]:
     return [] if unreadable(text) else [line for line in _opening(text) if line[:1] not in "#;"]
 
 
-def is_ms(text: str) -> bool:
+def _is_ms(text: str) -> bool:
     content = _content(text)
     return bool(content) and ("//" in content or any(ms.replicates(text)))
 
 
-def is_migrate(text: str) -> bool:
+def _is_migrate(text: str) -> bool:
     """Two numbers, the length of each locus, and the size of the first population."""
     content = _content(text)
     sizes = migrate.SIZES.fullmatch(content[0]) if len(content) > 3 else None
@@ -82,7 +94,7 @@ def is_migrate(text: str) -> bool:
     return len(re.findall("[0-9]+", content[1])) == int(sizes[2]) and bool(bases) and named
 
 
-def is_phylip(text: str) -> bool:
+def _is_phylip(text: str) -> bool:
     """PHYLIP opens with two numbers, but so does a table of 0/1 haplotypes and counts."""
     content = _content(text)
     sizes = SIZES.fullmatch(content[0]) if len(content) > 1 else None
@@ -97,7 +109,7 @@ def is_phylip(text: str) -> bool:
     return width != len(sizes[2]) and (width == int(sizes[2]) > 2 or width >= 10)
 
 
-def is_clustal(text: str) -> bool:
+def _is_clustal(text: str) -> bool:
     """Under any first line: names and bases, with a sign that they are no table.
 
     That is a title about an alignment, a line of conservation marks, a second block of the same
@@ -132,3 +144,16 @@ def is_clustal(text: str) -> bool:
     return apart and (
         any(numbers) or re.search("align|clustal", title[:1000], re.IGNORECASE) is not None
     )
+
+
+#: Whether a file is in a format, by the format's name. Tables have no sign.
+TESTS: dict[str, Callable[[Any], bool]] = {
+    **{name: partial(_is_marked, name) for name in _MARKS},
+    "clustal": lambda text: _is_marked("clustal", text) or _is_clustal(text),
+    "ms": _is_ms,
+    "migrate": _is_migrate,
+    "phylip": _is_phylip,
+    "xlsx": is_workbook,
+    "npy": lambda data: data.startswith(b"\x93NUMPY"),
+    "trees": lambda data: data.startswith(b"\x89KAS\r\n\x1a\n"),
+}

@@ -30,27 +30,12 @@ class Check(Component):
     too_high: ClassVar[str] = "too high a value of {title}"
 
     def applies(self, data: Polymorphism) -> bool:
-        """Say whether the check has a meaning for these data. By default it has for all.
-
-        Parameters
-        ----------
-        data
-            The `Polymorphism` of the observed sample.
-
-        Returns
-        -------
-        False to leave the check out.
-        """
+        """Say whether the check has a meaning for the observed ``data``, or is to be left out."""
         return True
 
     @abstractmethod
     def statistic(self, data: Polymorphism) -> Any:
-        """Measure one sample, without being told whether it was observed or simulated.
-
-        Parameters
-        ----------
-        data
-            The sample's `Polymorphism`. A simulation may have no site that varies.
+        """Measure the ``data`` of one sample, observed or simulated, in which no site need vary.
 
         Returns
         -------
