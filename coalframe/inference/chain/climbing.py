@@ -27,7 +27,9 @@ from coalframe.inference.space import Axis, Space
 # Drawing stops when another seed would move each estimate by at most this share of its interval.
 # That holds at the usual effective size, and shrinks as the root of another.
 _PRECISION, _USUAL_SIZE = 0.03, 800
-_MOST_DRAWS = 4  # times the effective size: on a plateau, no number would settle an estimate
+# On a plateau that never happens, so precision has a budget: a multiple of the effective size,
+# and a share of the core-seconds that the chains may take to converge.
+_MOST_DRAWS, _MOST_WORK = 4, 1 / 20
 _COVERED = 2.5  # log units below the peak, down to which plain draws are enough
 _NEAR = 0.02  # of the draws' range: nearer than this to a bound, they reach it
 _MORE_WORK = "Allow more work with chain:budget=... (core-seconds), or narrow the bounds."
@@ -70,10 +72,11 @@ def climb(objective: Objective, runner: Runner, drop: float, size: float, budget
             for i, (name, pair) in enumerate(zip(space.axes, ends, strict=False))
             if any(not e.crossed and e.point[i] not in (space.low[i], space.high[i]) for e in pair)
         ]
-        shortfall = max(_shortfall(reading) * size / _USUAL_SIZE, _MOST_DRAWS * bool(short))
-        reached = run.least_size
-        if shortfall > 1:
-            run.draw(min(1.2 * shortfall * reached, _MOST_DRAWS * size))
+        shortfall, reached = _shortfall(reading) * size / _USUAL_SIZE, run.least_size
+        if short or shortfall > 1:
+            affordable = _MOST_WORK * budget / run.spent
+            growth = _MOST_DRAWS if short else min(1.2 * shortfall, affordable)
+            run.draw(min(growth * reached, _MOST_DRAWS * size))
         if run.least_size == reached:  # the estimates are precise, or no more could be drawn
             break
     if faults := run.faults():
