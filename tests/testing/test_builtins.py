@@ -14,9 +14,13 @@ QUICKER = {
     "chain": ["chain:target_se=0.2"],
     "smc": ["smc:target_se=0.03"],
 }
+COMPONENTS = [
+    pytest.param(component, marks=[pytest.mark.slow] * (component.name == "chain"))
+    for component in coalframe_components()
+]
 
 
-@pytest.mark.parametrize("component", coalframe_components(), ids=lambda c: f"{c.kind}-{c.name}")
+@pytest.mark.parametrize("component", COMPONENTS, ids=lambda c: f"{c.kind}-{c.name}")
 def test_contracts(component):
     specs = QUICKER.get(component.name, ())
     examples = [resolve(component, spec) for spec in specs]
