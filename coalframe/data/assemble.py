@@ -14,7 +14,7 @@ from coalframe.data.parsing.alleles import is_plain
 from coalframe.data.parsing.choose import choose
 from coalframe.data.parsing.messages import several
 from coalframe.data.parsing.records import Haplotype, Options, Parsed
-from coalframe.data.sample import Sample, labelled
+from coalframe.data.sample import Sample, from_cohorts, labelled
 from coalframe.data.sites import missing, suspects
 from coalframe.data.sites.alignment import Alignment
 from coalframe.data.sites.conflicts import conflicts
@@ -51,10 +51,7 @@ def assemble(parsed: Parsed, options: Options) -> Sample:
     groups: dict[float | None, Counter[Haplotype]] = defaultdict(Counter)
     for record, row in alignment.members:
         groups[record.year][finished[row]] += record.copies
-    if None in groups:
-        sample = Sample(groups[None], ancestor=root, notes=notes)
-    else:
-        sample = Sample.dated(groups, ancestor=root, notes=notes)
+    sample = from_cohorts(groups, ancestor=root, notes=notes)
     named = ((r.year, finished[row], r.name, r.copies) for r, row in alignment.members)
     return labelled(sample, named, alignment.positions)
 

@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from coalframe.core.arrays import Array, Ints
-from coalframe.data.sample import Sample
+from coalframe.data.sample import Sample, cohorts_of, from_cohorts
 
 
 class Differences(NamedTuple):
@@ -18,13 +18,13 @@ class Differences(NamedTuple):
     table: Array  # [haplotype, one of those sites]: symbols
 
 
-def symbols(alleles: Sequence[str]) -> Array:
+def symbols(alleles: Sequence[str] | Array) -> Array:
     if isinstance(alleles, str):
         return np.frombuffer(alleles.encode("utf-32-le", "surrogatepass"), dtype="<U1")
-    return np.array(alleles)
+    return np.asarray(alleles)
 
 
-def differences(haplotypes: Sequence[Sequence[str]]) -> Differences:
+def differences(haplotypes: Sequence[Sequence[str] | Array]) -> Differences:
     """It works a row at a time, so that whole genomes are never held as a table."""
     first, differing = symbols(haplotypes[0]), np.zeros(len(haplotypes[0]), dtype=bool)
     for haplotype in haplotypes:
@@ -49,7 +49,7 @@ class StoredSample:
         rows = list(map(sample.alleles, sample.counts))
         separator, found = "" if isinstance(rows[0], str) else " ", differences(rows)
         number = {text: i for i, text in enumerate(sample.counts)}
-        cohorts: Any = sample.dates or {None: sample.counts}
+        cohorts = cohorts_of(sample)
         return cls(
             separator,
             next(iter(sample.counts)),
@@ -69,6 +69,4 @@ class StoredSample:
         cohorts: dict[Any, dict[Any, int]] = {}
         for date, row, count in self.counts:
             cohorts.setdefault(date, {})[haplotypes[row]] = count
-        if None in cohorts:
-            return Sample(cohorts[None], ancestor=self.ancestor)
-        return Sample.dated(cohorts, ancestor=self.ancestor)
+        return from_cohorts(cohorts, ancestor=self.ancestor)

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, NoReturn
 import attrs
 
 from coalframe.core.errors import CoalframeError
+from coalframe.data.parsing.messages import quote
 
 _ONE_ALLELE = re.compile(r"0|-?[1-9][0-9]*|\?")
 # Years past this are no dates, and their differences would lose their precision.
@@ -82,8 +83,8 @@ class Sample:
         if len(lengths) > 1:
             (a, first), (b, second), *_ = lengths.items()
             raise CoalframeError(
-                f"haplotypes differ in length: {_short(first)} has {a} sites "
-                f"and {_short(second)} has {b}"
+                f"haplotypes differ in length: {quote(first, 30)} has {a} sites "
+                f"and {quote(second, 30)} has {b}"
             )
         self.__attrs_init__(merged, root, next(iter(lengths)), tuple(notes), spaced, None)
 
@@ -149,22 +150,29 @@ class Sample:
     def joined(self, other: Sample) -> Sample:
         """The lineages of both samples together. Either both have dates, or neither."""
         spaced, notes = self._spaced or other._spaced, self.notes + other.notes
-        if self.dates is None and other.dates is None:
-            counts = Counter(self.counts) + Counter(other.counts)
-            return Sample(_keyed(counts, spaced), ancestor=self.ancestor, notes=notes)
-        if self.dates is None or other.dates is None:
+        if (self.dates is None) != (other.dates is None):
             raise CoalframeError(
                 "a dated sample cannot be joined with haplotypes that have no date"
             )
-        groups = {
-            date: _keyed(Counter(self.dates.get(date)) + Counter(other.dates.get(date)), spaced)
-            for date in {*self.dates, *other.dates}
-        }
-        return Sample.dated(groups, ancestor=self.ancestor, notes=notes)
+        groups: dict[Any, Counter[Any]] = defaultdict(Counter)
+        for date, counts in (*cohorts_of(self).items(), *cohorts_of(other).items()):
+            groups[date].update(_keyed(counts, spaced))
+        return from_cohorts(groups, ancestor=self.ancestor, notes=notes)
 
     def __repr__(self) -> str:
         dates = "" if self.dates is None else f", dates={len(self.dates)}"
         return f"Sample(n={self.n}, sites={self.sites}, haplotypes={len(self.counts)}{dates})"
+
+
+def cohorts_of(sample: Sample) -> Mapping[Any, Mapping[str, int]]:
+    """The counts of each date, the latest first. An undated sample has the one date None."""
+    return sample.dates or {None: sample.counts}
+
+
+def from_cohorts(cohorts: Mapping[Any, Mapping[Any, int]], **keywords: Any) -> Sample:
+    """Undo `cohorts_of`. The keywords are those of `Sample`."""
+    undated = None in cohorts
+    return Sample(cohorts[None], **keywords) if undated else Sample.dated(cohorts, **keywords)
 
 
 def labelled(
@@ -196,7 +204,7 @@ def _merge(counts: Mapping[Any, int]) -> _Frozen:
         text = _text(haplotype)
         if isinstance(count, bool) or not isinstance(count, Integral) or count < 0:
             raise CoalframeError(
-                f"the count of haplotype {_short(text)} must be a whole number, "
+                f"the count of haplotype {quote(text, 30)} must be a whole number, "
                 f"not negative; got {count!r}"
             )
         if count:
@@ -219,7 +227,3 @@ def _needs_spaces(texts: list[str]) -> bool:
         return True
     ragged = len({len(text) for text in texts}) > 1 or any(text[0] == "-" for text in texts)
     return ragged and all(len(text) <= 4 and _ONE_ALLELE.fullmatch(text) for text in texts)
-
-
-def _short(text: str) -> str:
-    return repr(text if len(text) <= 30 else text[:27] + "...")

@@ -17,7 +17,7 @@ from coalframe.data.formats import fasta
 from coalframe.data.formats.tables import written
 from coalframe.data.parsing.alleles import is_plain
 from coalframe.data.parsing.messages import printable, quote
-from coalframe.data.sample import Sample
+from coalframe.data.sample import Sample, cohorts_of
 
 _FORMATS = {"tsv": "tsv", "table": "tsv", "csv": "csv", "fasta": "fasta"}
 _SUFFIXES = {".csv": "csv"} | dict.fromkeys((".fasta", ".fa", ".fas", ".fna", ".fsa"), "fasta")
@@ -133,10 +133,9 @@ def _fasta(sample: Sample, spaced: bool, verbatim: bool, kept: bool) -> Iterator
 
 def _entries(sample: Sample) -> Iterator[tuple[str, int, str]]:
     """Each haplotype with its count and the text of its date, which is empty if it has none."""
-    groups = [(repr(date), counts) for date, counts in (sample.dates or {}).items()]
-    for date, counts in groups or [("", sample.counts)]:
+    for date, counts in cohorts_of(sample).items():
         for haplotype, count in counts.items():
-            yield haplotype, count, date
+            yield haplotype, count, "" if date is None else repr(date)
 
 
 def _save(path: Path, content: Iterable[str]) -> None:

@@ -11,6 +11,7 @@ from __future__ import annotations
 
 import copy
 import functools
+import itertools
 import math
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
@@ -87,7 +88,7 @@ class Problem:
         self.sample, self.model, self.n = sample, model, sample.n
         self.encoded = model.mutation.encode(sample)
         self.loci = self.encoded.loci
-        self.haplotypes, self.counts = _distinct(self.encoded.haplotypes, sample)
+        self.haplotypes, self.counts, self.row_of = _distinct(self.encoded.haplotypes, sample)
         self.rates = Rates(model.coalescent, self.n)
         self._remembered: dict[Hashable, Any] = {}
         self._check_possible()
@@ -101,6 +102,14 @@ class Problem:
         other = copy.copy(self)
         other.model, other.rates, other._remembered = model, Rates(model.coalescent, self.n), {}
         return other
+
+    def with_known_rates(self) -> Iterator[Problem]:
+        """A problem for each choice of the sites' factors, all equally likely; or this one."""
+        loci = self.loci
+        for choices in itertools.product(range(len(loci.factors)), repeat=len(loci)):
+            known = copy.copy(self)
+            known.loci = loci.given(choices) if loci.random_rates else loci
+            yield known
 
     def _check_possible(self) -> None:
         loci = self.loci
@@ -193,12 +202,9 @@ class Problem:
     def cohorts(self) -> tuple[Array, Array]:
         """The years from each date to the latest, rising; and the counts [date, haplotype]."""
         dates = self.sample.dates or {0.0: self.sample.counts}
-        number = {row.tobytes(): i for i, row in enumerate(self.haplotypes)}
-        rows = zip(self.sample.counts, np.asarray(self.encoded.haplotypes, np.uint8), strict=True)
-        index = {name: number[row.tobytes()] for name, row in rows}
         counts = np.zeros((len(dates), len(self.counts)), np.int64)
         for own, cohort in zip(counts, dates.values(), strict=True):
-            np.add.at(own, [index[name] for name in cohort], list(cohort.values()))
+            np.add.at(own, [self.row_of[name] for name in cohort], list(cohort.values()))
         return max(dates) - np.array(list(dates), dtype=float), counts
 
     @functools.cached_property
@@ -257,11 +263,16 @@ class Problem:
             yield configuration(dict(zip(haplotypes, losses.tolist(), strict=True))), None, log_rate
 
 
-def _distinct(haplotypes: Array, sample: Sample) -> tuple[Array, Array]:
-    """Distinct rows and their counts, the commonest first, whatever the order of the input."""
+def _distinct(haplotypes: Array, sample: Sample) -> tuple[Array, Array, dict[str, int]]:
+    """Distinct rows, their counts, and the row of each of the sample's haplotypes.
+
+    The commonest come first, whatever the order of the input.
+    """
+    numbers = np.asarray(haplotypes, np.uint8)
+    keys = {name: row.tobytes() for name, row in zip(sample.counts, numbers, strict=True)}
     counts: Counter[bytes] = Counter()
-    for row, count in zip(np.asarray(haplotypes, np.uint8), sample.counts.values(), strict=True):
-        counts[row.tobytes()] += count
-    order = sorted(counts, key=lambda row: (-counts[row], row))
-    rows = np.array([np.frombuffer(row, dtype=np.uint8) for row in order])
-    return rows, np.array([counts[row] for row in order])
+    for name, key in keys.items():
+        counts[key] += sample.counts[name]
+    order = {key: i for i, key in enumerate(sorted(counts, key=lambda key: (-counts[key], key)))}
+    rows = np.array([np.frombuffer(key, dtype=np.uint8) for key in order])
+    return rows, np.array([counts[key] for key in order]), {h: order[keys[h]] for h in keys}

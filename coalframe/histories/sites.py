@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from coalframe.core.arrays import Array, Ints
+from coalframe.data.sites.variation import overlaps
 from coalframe.histories.problem import Problem
 
 
@@ -74,11 +75,7 @@ def contested(problem: Problem) -> Array:
     table = guessed(problem)
     rows, sites = np.nonzero(table != table[0])
     splits, column = np.unique(sites * 256 + table[rows, sites], return_inverse=True)
-    carriers = np.zeros((len(table), len(splits)), np.float32)
-    carriers[rows, column] = 1
-    sizes, clashing = carriers.sum(axis=0), np.zeros(len(splits), dtype=bool)
-    for start in range(0, len(splits), 512):
-        block = slice(start, start + 512)
-        shared = carriers[:, block].T @ carriers
-        clashing[block] = ((shared > 0) & (shared < sizes) & (shared < sizes[block, None])).any(1)
+    carriers = np.zeros((len(splits), len(table)), np.float32)
+    carriers[column, rows] = 1
+    clashing = [row.any() for block in overlaps(carriers, np.arange(len(splits))) for row in block]
     return np.isin(np.arange(table.shape[1]), splits[clashing] // 256)

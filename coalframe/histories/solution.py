@@ -6,7 +6,6 @@ levels, and mutations couple the configurations of one level.
 
 from __future__ import annotations
 
-import copy
 import itertools
 import math
 from typing import NamedTuple
@@ -46,13 +45,10 @@ def _log(probability: float) -> float:
 
 
 def solve_averaged(problem: Problem) -> float:
-    """The sample's log probability, averaged over every choice of the sites' factors."""
-    loci, known, probabilities = problem.loci, copy.copy(problem), []
+    """The sample's log probability, averaged over every choice of any factors on its rates."""
     _check_size(problem)
-    for choices in itertools.product(range(len(loci.factors)), repeat=len(loci)):
-        known.loci = loci.given(choices)
-        probabilities.append(solve(known).unordered(problem.start))
-    return _log(float(np.mean(probabilities)))
+    solutions = map(solve, problem.with_known_rates())
+    return _log(float(np.mean([solution.unordered(problem.start) for solution in solutions])))
 
 
 def solve(problem: Problem) -> Solution:

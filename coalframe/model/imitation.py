@@ -9,7 +9,7 @@ import numpy as np
 
 from coalframe.core.arrays import Array
 from coalframe.data.parsing.records import UNKNOWN
-from coalframe.data.sample import Sample
+from coalframe.data.sample import Sample, cohorts_of, from_cohorts
 from coalframe.model.model import Model
 from coalframe.model.simulation import draw_sites
 from coalframe.mutation.base import Encoded
@@ -34,28 +34,24 @@ class Imitator:
         sample = self._sample
         sizes = {date: sum(own.values()) for date, own in (sample.dates or {}).items()}
         drawn, kept = draw_sites(model, sample.n, sample.sites, sizes or None, seed, whole=whole)
-        found = _cohorts(drawn)
+        found: dict[Any, Any] = dict(cohorts_of(drawn))
         if self._unrooted:  # 0 and 1 would give the root away
             bases = str.maketrans("01", "AG")
             found = {d: {h.translate(bases): k for h, k in own.items()} for d, own in found.items()}
         elif self._holes:
             holes = {h: own if kept is None else own[kept] for h, own in self._holes.items()}
             rng = np.random.default_rng([seed, 1])
-            for date, own in _cohorts(sample).items():
+            for date, own in cohorts_of(sample).items():
                 texts, masks = list(Counter(found[date]).elements()), list(Counter(own).elements())
                 pairs = zip(texts, rng.permutation(len(masks)).tolist(), strict=True)
                 found[date] = Counter(_masked(drawn.alleles(h), holes[masks[i]]) for h, i in pairs)
         else:
             return drawn
-        return Sample.dated(found) if sample.dates else Sample(found[None])
+        return from_cohorts(found)
 
 
 def simulate_like(sample: Sample, model: Model, seed: int) -> Sample:
     return Imitator(sample, model.mutation.encode(sample)).draw(model, seed)
-
-
-def _cohorts(sample: Sample) -> dict[Any, Any]:
-    return dict(sample.dates) if sample.dates else {None: sample.counts}
 
 
 def _masked(alleles: str | list[str], holes: Array) -> str | tuple[str, ...]:

@@ -14,7 +14,7 @@ from coalframe.core.arrays import Array, Ints
 from coalframe.core.component import check_integer
 from coalframe.core.errors import CoalframeError
 from coalframe.core.run import choose_seed
-from coalframe.data.sample import Sample
+from coalframe.data.sample import Sample, from_cohorts
 from coalframe.model.model import MAX_LINEAGES, Model
 from coalframe.model.random_trees import Genealogies, Genealogy, pick, uniforms
 from coalframe.mutation.base import MutationModel
@@ -171,7 +171,7 @@ class _Simulator:
             date: dict(Counter(itertools.islice(named, size)).most_common())
             for date, size in zip(self._dates, self._sizes, strict=True)
         }
-        return Sample(cohorts[None]) if None in cohorts else Sample.dated(cohorts)
+        return from_cohorts(cohorts)
 
 
 _remembered = functools.lru_cache(maxsize=16)(_Simulator)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from typing import ClassVar
 
@@ -12,7 +13,9 @@ from coalframe.core.arrays import Array
 from coalframe.core.component import flag
 from coalframe.core.errors import CoalframeError
 from coalframe.core.notices import Notice
+from coalframe.data.differences import differences, symbols
 from coalframe.data.sample import Sample
+from coalframe.data.sites.variation import overlaps
 from coalframe.mutation.base import Encoded, MutationModel, theta_parameter
 from coalframe.mutation.loci import Loci, Locus
 
@@ -56,17 +59,13 @@ class InfiniteSites(MutationModel):
         rows = [_symbols(sample, haplotype) for haplotype in sample.counts]
         ancestor = self._ancestor(sample, rows)
         reference = rows[0] if ancestor is None else ancestor
-        varying = np.zeros(sample.sites, dtype=bool)
-        for row in rows:
-            varying |= row != rows[0]
-        sites = np.flatnonzero(varying)
-        table = np.array([row[sites] for row in rows])
+        _, sites, table = differences(rows)
         derived = table != reference[sites]
         _check_two_alleles(table, derived, sites)
         _check_tree(derived, sites, rooted=ancestor is not None)
 
         notes = []
-        if fixed := np.count_nonzero(rows[0][~varying] != reference[~varying]):
+        if fixed := np.count_nonzero(np.delete(rows[0] != reference, sites)):
             note = (
                 f"{fixed} sites at which every sequence differs from the ancestor are left out: "
                 "they mutated above the root of the sample."
@@ -90,22 +89,18 @@ class InfiniteSites(MutationModel):
 
 
 def _symbols(sample: Sample, haplotype: str) -> Array:
-    alleles = sample.alleles(haplotype.upper())
-    if isinstance(alleles, str):
-        symbols = np.frombuffer(alleles.encode("utf-32-le"), dtype="<U1")
-    else:
-        symbols = np.array(alleles)
-    unknown = np.isin(symbols, ["-", "?", "."])
-    if np.isin(symbols, list("ACGT")).mean() > 0.5:
-        unknown |= np.isin(symbols, list("NRYKMSWBDHV"))
+    alleles = symbols(sample.alleles(haplotype.upper()))
+    unknown = np.isin(alleles, ["-", "?", "."])
+    if np.isin(alleles, list("ACGT")).mean() > 0.5:
+        unknown |= np.isin(alleles, list("NRYKMSWBDHV"))
     if unknown.any():
         site = unknown.argmax()
         raise CoalframeError(
-            f"infinite-sites: site {site + 1} has {str(symbols[site])!r}, a gap or an unknown "
+            f"infinite-sites: site {site + 1} has {str(alleles[site])!r}, a gap or an unknown "
             "base. Only a finite-sites model, such as jc69 or hky, sums over missing alleles; or "
             'read the data with missing="columns" (--missing columns) to drop such sites.'
         )
-    return symbols
+    return alleles
 
 
 def _check_two_alleles(table: Array, derived: Array, sites: Array) -> None:
@@ -124,16 +119,9 @@ def _check_tree(derived: Array, sites: Array, *, rooted: bool) -> None:
 
     Unrooted data are coded against one of their haplotypes, which makes this the four-gamete test.
     """
-    carriers = derived.astype(np.float32)
-    sizes = carriers.sum(axis=0)
-    pairs: list[str] = []
-    for start in range(0, len(sites), 512):
-        shared = carriers[:, start : start + 512].T @ carriers
-        clash = (shared > 0) & (shared < sizes) & (shared < sizes[start : start + 512, None])
-        found = np.argwhere(np.triu(clash, start))[:11]
-        pairs += [f"{sites[start + i] + 1} and {sites[j] + 1}" for i, j in found]
-        if len(pairs) > 10:
-            break
+    rows = itertools.chain.from_iterable(overlaps(derived.T, np.arange(len(sites))))
+    clashes = ((sites[i], j) for i, row in enumerate(rows) for j in sites[i:][row[i:]])
+    pairs = [f"{i + 1} and {j + 1}" for i, j in itertools.islice(clashes, 11)]
     if pairs:
         listed = "; ".join(pairs[:10]) + ("; …" if len(pairs) > 10 else "")
         tree = "one tree with this ancestor" if rooted else "one tree"

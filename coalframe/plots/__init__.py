@@ -51,7 +51,6 @@ def plot(result: Result, path: PathLike | None = None, *, title: str | None = No
 
 @tree_picture.register(SummaryTree)
 def _plot_tree(tree: SummaryTree, axes: Axes | None) -> Figure:
-    check_plot(None)
     from coalframe.plots.trees import draw_tree
 
     return draw_tree(tree, axes)

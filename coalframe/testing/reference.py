@@ -24,15 +24,11 @@ def probabilities(case: Case) -> dict[Configuration, float]:
 
     It shares no algebra with the estimator ``exact``, which is held to it like any other.
     """
-    problem = case.problem()
-    loci = problem.loci
-    if not loci.random_rates:
-        return _solved(problem)
+    problems = list(case.problem().with_known_rates())
     mean: defaultdict[Configuration, float] = defaultdict(float)
-    for choices in itertools.product(range(len(loci.factors)), repeat=len(loci)):
-        problem.loci = loci.given(choices)
+    for problem in problems:
         for state, chance in _solved(problem).items():
-            mean[state] += chance / len(loci.factors) ** len(loci)
+            mean[state] += chance / len(problems)
     return dict(mean)
 
 

@@ -14,13 +14,16 @@ from coalframe.data.parsing.messages import printable, several
 from coalframe.data.parsing.records import UNKNOWN, Haplotype, Options, Parsed, Record
 
 
-def parse(data: bytes, options: Options) -> Parsed:
+def need_tskit() -> Any:
     try:
         import tskit
     except ImportError:
-        raise CoalframeError(
-            "reading a tree sequence needs the extra 'tskit': pip install 'coalframe[tskit]'"
-        ) from None
+        raise CoalframeError("tree sequences need tskit: pip install 'coalframe[tskit]'") from None
+    return tskit
+
+
+def parse(data: bytes, options: Options) -> Parsed:
+    tskit = need_tskit()
     # tskit reads from a file descriptor, and the data may have come from gzip or a pipe.
     try:
         with tempfile.TemporaryFile() as copy:

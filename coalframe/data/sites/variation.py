@@ -158,17 +158,23 @@ class Patterns:
     def clashes(self, rows: Array | None = None) -> Iterator[Array]:
         """Whether two patterns show all four combinations of alleles, in blocks of rows."""
         rows = np.arange(len(self.weights)) if rows is None else rows
-        derived, complete = self.derived.astype(np.float32), self.complete
-        sides = () if complete else (derived, self.ancestral.astype(np.float32))
-        sizes = derived.sum(axis=1)
+        if self.complete:  # the reference has the fourth combination
+            yield from overlaps(self.derived, rows)
+            return
+        sides = self.derived.astype(np.float32), self.ancestral.astype(np.float32)
         for start in range(0, len(rows), _BLOCK):
             block = rows[start : start + _BLOCK]
-            if complete:
-                # The reference has the fourth combination.
-                both = derived[block] @ derived.T
-                yield (both > 0) & (both < sizes) & (both < sizes[block, None])
-            else:
-                yield np.all([a[block] @ b.T > 0 for a in sides for b in sides], axis=0)
+            yield np.all([a[block] @ b.T > 0 for a in sides for b in sides], axis=0)
+
+
+def overlaps(carriers: Array, rows: Array) -> Iterator[Array]:
+    """Whether two mutations' carriers are neither nested nor disjoint, in blocks of these rows."""
+    carriers = carriers.astype(np.float32, copy=False)  # [mutation, haplotype]
+    sizes = carriers.sum(axis=1)
+    for start in range(0, len(rows), _BLOCK):
+        block = rows[start : start + _BLOCK]
+        shared = carriers[block] @ carriers.T
+        yield (shared > 0) & (shared < sizes) & (shared < sizes[block, None])
 
 
 def patterns(found: Variation) -> Patterns:

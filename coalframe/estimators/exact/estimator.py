@@ -11,7 +11,7 @@ from coalframe.estimators.base import Estimate, Estimator
 from coalframe.estimators.exact.infinite import solve_infinite
 from coalframe.estimators.exact.integration import solve_in_time
 from coalframe.histories.problem import Problem
-from coalframe.histories.solution import solve, solve_averaged
+from coalframe.histories.solution import solve_averaged
 
 
 @attrs.frozen
@@ -26,8 +26,4 @@ class Exact(Estimator):
     def estimate(self, problem: Problem, run: Run) -> Estimate:
         if problem.timed or problem.missing:
             return Estimate(solve_in_time(problem))
-        if problem.loci.once:
-            return Estimate(solve_infinite(problem))
-        if problem.loci.random_rates:
-            return Estimate(solve_averaged(problem))
-        return Estimate(solve(problem).log_unordered(problem.start))
+        return Estimate((solve_infinite if problem.loci.once else solve_averaged)(problem))

@@ -8,7 +8,6 @@ enters once for each haplotype that it may be.
 
 from __future__ import annotations
 
-import copy
 import itertools
 import math
 
@@ -28,11 +27,8 @@ _STEP, _TERM = 400_000, 20  # nanoseconds for a step, and for each term of its m
 def solve_in_time(problem: Problem) -> float:
     """The log probability of the sample, with its sites labelled."""
     check_size(problem)
-    loci, known, integrator = problem.loci, copy.copy(problem), _Integrator(problem)
-    chances = []
-    for choices in itertools.product(range(len(loci.factors)), repeat=len(loci)):
-        known.loci = loci.given(choices) if loci.random_rates else loci
-        chances.append(integrator.chance(*list_stages(known)))
+    integrator = _Integrator(problem)
+    chances = [integrator.chance(*list_stages(known)) for known in problem.with_known_rates()]
     if not max(chances) > 0:
         raise CoalframeError(f"the sample has probability 0 under {problem.model}")
     return math.log(np.mean(chances)) + problem.log_orderings

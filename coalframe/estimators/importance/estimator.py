@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import ClassVar, Protocol
+from typing import ClassVar
 
 import attrs
 import numpy as np
@@ -35,17 +35,6 @@ from coalframe.resamplers.schemes import NoResampling
 BANDS = Bands(256, 8)  # mergers of up to 256 lineages are weighed exactly as in Theorem 1
 
 
-class Population(Protocol):
-    """Particles, compiled or plain."""
-
-    log_weights: Floats
-
-    def advance(self, until: int) -> None: ...
-    def log_roots(self) -> Floats: ...
-    def look_ahead(self, csd: CSD) -> Floats: ...
-    def select(self, ancestors: Ints) -> None: ...
-
-
 @attrs.frozen
 class ImportanceSampling(Estimator):
     """The paper's method: ``particles`` histories, drawn backwards from the sample.
@@ -72,9 +61,6 @@ class ImportanceSampling(Estimator):
         ahead = Factorised(csd).steering(problem) if self.lookahead and steering else None
         compiled = steering is not None and (ahead is not None or not self.lookahead)
 
-        def finish(population: Population, rng: np.random.Generator) -> Floats:
-            return self._finish(population, problem.n, csd, rng)
-
         blocks = self.replicates if resampling else max(self.particles // 2048, 16)
         blocks = min(blocks, self.particles)
         sizes = [(self.particles + i) // blocks for i in range(blocks)]
@@ -84,17 +70,18 @@ class ImportanceSampling(Estimator):
             scout = copying_guide(ahead, problem) if ahead else None
 
             def sample(i: int) -> Floats:
-                return engine.attempt(
-                    lambda space, rng: finish(
-                        CompiledParticles(sizes[i], engine, space, scout), rng
-                    ),
-                    i,
-                )
+                def finish(space: Workspace, rng: np.random.Generator) -> Floats:
+                    population = CompiledParticles(sizes[i], engine, space, scout)
+                    return self._finish(population, problem.n, csd, rng)
+
+                return engine.attempt(finish, i)
+
         else:
 
             def sample(i: int) -> Floats:
                 rng = run.rng(i)
-                return finish(PlainParticles(sizes[i], proposal, problem, rng, run), rng)
+                population = PlainParticles(sizes[i], proposal, problem, rng, run)
+                return self._finish(population, problem.n, csd, rng)
 
         try:
             groups = run.map(sample, range(blocks), "importance sampling")
@@ -110,7 +97,13 @@ class ImportanceSampling(Estimator):
             return attrs.evolve(estimate, standard_error=error)
         return estimate
 
-    def _finish(self, population: Population, n: int, csd: CSD, rng: np.random.Generator) -> Floats:
+    def _finish(
+        self,
+        population: CompiledParticles | PlainParticles,
+        n: int,
+        csd: CSD,
+        rng: np.random.Generator,
+    ) -> Floats:
         """Run to the common ancestors, and return the log weights, whose mean is the estimate."""
         size = len(population.log_weights)
         for level in self.resampler.levels(n):

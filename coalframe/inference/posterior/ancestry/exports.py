@@ -11,9 +11,10 @@ import numpy as np
 from coalframe.core.arrays import Floats
 from coalframe.core.errors import CoalframeError
 from coalframe.core.files import PathLike, as_path, check_writable, write_whole
+from coalframe.data.formats.trees import need_tskit
 from coalframe.inference.posterior.ancestry import newick
 from coalframe.inference.posterior.ancestry.forest import Forest
-from coalframe.inference.posterior.ancestry.sequences import need_tskit, tree_sequence
+from coalframe.inference.posterior.ancestry.sequences import tree_sequence
 
 
 def check_trees(path: PathLike) -> None:

@@ -12,6 +12,7 @@ import numpy as np
 
 from coalframe.core.arrays import Array, Ints
 from coalframe.data.differences import differences
+from coalframe.data.sample import cohorts_of
 from coalframe.genealogies.chain.target import Target
 from coalframe.genealogies.genealogy import Genealogy
 from coalframe.genealogies.packing import packed, unpacked
@@ -155,16 +156,12 @@ def _positions(known: Sequence[int] | Array | None, size: int) -> Ints:
 def _names(problem: Problem, leaves: Ints) -> list[str]:
     """A distinct name for each leaf, which is given as the numbers of its date and haplotype."""
     sample = problem.sample
-    number = {row.tobytes(): i for i, row in enumerate(problem.haplotypes)}
-    rows = zip(sample.counts, np.asarray(problem.encoded.haplotypes, np.uint8), strict=True)
-    index = {text: number[row.tobytes()] for text, row in rows}
-    cohorts: Any = sample.dates or {None: sample.counts}
     unnamed = {text: f"h{i}" for i, text in enumerate(sample.counts, 1)}
     waiting: dict[tuple[int, int], list[str]] = defaultdict(list)
-    for i, (date, counts) in enumerate(cohorts.items()):
+    for i, (date, counts) in enumerate(cohorts_of(sample).items()):
         for text, count in counts.items():
             for name, copies in sample.labels.names.get((date, text), [("", count)]):
-                waiting[i, index[text]] += [_one_line(name) or unnamed[text]] * copies
+                waiting[i, problem.row_of[text]] += [_one_line(name) or unnamed[text]] * copies
     queues = {key: iter(names) for key, names in waiting.items()}
     return distinct([next(queues[date, row]) for date, row in leaves.tolist()])
 

@@ -7,15 +7,8 @@ from typing import Any
 import numpy as np
 
 from coalframe.core.errors import CoalframeError
+from coalframe.data.formats.trees import need_tskit
 from coalframe.inference.posterior.ancestry.forest import Draw, Forest
-
-
-def need_tskit() -> Any:
-    try:
-        import tskit
-    except ImportError:
-        raise CoalframeError("tree sequences need tskit: pip install 'coalframe[tskit]'") from None
-    return tskit
 
 
 def tree_sequence(forest: Forest, draw: Draw, reliable: bool) -> Any:

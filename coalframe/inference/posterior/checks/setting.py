@@ -9,7 +9,7 @@ import attrs
 from coalframe.core.errors import CoalframeError
 from coalframe.core.results import checksum
 from coalframe.data.differences import StoredSample
-from coalframe.data.sample import Sample
+from coalframe.data.sample import cohorts_of, from_cohorts
 from coalframe.histories.problem import Problem
 from coalframe.inference.composite import rate_signature
 from coalframe.model.model import Model
@@ -27,12 +27,11 @@ class Setting:
     def of(cls, problem: Problem) -> Setting:
         sample, model = problem.sample, problem.model
         if not problem.loci.once and len(problem.loci) != sample.sites:  # "10" may be one allele
-            cohorts = sample.dates or {0: sample.counts}
             spaced = {
                 date: {tuple(h.split()): k for h, k in counts.items()}
-                for date, counts in cohorts.items()
+                for date, counts in cohorts_of(sample).items()
             }
-            sample = Sample.dated(spaced) if sample.dates else Sample(spaced[0])
+            sample = from_cohorts(spaced)
         specs = [model.coalescent.spec, model.mutation.spec, model.demography.spec]
         rates = checksum(rate_signature(model.coalescent))
         return cls(StoredSample.of(sample), specs, model.timescale, rates, model)
