@@ -69,12 +69,12 @@ class Rounds:
             f"Allow more work with {name}:budget=... (core-seconds), or analyse fewer sequences "
             "or sites. pac is quick, but approximate."
         )
-        self.left, self._played = budget * 1e9, 0
+        self.left, self._played, self.replicates = budget * 1e9, 0, REPLICATES
 
     def play(self, sampler: Sampler, size: float, count: int, note: str = "") -> Round:
         """``count`` replicates, with streams that no earlier call has used."""
         self._played += 1
-        allowed = 4 * self.left / max(count, REPLICATES)
+        allowed = 4 * self.left / max(count, self.replicates)
         results = self._run.map(
             lambda i: sampler.replicate(size, (self._played, i), allowed),
             range(count),
@@ -88,10 +88,10 @@ class Rounds:
         """A first round, as large as a small part of the budget allows."""
         with self.affording():
             probe = self.play(sampler, _PROBE, 1)
-            brief = max(_PROBE * _BRIEF / (REPLICATES * probe.effort), _FIRST / 4)
-            affordable = _PROBE * self.left / (30 * REPLICATES * probe.effort)
+            brief = max(_PROBE * _BRIEF / (self.replicates * probe.effort), _FIRST / 4)
+            affordable = _PROBE * self.left / (30 * self.replicates * probe.effort)
             return self.play(
-                sampler, max(min(_FIRST, affordable, brief, sampler.largest), 2), REPLICATES
+                sampler, max(min(_FIRST, affordable, brief, sampler.largest), 2), self.replicates
             )
 
     @contextlib.contextmanager
@@ -108,10 +108,12 @@ class Rounds:
     def enlarge(self, sampler: Sampler, current: Round, effort: float) -> Round:
         """A round that takes about this effort, unless it would be little larger than this one."""
         effort = min(effort, self.left / 8)
-        size = min(current.size * effort / (REPLICATES * current.effort), sampler.largest)
+        size = min(current.size * effort / (self.replicates * current.effort), sampler.largest)
         if size < 2 * current.size:
             return current
-        return self.play(sampler, size, REPLICATES)._replace(earlier=current._replace(earlier=None))
+        return self.play(sampler, size, self.replicates)._replace(
+            earlier=current._replace(earlier=None)
+        )
 
     def charge(self, effort: float) -> None:
         self.left -= effort
@@ -143,18 +145,26 @@ class Rounds:
     def _improve(
         self, sampler: Sampler, current: Round, short: float, faulty: bool
     ) -> Round | None:
-        """More replicates if the target is near, else a larger round; None if neither can be."""
+        """More replicates if the target is near, else a larger round; None if neither can be.
+
+        If the target is beyond the budget, half of that is enough for a reliable run: the rest
+        would lower the error by less than a third.
+        """
         count, note = len(current.logs), f", error {short * self.target:.2g} so far"
-        affordable = self.left / (current.effort * REPLICATES)  # as a factor on the size
-        growth = min(max((short / _AIM) ** 1.7 * count / REPLICATES, 2), 8)
+        spent, spare = current.effort * count, self.left - self._budget * 1e9 / 2
+        spread = max(mean.spread for mean in current.means())
+        soon_sound = not faulty or (spread / (_AIM * w.MAX_SPREAD)) ** 2 * spent < spare
+        left = spare if soon_sound and short**2 * spent > self.left else self.left
+        affordable = left / (current.effort * self.replicates)  # as a factor on the size
+        growth = min(max((short / _AIM) ** 1.7 * count / self.replicates, 2), 8)
         if affordable < 3 * growth and (short / _AIM) ** 2 > growth:
             growth = affordable  # there would be nothing left for a round after this one
         growth = min(growth, 0.95 * affordable, sampler.largest / current.size)
-        if growth >= 1.5 * max(count / REPLICATES, 1) and (faulty or short > 1.6):
-            larger = self.play(sampler, current.size * growth, REPLICATES, note)
+        if growth >= 1.5 * max(count / self.replicates, 1) and (faulty or short > 1.6):
+            larger = self.play(sampler, current.size * growth, self.replicates, note)
             return larger._replace(earlier=current._replace(earlier=None))
         wanted = max(count * ((short / 0.95) ** 2 - 1), 4)
-        extra = int(min(wanted, 3 * count, self.left / current.effort, _MAX_REPLICATES - count))
+        extra = int(min(wanted, 3 * count, left / current.effort, _MAX_REPLICATES - count))
         if extra < 2 or (faulty and short <= 1):
             return None
         more = self.play(sampler, current.size, extra, note)

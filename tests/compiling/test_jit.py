@@ -11,7 +11,6 @@ import numpy as np
 import pytest
 
 import coalframe as cf
-from coalframe.compiling.bits import ones
 from coalframe.compiling.jit import inline, inner
 from coalframe.compiling.reference import by_reference
 
@@ -21,7 +20,7 @@ class Counter(NamedTuple):
 
     @inline
     def add(self, word):
-        self.total[0] += ones(word)
+        self.total[0] += word
 
 
 class Outer(NamedTuple):
@@ -37,7 +36,7 @@ class Outer(NamedTuple):
 
 def test_methods_of_nested_tuples_are_linked_and_passed_by_reference():
     compiled = numba.njit(_nrt=False)(lambda outer: by_reference(outer).count())
-    outer = Outer(Counter(np.zeros(1, np.int64)), np.array([7, -1, 0]))
+    outer = Outer(Counter(np.zeros(1, np.int64)), np.array([70, -3, 0]))
     assert (compiled(outer), outer.counter.total[0]) == (67, 67)
     with pytest.raises(TypeError, match="only a kernel"):
         Outer.count(outer)

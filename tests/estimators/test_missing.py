@@ -9,7 +9,6 @@ import pytest
 from support import label, model_of, reference, sample_of, z_score
 
 import coalframe as cf
-from coalframe.genealogies.particle.limits import pace
 from coalframe.histories.problem import Problem, log_orderings
 
 CASES = [case for case in reference("timed") if "?" in str(case)]
@@ -78,8 +77,6 @@ def test_a_blank_sequence_changes_only_the_multinomial():
     without = cf.likelihood(cf.Sample(counts), model, "flow:target_se=0.003", seed=1)
     blank = cf.Sample(counts | {"?" * 200: 1})
     assert agrees(blank, model, without.log_likelihood + math.log(5), target=0.04)
-    # An edge to it decays at rate 1 in truth. From twice that, the weights' variance is infinite.
-    assert 1 + 4 * pace(Problem(blank, model), 4) < 2
 
 
 @pytest.mark.parametrize(

@@ -22,6 +22,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
+from coalframe.core.notices import Notice
 from coalframe.core.run import Exhausted, Run
 from coalframe.estimators.base import Estimate
 from coalframe.estimators.flow.runs import FlowSampler
@@ -31,7 +32,7 @@ from coalframe.estimators.rounds import REPLICATES, Round, Rounds, TooCostly
 from coalframe.estimators.smc import sampler as smc
 from coalframe.estimators.stepping.engine import Guide
 from coalframe.estimators.weights import MAX_SPREAD, NoHistory, distrust
-from coalframe.genealogies.particle.limits import suits
+from coalframe.genealogies.chain.target import obstacle
 from coalframe.histories.problem import Problem
 from coalframe.histories.sites import contested
 
@@ -48,13 +49,13 @@ _WARY_FLOOR = 0.1  # of the target: under a star-like measure, no smaller error 
 # What is quickest. These change the time taken and not the expectation. They were set by timing the
 # paper's experiments and the alignments of `verification.range`. Efforts are nominal nanoseconds.
 _FEW = 8  # haplotypes, up to which a copying CSD is the quicker
+_DIVERSE = 100  # haplotypes and segregating sites, with n / 30 more, past which genealogies are
 _MOMENT = 2e8  # less than it takes to try anything else
 _CHEAP, _CHEAP_ROUNDS = 2e9, 10  # an effort, or pilot runs, that is not worth a search to save
 _GAIN = 1.5  # in efficiency, by which a challenger must lead
 _WIDE = 0.4  # a spread of replicates that genealogies seldom beat in their first round
-_STUCK = 1.0  # a spread that a flow narrows only slowly
 _WILD = 1.5  # a spread at which a variance cannot be estimated
-_FAR = 4  # times the cost of a pilot run of genealogies: a flow that needs this is far from done
+_FAR = 10  # times the cost of a pilot run of genealogies: a flow that needs this is far from done
 _MOST_FOR_OPINION = 3e10
 
 # When two estimates disagree, in joint standard errors. These are normal quantiles, not fitted.
@@ -92,8 +93,8 @@ def choose(
     ``guides`` are those of the plan. Unless the choice is ``free``, no other is tried.
     """
     _log.info("trying %s, as %s", " and ".join(chosen.guides), chosen.reason)
-    if chosen.guides == ("genealogy",):
-        best = _pilot_genealogies(problem, rounds, run)
+    if chosen.guides[0] == "genealogy":
+        best = Pilot(*smc.begin(problem, rounds, run), confirmed=True)
     elif (found := _best_guide(chosen, guides, problem, rounds, run)) is None:
         _log.info("chose plain Python, as the proposal has no array form")
         return None
@@ -118,6 +119,10 @@ def plan(problem: Problem) -> Plan:
         return Plan(("proposal",), "the sample is too large for the tree guide")
     if loci.steps.max() > 1 and not loci.once:
         return Plan(("proposal",), "some alleles are several mutations apart")
+    if len(problem.counts) + len(problem.segregating) > _DIVERSE + problem.n / 30 and not obstacle(
+        problem
+    ):
+        return Plan(("genealogy", "tree"), "the sample is very diverse")
     few = len(problem.counts) <= _FEW
     starlike = bool(problem.n > 2 and problem.rates.totals[3] < _STARLIKE)
     if loci.once:
@@ -225,38 +230,25 @@ def _beats(challenger: Pilot, holder: Pilot, settled: bool = False) -> bool:
 
 
 def _challenge(best: Pilot, problem: Problem, rounds: Rounds, run: Run) -> Pilot:
-    """Try genealogies, if the flow may be blind, or is far from done after as much effort."""
-    each = REPLICATES * smc.cost(problem)
-    effort = min(smc.FIRST_SIZE * each, rounds.left / 4)
-    if effort < 3 * each or not suits(problem):
+    """Try genealogies, if the flow is far from done or may be blind.
+
+    After a blind guide they also win by being quick to finish, since a small fault would not show.
+    """
+    effort, doubt = smc.first_round(problem)[1], _shared_blind_spot(problem)
+    far = _needed(best.round, rounds) >= _FAR * effort and best.spread > _WIDE
+    asked = far or (doubt and effort < _MOST_FOR_OPINION)
+    if not asked or effort > rounds.left / 4 or obstacle(problem):
         return best
-    with contextlib.suppress(TooCostly, NoHistory), rounds.affording():
-        if _needed(best.round, rounds) >= _FAR * effort:
-            best = _enlarged(best, effort / 2, rounds)
-        if _needed(best.round, rounds) >= _FAR * effort and best.spread > _WIDE:
-            _log.info("trying genealogy, as the flow is far from done")
-            pilot = _pilot_genealogies(problem, rounds, run)
-            stuck = best.spread > _STUCK and pilot.spread < _GAIN * best.spread
-            return pilot if stuck or _beats(pilot, best) else best
-        if effort < _MOST_FOR_OPINION and (doubt := _shared_blind_spot(problem)):
-            _log.info("asking genealogy for a second opinion, as %s", doubt)
-            return _second_opinion(best, problem, rounds, run)
+    _log.info("trying genealogy, as %s", "the flow is far from done" if far else doubt)
+    with contextlib.suppress(TooCostly, NoHistory, Exhausted):
+        spent = best.round.effort * len(best.round.logs)
+        pilot = Pilot(*smc.begin(problem, rounds, run), confirmed=True)
+        pilot = _enlarged(pilot, max(3 * effort, spent / 2), rounds)
+        quick = _nearly_done(pilot.round, rounds) and _needed(pilot.round, rounds) < rounds.left / 2
+        if (doubt and quick) or _beats(pilot, best):
+            return pilot
+        return best._replace(confirmed=pilot.spread < _WILD)
     return best
-
-
-def _pilot_genealogies(problem: Problem, rounds: Rounds, run: Run) -> Pilot:
-    return Pilot(*smc.begin(problem, rounds, run), confirmed=True)
-
-
-def _second_opinion(best: Pilot, problem: Problem, rounds: Rounds, run: Run) -> Pilot:
-    """Genealogies take over if they come out higher, or will finish soon anyway."""
-    pilot = _enlarged(_pilot_genealogies(problem, rounds, run), 2 * _MOMENT, rounds)
-    if pilot.spread > _WIDE / 2:
-        pilot = _enlarged(pilot, _MOST_FOR_OPINION / 4, rounds)
-    quick = _nearly_done(pilot.round, rounds) and _needed(pilot.round, rounds) < rounds.left / 2
-    if quick or _beats(pilot, best, settled=True):
-        return pilot
-    return best._replace(confirmed=pilot.spread < _STUCK and not _beats(best, pilot, settled=True))
 
 
 def _shared_blind_spot(problem: Problem) -> str | None:
@@ -294,10 +286,11 @@ def without_second_opinion(estimate: Estimate, problem: Problem) -> Estimate:
     """The estimate, distrusted if it needs one. Simultaneous mergers make clades more readily."""
     if problem.rates.simultaneous or not _has_rare_clade(problem):
         return estimate
-    warning = (
+    warning = Notice(
+        "not-converged",
         "Not confirmed: this coalescent seldom gives a clade such as the sample has, and the "
-        "estimate may then be too low with no sign of trouble. Give it a run of its own with a "
-        "larger flow:budget=..., or compare it with smc or with exact."
+        "estimate may then be too low with no sign of trouble.",
+        "Give it a run of its own with a larger flow:budget=..., or compare it with smc or exact.",
     )
     return attrs.evolve(estimate, reliable=False, warnings=[*estimate.warnings, warning])
 
@@ -309,7 +302,7 @@ def cross_check_guide(guide: str, steered: bool, problem: Problem) -> str | None
     """The guide for a short second run, if one is needed. A ``steered`` run has a user's CSD."""
     if guide == "genealogy":
         return None
-    if _shared_blind_spot(problem) and suits(problem):
+    if _shared_blind_spot(problem) and not obstacle(problem):
         return "genealogy"
     risky = steered or (guide == "tree" and "proposal" in plan(problem).guides)
     return "proposal" if risky else None

@@ -81,9 +81,9 @@ class Flow(Estimator):
         for name in self._plan(problem).guides:
             if name == "tree":
                 yield TreeTables(problem)
-            elif name == "genealogy":
-                return
-            elif steering := choose_proposal(self.proposal, self.csd, problem)[1]:
+            elif name == "proposal" and (
+                steering := choose_proposal(self.proposal, self.csd, problem)[1]
+            ):
                 yield copying_guide(steering, problem)
 
     def estimate(self, problem: Problem, run: Run) -> Estimate:

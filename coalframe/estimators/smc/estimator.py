@@ -20,10 +20,16 @@ from coalframe.resamplers.base import Resampler
 class SMC(Estimator):
     """Sequential Monte Carlo over whole genealogies, which grow by a sequence at a time.
 
-    It is slower than `flow`, but copes with much recurrent mutation, random rates,
-    demographies, dates and missing alleles.
-    ``target_se`` and ``budget`` are as in `flow`. The ``resampler`` may act after any stage, so
-    its ``threshold`` counts and its ``every`` does not.
+    It uses the state and the moves of `chain`, and takes every sample and model that that does.
+
+    Parameters
+    ----------
+    target_se
+        It stops at this standard error of the log-likelihood.
+    budget
+        Or it stops within this many core-seconds, which are counted as in `flow`.
+    resampler
+        It may act after any sequence, so its ``threshold`` counts and its ``every`` does not.
     """
 
     name: ClassVar[str] = "smc"

@@ -1,155 +1,135 @@
-"""Sequential Monte Carlo over whole genealogies, for samples with much recurrent mutation.
+"""Sequential Monte Carlo over whole genealogies, on the Markov chain's state and moves.
 
-The flow must commit to a tree of mutations as it goes back in time. Here each particle is a
-genealogy of some of the sample, which Markov chain moves rearrange as further sequences arrive:
-first one of each haplotype, then the rest. Two devices keep the weights even. A new haplotype
-arrives with a *branch extension*, on which some of its mutations can lie until the genealogy has
-adapted. And where sites conflict, mutation starts *hot*, and is cooled at the end.
+The likelihood is the product of each sequence's chance given those before it. For one such factor,
+every particle runs the chain on the sequences so far, and after each sweep tries places for the
+new one. Its weight gains the mean of what the sweeps found, and it goes on from one of the trials,
+chosen by weight. That is unbiased however short the chains are (Dau and Chopin 2022).
 
-The last stage corrects from the stand-in model of mutation to the true one. Where those may be far
-apart, a *bridge* of stages raises the correction's power from 0 to 1, with moves in between.
-
-A pilot run decides how finely to do both. Later runs follow its stages, so they are unbiased.
+Some sequences are far harder to place than others, so each round shares its sweeps out by what the
+round before it found.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+import threading
 
 import numpy as np
 
-from coalframe.core.arrays import Floats
-from coalframe.core.errors import CoalframeError
-from coalframe.core.run import Run
+from coalframe.core.arrays import Floats, Ints
+from coalframe.core.run import Exhausted, Run
 from coalframe.estimators import weights as w
 from coalframe.estimators.rounds import REPLICATES, Round, Rounds
-from coalframe.estimators.smc.kernel import BRIDGE, COOL, FINISH, STAY, TIGHTEN, VET, Stage
-from coalframe.estimators.smc.population import Population, crowding, largest_size
-from coalframe.genealogies.particle.limits import obstacle
-from coalframe.genealogies.particle.tables import Tables
+from coalframe.estimators.smc import kernel
+from coalframe.estimators.smc.population import Layout
+from coalframe.genealogies.chain.state import sites as st
 from coalframe.histories.problem import Problem
-from coalframe.resamplers.base import Resampler
+from coalframe.resamplers.base import Resampler, ever_resamples, resample
 from coalframe.resamplers.schemes import Systematic
 
-FIRST_SIZE = 12.0
 RESAMPLER = Systematic(threshold=0.8)
-_PILOT, _PILOT_KEY = 40.0, (2**20, 0)  # no round of replicates uses this key
-_ROUGH, _ROUGH_COOLING = 0.4, 0.3  # the most that the relative variance of a stage's weights may be
-_MOVES, _MOVES_COOLING = 5.0, 12.0  # for each leaf, and each unit of that variance
-_SHORTER = 0.7 ** np.arange(1, 16)  # the shares of what is left of a bridge that a stage tries
-_HOT = 0.4  # the share of θ that the segregating sites have while they are hot
+_CROWDING = 0.6  # a replicate has its size to this power of particles, so both they and chains grow
+_SIZES, _BRIEF = (4, 32), 3e8  # the first round's size is within these, and takes about this effort
+# Efforts are nominal nanoseconds: of a call of the kernel, and of each one that the moves count.
+_CALL, _COUNTED = 300_000, 2.5
 
 
-def cost(problem: Problem) -> float:
-    """About the effort of one replicate of size 1."""
-    types, sites, total = len(problem.counts), len(problem.segregating), 0.0
-    for leaves in range(1, problem.n + 1):
-        roughness = 0.5 + sites / types if leaves <= types else 0.3 * types / leaves
-        move = 800 + 50 * leaves + 4 * sites
-        total += crowding(leaves, problem.n) * _MOVES * (leaves + 6) * roughness * move
-    return total * (0.2 if problem.loci.once else 0.5)
+def _unit_effort(problem: Problem) -> float:
+    """Roughly that of a round of size 1."""
+    leaves, loci = np.arange(2, problem.n + 1), problem.loci
+    sweeps = 3000 + 150 * leaves + 400 * np.minimum(leaves, 10 + len(problem.counts))
+    if not loci.once:
+        patterns = np.minimum(len(problem.segregating), 2 * leaves) + 4
+        sweeps += len(loci.factors) * patterns * (8 * leaves + 100) * problem.ends.shape[1]
+    return REPLICATES * _COUNTED * float(sweeps.sum()) * (1 + 2 * problem.rates.simultaneous)
 
 
-class GenealogySampler:
-    """``effort`` is that of the pilot run."""
+def usual_cost(problem: Problem) -> float:
+    """The core-seconds that a standard error of 0.1 takes, to within a factor of five or so."""
+    return 0.2 + 100 * _unit_effort(problem) / 1e9
 
-    name = "genealogy"
 
-    def __init__(self, problem: Problem, resampler: Resampler, run: Run, budget: float) -> None:
-        self._tables, self._resampler, self._run = Tables(problem), resampler, run
-        self._constant = self._tables.constant + problem.log_orderings
-        self.largest = largest_size(self._tables)
-        pilot = Population(
-            self._tables, min(_PILOT, self.largest), RESAMPLER, run, _PILOT_KEY, budget
-        )
-        (self._stages,) = run.map(
-            lambda planner: planner.plan(problem), [_Planner(self._tables, pilot)], "smc: planning"
-        )
-        self.effort = pilot.effort
-
-    def replicate(self, size: float, key: tuple[int, ...], budget: float) -> tuple[Floats, float]:
-        population = Population(self._tables, size, self._resampler, self._run, key, budget)
-        for stage in self._stages:
-            if not population.accept(stage, population.attempt(stage)):
-                break
-        return np.array([population.log_mean + self._constant]), population.effort
+def first_round(problem: Problem) -> tuple[float, float]:
+    """Its size, and roughly its effort."""
+    each = _unit_effort(problem)
+    size = float(np.clip(_BRIEF / each, *_SIZES))
+    return size, size * each
 
 
 def begin(
     problem: Problem, rounds: Rounds, run: Run, resampler: Resampler = RESAMPLER
 ) -> tuple[GenealogySampler, Round]:
-    """A sampler with its stages planned, and its first round."""
-    if reason := obstacle(problem):
-        needed = ", which random rates need," * problem.loci.random_rates
-        needed = ", which missing alleles need," if problem.missing else needed
-        needed = f", which {problem.timing} needs," if problem.timed else needed
-        raise CoalframeError(f"smc (flow's guide=genealogy){needed} {reason}")
+    """A sampler and its first round. A costly problem gets fewer and larger replicates."""
+    if 20 * usual_cost(problem) * 1e9 > rounds.left:
+        rounds.replicates = REPLICATES // 2
+    sampler = GenealogySampler(problem, resampler, run)
     with rounds.affording():
-        sampler = GenealogySampler(problem, resampler, run, rounds.left)
-        rounds.charge(sampler.effort)
-        size = min(FIRST_SIZE, rounds.left / (4 * REPLICATES * cost(problem)))
-        return sampler, rounds.play(sampler, max(size, 2), REPLICATES)
+        return sampler, rounds.play(sampler, first_round(problem)[0], rounds.replicates)
 
 
-class _Planner:
-    def __init__(self, tables: Tables, pilot: Population) -> None:
-        self._tables, self._pilot = tables, pilot
-        self._stages: list[Stage] = []
-        heat = tables.least_heat
-        if tables.contested.any():
-            heat = max(_HOT * tables.theta / (len(tables.contested) * tables.site_rate), heat)
-        self._next = Stage(1, heat, 0.0, 0, STAY, 0.0)
+class GenealogySampler:
+    """A replicate's size is the number of sweeps in a stage, averaged by their cost."""
 
-    def plan(self, problem: Problem) -> list[Stage]:
-        extensions, counts = self._extensions(), self._tables.counts.tolist()
-        for haplotype in range(1, len(counts)):
-            self._step(haplotype, extensions[::3])
-            while self._next.extension > 0:
-                self._step(
-                    TIGHTEN,
-                    [extension for extension in extensions if extension < self._next.extension],
-                )
-        copies = ((j / count, h) for h, count in enumerate(counts) for j in range(1, count))
-        for _, haplotype in sorted(copies):
-            self._step(haplotype, [0.0])
-        least = self._tables.least_heat
-        heats = (least * np.linspace(1, math.sqrt(self._next.heat / least), 61)[:-1] ** 2).tolist()
-        while self._next.heat > least:
-            self._step(COOL, [heat for heat in heats if heat < self._next.heat])
-        if not self._tables.bridged:
-            self._step(VET if problem.loci.once else FINISH, [0.0])
-        while self._tables.bridged and (power := self._next.power) < 1:
-            self._step(BRIDGE, [1.0, *(power + (1 - power) * _SHORTER).tolist()])
-        return self._stages
+    name = "genealogy"
+    largest = math.inf
 
-    def _extensions(self) -> list[float]:
-        """From none, up to where a site says little about the place of a leaf."""
-        unit, rate = 0.5 / self._tables.theta, self._next.heat * self._tables.site_rate
-        most = min(max(0.5 / (rate * unit), 4.0), 200.0)
-        return (unit * (1.25 ** np.arange(math.log(1 + most, 1.25) + 1) - 1)).tolist()
+    def __init__(self, problem: Problem, resampler: Resampler, run: Run) -> None:
+        self._resampler, self._run, self._layout = resampler, run, Layout(problem)
+        self._threshold = resampler.threshold * ever_resamples(resampler)
+        first = problem.haplotypes[self._layout.target.leaves[0]]
+        self._log_start = 0.0 if problem.loci.once else float(problem.loci.log_root(first))
+        self._log_start += problem.log_orderings
+        # For each replicate of the latest size: its stages' gains, sweeps and efforts.
+        self._history: dict[tuple[int, ...], tuple[Floats, Ints, Floats]] = {}
+        self._size, self._shares, self._lock = 0.0, np.ones(problem.n + 1), threading.Lock()
 
-    def _step(self, action: int, values: Sequence[float]) -> None:
-        """Add a stage, with the first of these values that leaves the weights even, or the last."""
-        pilot, stage, cooling = self._pilot, self._next, action in (COOL, BRIDGE)
-        pilot.accept(stage, pilot.attempt(stage))
-        for value in values:
-            gains = pilot.attempt(stage._replace(moves=0, action=action, value=value))
-            roughness = _roughness(gains)
-            if roughness <= (_ROUGH_COOLING if cooling else _ROUGH):
+    def replicate(self, size: float, key: tuple[int, ...], budget: float) -> tuple[Floats, float]:
+        with self._lock:
+            if size != self._size and self._history:
+                self._shares, self._history = self._share_out(), {}
+            self._size = size
+        room = dict.fromkeys((st.MORE_MUTATIONS, st.MORE_COLUMNS, st.MORE_TERMS), 1)
+        while True:  # if an array runs out of room, it is all done again with more
+            rng = self._run.rng(*key)
+            seed = rng.integers(2**64, size=1, dtype=np.uint64)
+            space = self._layout.first_leaf(room, seed, self._run.stop)
+            population = self._layout.population(space, size * self._shares, size**_CROWDING)
+            effort = self._grow(population, rng, budget)
+            if space.error:
+                raise space.error
+            if not (lacking := population.chain.sites.tally[st.FULL]):
                 break
-        if not pilot.accept(stage, gains):
-            raise w.NoHistory("no genealogy fits the sample; it may have probability 0")
-        self._stages.append(stage._replace(action=action, value=value))
-        leaves = stage.leaves + (action >= 0)
-        heat, extension = value if action == COOL else stage.heat, 0.0 if cooling else value
-        power = value if action == BRIDGE else 0.0
-        moves = (_MOVES_COOLING if cooling else _MOVES) * (leaves + 6) * min(roughness, 1.0)
-        self._next = Stage(leaves, heat, extension, math.ceil(moves), STAY, 0.0, power)
+            room[lacking] *= 4
+        logs, efforts = population.log_weights, np.diff(population.efforts, prepend=0)
+        self._history[key] = population.log_gains, population.sweeps, efforts
+        return np.array([w.log_sum(logs) - math.log(len(logs)) + self._log_start]), effort
 
+    def _grow(
+        self, population: kernel.Population, rng: np.random.Generator, budget: float
+    ) -> float:
+        """Run every stage, resampling when the weights are uneven, and return the effort."""
+        logs, stage, calls = population.log_weights, 1, 10
+        while True:
+            stage = kernel.grow(population, stage, self._threshold, budget / _COUNTED)
+            self._run.check()
+            calls, effort = calls + 1, _COUNTED * population.efforts.max() + _CALL * calls
+            if effort > budget:
+                raise Exhausted
+            ended = population.chain.sites.tally[st.FULL] or not np.isfinite(logs.max())
+            if ended or stage > self._layout.target.n:
+                return effort
+            if stage > 2:
+                ancestors = resample(self._resampler, w.normalised(logs), len(logs), rng)
+                population.particles[:] = population.particles[ancestors]
+                logs[:] = w.log_sum(logs) - math.log(len(logs))
 
-def _roughness(gains: Floats) -> float:
-    """The relative variance of the weights."""
-    if not gains.max() > -np.inf:
-        return math.inf
-    return max(len(gains) / w.effective_size(w.normalised(gains)) - 1, 0.0)
+    def _share_out(self) -> Floats:
+        """Each stage's sweeps for a unit of size: as its spread over the root of its cost."""
+        gains, sweeps, efforts = zip(*map(self._history.get, sorted(self._history)), strict=True)
+        logs, made = np.concatenate(gains, axis=1)[2:], sweeps[0][2:]
+        weights = np.exp(logs - logs.max(axis=1, keepdims=True, initial=-1e300)) + 1e-300
+        weights /= weights.mean(axis=1, keepdims=True)
+        variances = (weights.var(axis=1) + 1 / weights.shape[1]) * made
+        costs = np.maximum(np.maximum(efforts, 0).sum(axis=0)[2:] / made, 1)
+        shares = np.sqrt(variances / costs)
+        return np.r_[0, 0, shares * costs.sum() / (shares @ costs)]

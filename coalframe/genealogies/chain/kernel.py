@@ -7,7 +7,7 @@ import math
 from coalframe.compiling.jit import inline, inner, kernel
 from coalframe.compiling.reference import by_reference
 from coalframe.core.arrays import Floats
-from coalframe.genealogies.chain.moves import graft, reroot, rescale, times
+from coalframe.genealogies.chain.moves import graft, reroot, rescale, split, times
 from coalframe.genealogies.chain.moves.rescale import NOW, PROPOSED
 from coalframe.genealogies.chain.state.chain import (
     CENTRED,
@@ -16,6 +16,7 @@ from coalframe.genealogies.chain.state.chain import (
     NONCENTRED,
     REROOT,
     SLIDE,
+    SPLIT,
     STRETCH,
     Chain,
 )
@@ -39,17 +40,21 @@ def run_chain(
     """
     chain = by_reference(state)
     if start != GO_ON:
-        _begin(chain, start == BARE)
+        begin(chain, start == BARE)
     for i in range(len(records)):
         for _ in range(thinning):
             if chain.stop[0] or chain.sites.tally[FULL]:
                 return
-            _sweep(chain)
+            move_genealogy(chain)
+            centred, noncentred = chain.draw_number(CENTRED), chain.draw_number(NONCENTRED)
+            if centred + noncentred:
+                rescale.rescale(chain, centred, noncentred)
         _record(chain, records[i], points, densities[i])
 
 
 @inline
-def _begin(chain: Chain, bare: bool) -> None:
+def begin(chain: Chain, bare: bool) -> None:
+    """Work out all that follows from arrays that have just been filled."""
     chain.install_mutation(chain.parameters.values)
     chain.install(chain.parameters.values, 2)
     if chain.sites.tally[FULL]:
@@ -62,8 +67,8 @@ def _begin(chain: Chain, bare: bool) -> None:
 
 
 @inline
-def _sweep(chain: Chain) -> None:
-    """How many of each move are made depends on nothing that the move changes."""
+def move_genealogy(chain: Chain) -> None:
+    """One sweep. How many of each move are made depends on nothing that the move changes."""
     if chain.tuning.rates[GRAFT]:
         graft.graft_regions(chain)
     for _ in range(chain.draw_number(SLIDE)):
@@ -74,10 +79,9 @@ def _sweep(chain: Chain) -> None:
             times.stretch(chain)
         if i < reroots:
             reroot.reroot(chain)
+    for _ in range(chain.draw_number(SPLIT) if chain.tuning.joining else 0):
+        split.split_or_dissolve(chain)
     chain.recurrence.sweep(chain)
-    centred, noncentred = chain.draw_number(CENTRED), chain.draw_number(NONCENTRED)
-    if centred + noncentred:
-        rescale.rescale(chain, centred, noncentred)
 
 
 @inner

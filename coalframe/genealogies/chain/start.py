@@ -97,15 +97,13 @@ def fitting_scale(times: Floats, totals: Floats, pieces: Pieces) -> float:
     if not len(times):
         return 1.0
 
-    from scipy.optimize import brentq  # slow to load
-
-    def excess(log_theta: float) -> float:
-        clocks = pieces.integral(times * np.exp(-log_theta))
-        return float(
-            np.log(totals[len(times) + 1 : 1 : -1] @ np.diff(clocks, prepend=0) / len(times))
-        )
-
-    return float(np.exp(brentq(excess, -60, 60, xtol=0.01)))
+    low, high, rates = -200.0, 200.0, totals[len(times) + 1 : 1 : -1]
+    while high - low > 0.01:
+        middle = (low + high) / 2
+        with np.errstate(all="ignore"):
+            hazard = rates @ np.diff(pieces.integral(times * np.exp(-middle)), prepend=0)
+        low, high = (low, middle) if hazard < len(times) else (middle, high)
+    return float(np.exp(high))
 
 
 def with_dates(tree: Genealogy, leaves: Floats) -> Genealogy:

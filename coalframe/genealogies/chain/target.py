@@ -25,6 +25,12 @@ from coalframe.mutation.loci import Loci
 MAX_LINEAGES = 10_000  # its table of rates grows as n²: 400 MB for each shape and thread
 _MAX_CELLS = 5e8  # nodes × varying sites, under finite sites
 _CONFLICT = 6  # times as often as the others, a site that conflicts is redrawn
+_HORIZONS = np.array([0.1, 1.0, 4.0, 16.0])  # on the clock, past the oldest date
+_LOG_WIDEST, _LOG_FINEST = np.log([1e60, 1e10])  # of a time, and of one over the wait for a pair
+UNRESOLVED = (
+    "the chain over genealogies cannot tell the times of mergers apart, as the waits between them "
+    "are so short beside their ages; use a larger past size, less growth or a longer timescale"
+)
 
 
 def obstacle(problem: Problem) -> str | None:
@@ -33,6 +39,24 @@ def obstacle(problem: Problem) -> str | None:
         return f"takes at most {MAX_LINEAGES:,} sequences, and the sample has {problem.n:,}"
     if not problem.loci.once and 2 * problem.n * len(problem.segregating) > _MAX_CELLS:
         return f"takes at most {_MAX_CELLS / 2:,.0f} sequences × varying sites under finite sites"
+    return None
+
+
+def unresolved(target: Target, model: Model) -> str | None:
+    """Why doubles cannot hold the times of a model's mergers, if they cannot."""
+    pieces = model.demography.pieces()
+    with np.errstate(all="ignore"):
+        ages = target.ages / (model.timescale or 1)
+        times = np.r_[ages[1:], pieces.inverse(pieces.integral(ages[-1]) + _HORIZONS)]
+        crowding = pieces.log_speed(times) + np.log(times)
+        magnitudes = np.abs(np.log(np.r_[target.theta(model.mutation), times]))
+    if not crowding.max() < _LOG_FINEST:
+        return UNRESOLVED
+    if not magnitudes.max() < _LOG_WIDEST:
+        return (
+            "the chain over genealogies needs theta, and the times of the dates and the mergers in "
+            "coalescent units, to lie between 1e-60 and 1e60"
+        )
     return None
 
 

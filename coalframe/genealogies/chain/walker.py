@@ -13,7 +13,7 @@ from coalframe.core.arrays import Floats, Ints
 from coalframe.core.errors import CoalframeError
 from coalframe.core.run import Cancelled
 from coalframe.genealogies.chain import kernel, start
-from coalframe.genealogies.chain.families import Family
+from coalframe.genealogies.chain.families import Continuum, Family
 from coalframe.genealogies.chain.state import chain as ch
 from coalframe.genealogies.chain.state import sites as st
 from coalframe.genealogies.chain.state.parameters import (
@@ -23,7 +23,7 @@ from coalframe.genealogies.chain.state.parameters import (
     THETA,
     TIMESCALE,
 )
-from coalframe.genealogies.chain.target import Target
+from coalframe.genealogies.chain.target import Target, unresolved
 from coalframe.genealogies.chain.workspace import Workspace
 from coalframe.genealogies.genealogy import Genealogy
 
@@ -46,7 +46,7 @@ _GRAFTS, _SLIDES, _STRETCHES = 2.0, 0.7, 6.0  # for each leaf, for each leaf, an
 # pin the leaves, so the tree's length in years, and so the clock rate, changes mostly by slides.
 _SLIDING = {False: 0.08, True: 0.5}
 _MOST_RECURRING = 16.0  # beyond it, the mergers and their times would hardly move
-_JOINING, _NEAR, _DURING = 0.6, 0.4, 0.35
+_JOINING, _NEAR, _DURING, _CLOCKED = 0.6, 0.4, 0.35, 0.2
 _NO_POINTS = np.zeros((0, 0))
 
 
@@ -62,8 +62,11 @@ class Walker(NamedTuple):
 
     @classmethod
     def of(cls, content: Mapping[str, Any]) -> Walker:
-        """From the plain values of `plain`."""
+        """From the plain values of `plain`. Checkpoints of format 2 have no splits."""
         values, moves = np.array(content["values"]), content["moves"]
+        moves = {
+            "split": [splits(len(content["genealogy"]["parents"])), *moves["slide"][1:]]
+        } | moves
         rates, steps, adapted = (np.array([moves[name][i] for name in ch.MOVES]) for i in range(3))
         return cls(Genealogy.of(content["genealogy"]), values, rates, steps, adapted, False)
 
@@ -90,11 +93,15 @@ class Stretch(NamedTuple):
         return float(self.tally[:, ch.EFFORT].sum()) / 1e9
 
 
-def begin(family: Family, rng: np.random.Generator, values: Floats | None = None) -> Walker:
+def begin(family: Continuum, rng: np.random.Generator, values: Floats | None = None) -> Walker:
     """A chain at these values, or else at random ones from the middle of their ranges."""
     target, free = family.target, family.highs > family.lows
     if values is None:
         values = family.lows + (family.highs - family.lows) * rng.uniform(0.15, 0.85, len(free))
+    if not (free[TIMESCALE] or (family.blocks == DEMOGRAPHY).any()) and (
+        reason := unresolved(target, family.model)
+    ):
+        raise CoalframeError(reason)
     values, tree = values.copy(), start.random_tree(target, rng)
     rates = Rates(family.component(COALESCENT, values), target.n)
     pieces = family.component(DEMOGRAPHY, values).pieces()
@@ -111,6 +118,11 @@ def begin(family: Family, rng: np.random.Generator, values: Floats | None = None
     return Walker(tree, values, *_first_tuning(family), bare=not target.once)
 
 
+def splits(leaves: int) -> float:
+    """How many to try in a sweep. Each may cost a pass over the tree, so a large one gets few."""
+    return min(1.0, 8 / leaves)
+
+
 def _first_tuning(family: Family) -> tuple[Floats, Floats, Floats]:
     target, widths = family.target, family.highs - family.lows
     index, steps = np.arange(len(widths)), np.zeros((len(ch.MOVES), len(widths), len(widths)))
@@ -124,6 +136,7 @@ def _first_tuning(family: Family) -> tuple[Floats, Floats, Floats]:
         steps[move] = np.diag(mask * np.minimum(widths / 10, 0.3))
     rates = np.zeros(len(ch.MOVES))
     rates[[ch.GRAFT, ch.SLIDE, ch.STRETCH]] = _GRAFTS, _SLIDES * target.n, _STRETCHES
+    rates[ch.SPLIT] = splits(target.n)
     rates[ch.REROOT] = 0 if target.rooted else 2
     rates[[ch.CENTRED, ch.NONCENTRED]] = 3 * steps[ch.CENTRED].any()
     if not target.once:
@@ -172,9 +185,11 @@ def advance(
     room = dict.fromkeys((st.MORE_MUTATIONS, st.MORE_COLUMNS, st.MORE_TERMS), 1)
     records = np.zeros((draws, len(kernel.STATISTICS) + len(walker.values)))
     densities, pieces = np.zeros((draws, len(points))), np.linspace(0, draws, trees + 1).astype(int)
+    binary = len(walker.genealogy.parents) == 2 * family.target.n - 1
+    chances = offers(family, walker.values, binary)
     while True:
         adapted = walker.adapted.copy() if adapting else np.full(len(ch.MOVES), -1.0)
-        tuning = ch.Tuning(walker.rates, walker.steps.copy(), adapted, *_offers(family, walker))
+        tuning = ch.Tuning(walker.rates, walker.steps.copy(), adapted, *chances)
         stream = np.random.default_rng(seed).integers(2**64, size=1, dtype=np.uint64)
         space = Workspace(family, walker.genealogy, walker.values, tuning, room, stream, stop)
         chain, state = space.chain, kernel.BARE if walker.bare else kernel.LOADED
@@ -196,11 +211,14 @@ def advance(
     return Stretch(after, records, densities, chain.tally, found)
 
 
-def _offers(family: Family, walker: Walker) -> tuple[float, float, float]:
-    """Under Kingman's coalescent, no node is offered."""
-    fixed = not (family.lattice and (family.blocks == COALESCENT).any())
-    pairs = fixed and family.component(COALESCENT, walker.values).rate(3, 3) == 0
-    binary = len(walker.genealogy.parents) == 2 * family.target.n - 1
-    if pairs and binary:
-        return 0.0, 0.0, 0.0
-    return _JOINING, _NEAR, _DURING * family.target.simultaneous
+def offers(family: Family, values: Floats, binary: bool) -> tuple[float, float, float, float]:
+    """The chances of `Tuning`. Under Kingman's coalescent, a binary tree is offered no node."""
+
+    def fixed(block: int) -> bool:
+        return not (family.lattice and (family.blocks == block).any())
+
+    steady = fixed(DEMOGRAPHY) and family.component(DEMOGRAPHY, values).pieces().constant
+    clocked = 0.0 if steady else _CLOCKED
+    if binary and fixed(COALESCENT) and family.component(COALESCENT, values).rate(3, 3) == 0:
+        return 0.0, 0.0, 0.0, clocked
+    return _JOINING, _NEAR, _DURING * family.target.simultaneous, clocked

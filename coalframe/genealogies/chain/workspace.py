@@ -11,7 +11,7 @@ from scipy.special import gammaln
 from coalframe.core.arrays import Array, Floats, Ints
 from coalframe.core.errors import CoalframeError
 from coalframe.genealogies.chain.families import Family
-from coalframe.genealogies.chain.moves.pruning import BASES, CELLS
+from coalframe.genealogies.chain.moves.pruning import BASES, CELLS, SPARE_SPANS
 from coalframe.genealogies.chain.moves.recurrence import NoRecurrence, Recurrence
 from coalframe.genealogies.chain.state import sites as st
 from coalframe.genealogies.chain.state.chain import MOVES, Chain, Timeline, Tuning
@@ -19,7 +19,7 @@ from coalframe.genealogies.chain.state.parameters import Parameters, wrapped
 from coalframe.genealogies.chain.state.paths import Paths
 from coalframe.genealogies.chain.state.prior import BOXES, Prior
 from coalframe.genealogies.chain.state.tree import EVENT, NODE, Tree
-from coalframe.genealogies.chain.target import Target
+from coalframe.genealogies.chain.target import UNRESOLVED, Target
 from coalframe.genealogies.genealogy import Genealogy
 
 _CACHED = 2**22  # numbers, in the tables of one block that a kernel keeps
@@ -126,6 +126,12 @@ def _tree(target: Target, genealogy: Genealogy) -> Tree:
     nodes, events = np.zeros(2 * n + 1, NODE), np.zeros(n + dates + 2, EVENT)
     used, parents = nodes[1 : size + 1], genealogy.parents + 1
     times, merger = np.unique(genealogy.times[n:], return_inverse=True)
+    lengths = genealogy.lengths[genealogy.parents >= 0]
+    tied = np.isin(times, genealogy.times[:n]).any() or (
+        len(times) < size - n and not target.simultaneous
+    )
+    if tied or not ((lengths > 0) & (lengths < np.inf)).all():
+        raise CoalframeError(UNRESOLVED)
     nodes["time"][0], used["time"], used["parent"] = np.inf, genealogy.times, parents
     nodes["child"], used["next"], used["previous"] = _chained(parents, 1, len(nodes))
     nodes["degree"][1:] = np.bincount(parents, minlength=len(nodes))[1:]
@@ -143,7 +149,7 @@ def _tree(target: Target, genealogy: Genealogy) -> Tree:
     events["above"] = np.arange(1, len(events) + 1)
     events["above"][ring], events["below"][ring] = np.roll(ring, -1), np.roll(ring, 1)
     events["lineages"][np.roll(ring, -1)] = (events["groups"] - events["merged"])[ring].cumsum()
-    return Tree(n, nodes, events, np.r_[size + 1, count + 1, np.zeros(_PADDING, np.int64)])
+    return Tree(n, nodes, events, np.r_[size + 1, count + 1, n, np.zeros(_PADDING, np.int64)])
 
 
 def _prior(target: Target) -> Prior:
@@ -260,7 +266,8 @@ def _recurrence(target: Target, columns: int, terms: int) -> Recurrence:
         effort=np.zeros(_PADDING, np.int64),
         partials=np.zeros((nodes, size)),
         messages=np.zeros((nodes, size)),
-        transitions=np.zeros((slots, nodes, CELLS + BASES)),
+        spans=np.zeros(nodes + SPARE_SPANS + 1),
+        transitions=np.zeros((slots, nodes + SPARE_SPANS, CELLS + BASES)),
         tabled=np.zeros((slots, 2)),
         matrices=np.zeros((terms, CELLS)),
         vectors=np.zeros((2, size)),

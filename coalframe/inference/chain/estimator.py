@@ -14,10 +14,12 @@ from coalframe.core.run import Run
 from coalframe.data.sample import Sample
 from coalframe.estimators.base import Estimate
 from coalframe.estimators.flow.estimator import Flow
+from coalframe.estimators.smc.estimator import SMC
+from coalframe.estimators.smc.sampler import usual_cost
 from coalframe.genealogies.chain.families import Range
 from coalframe.histories.problem import Problem
 from coalframe.inference.chain.climbing import climb
-from coalframe.inference.composite import spec_without_values
+from coalframe.inference.composite import Evaluation, spec_without_values, total
 from coalframe.inference.maximum.search import Objective
 from coalframe.inference.maximum.summit import Summit
 from coalframe.inference.posterior.chains import Chains
@@ -25,7 +27,7 @@ from coalframe.inference.posterior.sampling import Sampler
 from coalframe.inference.posterior.widening import run_chains
 from coalframe.inference.ratios.ladder import RatioTask
 from coalframe.inference.relative import from_columns
-from coalframe.inference.running.runner import Runner
+from coalframe.inference.running.runner import Runner, derive_seed
 from coalframe.model.model import SIDES, Model
 
 _ROUGH = 2  # the errors of a rough maximum, as in a bootstrap, over the usual ones
@@ -55,8 +57,18 @@ class MarkovChain(Sampler):
         return Flow(self.target_se / 2, max(self.absolute_budget, 1e-3)).estimate(problem, run)
 
     def ratios(self, sample: Sample, models: Sequence[Model], run: Run) -> list[Estimate | None]:
-        ladder = RatioTask(sample, models, _corners(models), self.target_se, self.budget)
-        return from_columns(ladder(run.seed, run.workers, run.progress))
+        """From a ladder of chains. If that does not settle, each model may get a run of `smc`."""
+        apart = len(models) * usual_cost(Problem(sample, models[0]))
+        ladder = RatioTask(sample, models, _corners(models), self.target_se, self.budget, apart)
+        estimates = from_columns(ladder(run.seed, run.workers, run.progress))
+        if _settled(estimates) == len(models) or apart > self.budget / 2:
+            return estimates
+        smc, alone = SMC(self.target_se / 2, self.budget / (2 * len(models))), []
+        for i, model in enumerate(models):
+            seed = derive_seed(run.seed, "smc", str(i))
+            result = Evaluation(sample, model, smc)(seed, run.workers, run.progress)
+            alone.append(None if "error" in result else total([result]))
+        return max(estimates, alone, key=_settled)
 
     def find_summit(self, objective: Objective, runner: Runner, drop: float) -> Summit:
         """Read the maximum off one set of draws, which is far quicker than many ratios."""
@@ -71,6 +83,10 @@ class MarkovChain(Sampler):
     ) -> Chains:
         size, budget = self.effective_size, self.budget
         return run_chains(problem, ranges, size, budget, runner, "posterior", chains, trees)
+
+
+def _settled(estimates: Sequence[Estimate | None]) -> int:
+    return sum(bool(estimate and estimate.reliable) for estimate in estimates)
 
 
 def _corners(models: Sequence[Model]) -> list[int]:

@@ -23,7 +23,7 @@ from coalframe.genealogies.chain import walker as walking
 from coalframe.genealogies.chain.families import Continuum, Listed
 from coalframe.genealogies.chain.kernel import STATISTICS
 from coalframe.genealogies.chain.state.parameters import THETA, TIMESCALE
-from coalframe.genealogies.chain.target import Target
+from coalframe.genealogies.chain.target import Target, unresolved
 from coalframe.histories.problem import Problem
 from coalframe.inference.posterior.chains import Chains
 from coalframe.inference.ratios import mbar
@@ -55,12 +55,14 @@ class RatioTask:
     corners: Sequence[int]  # models whose hull holds the others; the chains warm up at the first
     target_se: float
     budget: float
+    patience: float = math.inf  # the core-seconds after which no further rung is added
 
     @one_thread()
     def __call__(self, seed: int, workers: int, progress: Progress | None) -> dict[str, Any]:
         ladder = _Ladder(self, Run(seed, workers, progress))
-        ladder.build()
-        found, count = ladder.measure(), len(self.models)
+        count = len(self.models)
+        if not ladder.build() or (found := ladder.measure()) is None:
+            return {"logs": [None] * count, "errors": [0.0] * count, "reliable": [False] * count}
         errors = np.maximum(found.within, found.between)[:count]
         sound = ladder.mixed(found) & (found.sizes[:count] >= _SERVED * _REPLICAS * _PILOT)
         possible = np.isfinite(found.logs[:count]).tolist()
@@ -83,6 +85,13 @@ class _Ladder:
         )
         problem = Problem(task.sample, attrs.evolve(first, mutation=widest.mutation))
         self._target = Target(problem, [task.models[i] for i in self._rungs])
+        if reason := unresolved(self._target, first):
+            raise CoalframeError(reason)
+        # The models under which no genealogy can be held, or none was found.
+        self._dropped = [
+            i for i, model in enumerate(task.models) if unresolved(self._target, model)
+        ]
+        self._rungs = [i for i in self._rungs if i not in self._dropped]
         runner = Runner(run.seed, run.workers, progress=run.progress)
         chains = Chains(
             [Continuum(self._target, first, {})] * _REPLICAS, runner, task.budget / 2, "ratios"
@@ -94,7 +103,6 @@ class _Ladder:
         self._split: list[tuple[int, int]] = []  # pairs of models with a rung between them
         origin = [walking.Walker.of(walker) for walker in chains.walkers]
         self._walkers = [[_moved(w, family, i) for w in origin] for i in self._rungs]
-        self._dropped: list[int] = []  # models under which no genealogy was found
         self._logs, self._each, self.joined = np.zeros(0), 0.0, False
 
     def _round(
@@ -118,11 +126,15 @@ class _Ladder:
         effort = sum(stretch.effort for stretch in stretches)
         self._left, self._each = self._left - effort, effort / (draws * thinning)
         densities = np.reshape([s.densities for s in stretches], (*shape, draws, -1))
+        densities[np.isnan(densities)] = -np.inf
         impossible = np.reshape([s.records[:, _IMPOSSIBLE] > 0 for s in stretches], (shape[0], -1))
         return densities, impossible.mean(axis=1)
 
-    def build(self) -> None:
-        """Add rungs until neighbours overlap and every wanted model is served."""
+    def build(self) -> bool:
+        """Add rungs until neighbours overlap and every wanted model is served.
+
+        Returns whether any genealogy was found that the rungs allow.
+        """
         stuck = np.zeros(0)
         for left in reversed(range(_MOST_ROUNDS)):
             self._round(1, _PILOT * self._thinning // 2, "moving in")
@@ -150,8 +162,9 @@ class _Ladder:
             spent = self._left < 4 * _PILOT * self._thinning * self._each * (
                 1 + len(new) / len(self._rungs)
             )
+            spent |= self._task.budget / 2 > self._task.budget - self._left > self._task.patience
             if not new or spent or not left or len(self._rungs) + len(new) > _MOST_RUNGS:
-                return
+                return True
             self.joined = False
             for a, b in weak:
                 first, second = (self._models[self._rungs[i]] for i in (a, b))
@@ -161,7 +174,7 @@ class _Ladder:
             for model, source in new:
                 self._rungs.append(model)
                 self._walkers.append([_moved(w, family, model) for w in self._walkers[source]])
-        raise CoalframeError("the chains found no genealogies that join these models")
+        return False
 
     def _join(self, densities: Floats) -> tuple[list[tuple[int, int]], Floats]:
         """The weak links of the best tree over the rungs; and how far each model is from each."""
@@ -212,7 +225,7 @@ class _Ladder:
         }
         return [(model, rung) for rung, model in worst.items()]
 
-    def measure(self) -> mbar.Ratios:
+    def measure(self) -> mbar.Ratios | None:
         """Draw until the errors are small enough. Past a size, draws are spaced out instead.
 
         Rungs that add little to the errors, as on the way to a poor model, get fewer sweeps.
@@ -224,7 +237,7 @@ class _Ladder:
         while True:
             more, impossible = self._round(draws, thinning, "drawing", paces)
             if impossible.any():
-                raise CoalframeError("the chains found no genealogies that join these models")
+                return None
             kept = more if kept is None else np.concatenate([kept, more], axis=2)
             found = mbar.solve(kept, rungs, self._logs, len(task.models))
             self._logs = found.logs[rungs]

@@ -8,27 +8,25 @@ import pytest
 from support import data, z_score
 
 import coalframe as cf
-from coalframe.coalescents.rates import Rates
 from coalframe.core.run import Run
 from coalframe.estimators import weights
 from coalframe.estimators.smc import sampler as smc
 from coalframe.estimators.smc.estimator import SMC
-from coalframe.estimators.smc.kernel import COOL, FINISH, STAY, TIGHTEN, Stage
-from coalframe.estimators.smc.population import Population
-from coalframe.genealogies.particle.tables import Tables
-from coalframe.genealogies.prior import event_rates
-from coalframe.histories.problem import Problem, log_orderings
+from coalframe.estimators.smc.order import adding_order
+from coalframe.genealogies.chain.target import Target
+from coalframe.histories.problem import Problem
 from coalframe.resamplers.schemes import Multinomial
 
-GENEALOGY = "flow:guide=genealogy,target_se=0.015"
+DATED = cf.Sample.dated({2020: {"000": 2, "100": 1}, 2015: {"011": 1, "000": 1}})
+RING = [[0, 1, 0], [0, 0, 1], [1, 0, 0]]
 RECURRENT = cf.Sample({"000": 3, "110": 2, "011": 1, "101": 1})
 NESTED = cf.Sample({"000000": 4, "110000": 3, "111000": 1, "000100": 2, "000011": 1})
 MIXED = 'mixture:components=["dirac:psi=0.6","xi-beta:alpha=1.1,folds=3"],weights=[0.4,0.6]'
 SKEWED = "matrix:theta=0.3,matrices=[[[0.1,0.7,0.2],[0.3,0.1,0.6],[0.8,0.1,0.1]]]"
 
 
-def agrees_with_exact(sample, model):
-    estimate = cf.likelihood(sample, model, GENEALOGY, seed=1)
+def agrees_with_exact(sample, model, error=0.02):
+    estimate = cf.likelihood(sample, model, f"flow:guide=genealogy,target_se={error}", seed=1)
     assert estimate.reliable
     assert estimate.diagnostics["guide"] == "genealogy"
     assert abs(z_score(estimate, cf.likelihood(sample, model, "exact").log_likelihood)) < 4
@@ -76,37 +74,57 @@ def test_more_sites_than_a_word_holds():
     assert abs(z_score(estimate, truth)) < 4
 
 
-@pytest.mark.parametrize("coalescent", ["beta:alpha=1", MIXED])
-def test_long_chains_keep_every_target(coalescent):
-    """With hundreds of moves between stages, a move that is not invariant biases the result."""
-    model = cf.Model(coalescent, "flip:theta=0.2")
-    problem = Problem(RECURRENT, model)
-    tables, stages, leaves = Tables(problem), [], 1
-    for haplotype in np.repeat(np.arange(4), problem.counts)[1:]:
-        stages.append(Stage(leaves, 3.0, 0.0, 100, int(haplotype), 0.5))
-        leaves += 1
-        stages.append(Stage(leaves, 3.0, 0.5, 100, TIGHTEN, 0.0))
-    stages += [Stage(leaves, 3.0, 0.0, 100, COOL, 1.8), Stage(leaves, 1.8, 0.0, 100, COOL, 1.0)]
-    stages += [Stage(leaves, 1.0, 0.0, 100, STAY, 0.0), Stage(leaves, 1.0, 0.0, 0, FINISH, 0.0)]
-    logs = []
-    for key in range(24):
-        population = Population(tables, 100, smc.RESAMPLER, Run(seed=1), [key], math.inf)
-        assert all(population.accept(stage, population.attempt(stage)) for stage in stages)
-        logs.append(population.log_mean + tables.constant + log_orderings(problem.counts))
-    mean = weights.average(np.array(logs))
-    truth = cf.likelihood(RECURRENT, model, "exact").log_likelihood
-    assert abs(mean.log_mean - truth) < 4 * mean.standard_error < 0.25
+@pytest.mark.parametrize("size", [2, 600])
+@pytest.mark.parametrize(
+    ("sample", "model"),
+    [
+        (NESTED, cf.Model(MIXED, "infinite-sites:theta=0.7,rooted=false")),
+        (DATED, cf.Model("beta:alpha=1", "flip:theta=0.4", "two-epoch:time=0.4,size=0.01", 10)),
+    ],
+    ids=["undated", "dated"],
+)
+def test_it_is_unbiased_at_any_size(sample, model, size):
+    """Two particles show a fault in the weights; long chains show one in the moves."""
+    problem = Problem(sample, model)
+    sampler = smc.GenealogySampler(problem, smc.RESAMPLER, Run(seed=1))
+    count = 12 + 1600 // size
+    logs = np.concatenate([sampler.replicate(size, (1, i), math.inf)[0] for i in range(count)])
+    mean, truth = weights.average(logs), cf.likelihood(sample, model, "exact").log_likelihood
+    assert abs(mean.log_mean + problem.log_factor - truth) < 4 * mean.standard_error < 0.5
 
 
-@pytest.mark.parametrize("spec", ["beta:alpha=1.2", "xi-beta:alpha=1.2,folds=4", MIXED])
-def test_the_table_of_rates(spec):
-    coalescent = cf.Model(spec, "flip:theta=1").coalescent
-    table = np.exp(event_rates(Rates(coalescent, 12)))
-    for n in (2, 7, 11, 12):
-        for sizes in [(2,), (5,), (2, 2), (4, 3), (2, 2, 3), (2, 2, 2, 2), (2, 2, 2, 2, 2)]:
-            if sum(sizes) <= n and len(sizes) < len(table):
-                expected = coalescent.rate(n, *sizes)
-                assert table[len(sizes), sum(sizes), n] == pytest.approx(expected, rel=1e-10)
+@pytest.mark.parametrize(
+    ("sample", "model"),
+    [
+        (RECURRENT, cf.Model("xi:atoms=[[0.5,0.2]],weights=[1]", "flip:theta=0.2")),
+        (cf.Sample({"0": 2, "2": 1}), cf.Model("kingman", f"matrix:theta=0.5,matrices=[{RING}]")),
+        (cf.Sample({"0": 2, "1": 1}), cf.Model("kingman", "flip:theta=120")),
+        (
+            cf.Sample({"AC": 2, "GN": 1, "RT": 1}),
+            cf.Model("kingman", "jc69-gamma:theta=1,shape=0.3"),
+        ),
+        (DATED, cf.Model("dirac:psi=1", "infinite-sites:theta=1", timescale=10)),
+        (NESTED, cf.Model("kingman", "infinite-sites:theta=1", "two-epoch:time=0.3,size=1e-6")),
+        (NESTED, cf.Model("kingman", "infinite-sites:theta=0.1", "two-epoch:time=0.1,size=100")),
+    ],
+    ids=["unequal boxes", "far alleles", "saturated", "missing", "star", "tiny past", "vast past"],
+)
+def test_it_takes_all_that_the_chain_takes(sample, model):
+    agrees_with_exact(sample, model, 0.05)
+
+
+def test_a_sample_that_no_genealogy_gives_is_refused():
+    with pytest.raises(cf.CoalframeError, match="probability 0"):
+        cf.likelihood(NESTED, cf.Model("dirac:psi=1", "infinite-sites:theta=1"), "smc", seed=1)
+
+
+def test_the_farthest_sequences_come_first_and_copies_last():
+    target = Target(Problem(NESTED, cf.Model("kingman", "infinite-sites:theta=1")))
+    order = adding_order(target, 1.0)
+    rows = ["".join(map(str, row)) for row in target.guessed[target.leaves[order]]]
+    assert sorted(order) == list(range(NESTED.n))
+    assert rows[:3] == ["000000", "111000", "000011"]
+    assert set(rows[:5]) == set(NESTED.counts)
 
 
 @attrs.frozen
@@ -139,25 +157,6 @@ def test_one_seed_gives_one_result():
     assert one == two
 
 
-@pytest.mark.parametrize(
-    ("counts", "coalescent", "mutation", "cause"),
-    [
-        ({"0": 1000, "1": 1}, "kingman", "flip:theta=0.1", "1,000 lineages"),
-        ({"0": 2, "1": 1}, "xi:atoms=[[0.5,0.2]],weights=[1]", "flip:theta=0.1", "equal boxes"),
-        ({"0": 2, "1": 1}, "kingman", "flip:theta=200", "over 100 times"),
-        (
-            {"0": 2, "2": 1},
-            "kingman",
-            "matrix:theta=0.1,matrices=[[[0,1,0],[0,0,1],[1,0,0]]]",
-            "one",
-        ),
-    ],
-)
-def test_refusals(counts, coalescent, mutation, cause):
-    with pytest.raises(cf.CoalframeError, match=cause):
-        cf.likelihood(cf.Sample(counts), cf.Model(coalescent, mutation), GENEALOGY)
-
-
 def test_a_budget_too_small_for_a_pilot_is_reported():
     model = cf.Model("kingman", "flip:theta=0.2")
     with pytest.raises(cf.CoalframeError, match="budget"):
@@ -178,8 +177,7 @@ def test_the_default_turns_to_it_where_mutation_recurs(caplog):
     caplog.set_level("INFO", "coalframe.flow")
     model = cf.Model("kingman", "jc69:theta=6")
     sample = cf.simulate(model, n=14, sites=50, seed=1)
-    budget = 20 * 32 * smc.cost(Problem(sample, model)) / 1e9
-    estimate = cf.likelihood(sample, model, f"flow:budget={budget + 6}", seed=1)
+    estimate = cf.likelihood(sample, model, "flow:budget=8", seed=1)
     assert estimate.diagnostics["guide"] == "genealogy"
     assert "trying genealogy, as the flow is far from done" in caplog.messages
     assert caplog.messages[-1].startswith("chose genealogy")

@@ -15,7 +15,7 @@ from coalframe.genealogies.chain.target import Target
 from coalframe.histories.problem import Problem
 
 LIMIT = 4.5  # standard errors: about one chance in 200 that any of the figures passes it
-SHARED = ("graft", "slide", "stretch", "centred", "noncentred")
+SHARED = ("graft", "slide", "stretch", "split", "centred", "noncentred")
 FINITE = ("reroot", "leap", "site", "constant", "collapsed")
 MOVES = {
     "beta": SHARED,

@@ -61,17 +61,16 @@ def _graft(chain: Chain, top: int, size: int) -> tuple[int, int]:
     old = tree.detach(v)
     if rest != top:
         _swap_mutations(tree, p, rest)
-    near = uniform(chain.stream) < chain.tuning.near
-    new = _nearby(chain, v, old, rest) if near else _anywhere(chain, v, old, rest, size)
+    near, law = uniform(chain.stream) < chain.tuning.near, places.draw_law(chain, places.EVEN)
+    new = _nearby(chain, v, old, rest, law) if near else _anywhere(chain, v, old, rest, size, law)
     if new.node:
         clock, grown = chain.prior.clock(new.time), (old.how == AT_NODE) - (new.how == AT_NODE)
         factor, above, passed = chain.prior.regrafting(tree, v, old, new, clock)
         chain.tally[GRAFT, EFFORT] += 120 + (passed + 2) * (3 + 60 * chain.prior.simultaneous)
         factor += _log_weight(chain, v, new, rest, rate) - _log_weight(chain, v, old, rest, rate)
-        back = _offer(chain, v, old, new, old, rest, near) / (size + grown)
-        if chain.accepts(
-            factor + math.log(back * size / _offer(chain, v, new, old, old, rest, near))
-        ):
+        back = _offer(chain, v, old, new, old, rest, near, law) / (size + grown)
+        forth = _offer(chain, v, new, old, old, rest, near, law) / size
+        if chain.accepts(factor + math.log(back / forth)):
             chain.tally[GRAFT, ACCEPTED] += 1
             if old.how != AT_NODE:
                 size -= 1
@@ -106,7 +105,7 @@ def _at(chain: Chain, u: int) -> Place:
 
 
 @inline
-def _anywhere(chain: Chain, v: int, old: Place, top: int, size: int) -> Place:
+def _anywhere(chain: Chain, v: int, old: Place, top: int, size: int, law: int) -> Place:
     """Take any edge that reaches above v, and then the node at its top or a place on it."""
     nodes, gone = chain.tree.nodes, 0 if old.how == AT_NODE else signed(chain.tree.nodes[v].parent)
     u = v
@@ -114,12 +113,12 @@ def _anywhere(chain: Chain, v: int, old: Place, top: int, size: int) -> Place:
         u = signed(chain.nodes[_MEMBERS, unsigned(below(chain.stream, size))])
         chain.tally[GRAFT, EFFORT] += 10
     if u == top or uniform(chain.stream) >= chain.tuning.joining:
-        return places.on_edge(chain, v, u, old, nodes[v].count, False)
+        return places.on_edge(chain, v, u, old, nodes[v].count, law)
     return _at(chain, 0 if nodes[u].parent == nodes[v].parent else nodes[u].parent)
 
 
 @inline
-def _nearby(chain: Chain, v: int, old: Place, top: int) -> Place:
+def _nearby(chain: Chain, v: int, old: Place, top: int, law: int) -> Place:
     """Go from a node to an edge that meets it, or back: up or down with even chances."""
     nodes, u, rising = chain.tree.nodes, old.node, uniform(chain.stream) < 0.5
     if old.how != AT_NODE and rising:
@@ -131,12 +130,12 @@ def _nearby(chain: Chain, v: int, old: Place, top: int) -> Place:
         u = signed(nodes[u].child)
         for _ in range(below(chain.stream, nodes[old.node].degree - 1)):
             u = signed(nodes[unsigned(u)].next)
-    return places.on_edge(chain, v, u, old, nodes[v].count, False)
+    return places.on_edge(chain, v, u, old, nodes[v].count, law)
 
 
 @inner
 def _offer(
-    chain: Chain, v: int, place: Place, other: Place, old: Place, top: int, near: bool
+    chain: Chain, v: int, place: Place, other: Place, old: Place, top: int, near: bool, law: int
 ) -> float:
     """The density with which a place is proposed from the other, up to a factor that cancels."""
     nodes, joining = chain.tree.nodes, chain.tuning.joining
@@ -144,7 +143,7 @@ def _offer(
     children = nodes[joined].degree - (joined == nodes[v].parent)
     if place.how == AT_NODE:
         return 1.0 if near else joining * children
-    density = places.density(chain, v, place, old, nodes[v].count, False)
+    density = places.density(chain, v, place, old, nodes[v].count, law)
     if near:
         return density if place.node == joined else density / children
     return density if place.node == top else density * (1.0 - joining)

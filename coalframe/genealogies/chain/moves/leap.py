@@ -30,7 +30,8 @@ _FLOOR, _SURE = 0.05, 3.5
 @inner
 def leap(chain: Chain) -> None:
     tree = chain.tree
-    v = 1 + below(chain.stream, 2 * tree.n - 1)
+    v = 1 + below(chain.stream, 2 * tree.leaves() - 1)
+    v += (tree.n - tree.leaves()) * (v > tree.leaves())
     if tree.has_edge(v):
         old, rate = tree.detach(v), tree.nodes[v].rate
         if chain.recurrence.missing:
@@ -62,18 +63,18 @@ def _move(chain: Chain, v: int, old: Place) -> bool:
     there = choose(weights, count, chain.stream)
     for i in range(count):
         others += weights[i] * (i != there)
-    u = abs(listed[there])
+    u, law = abs(listed[there]), places.draw_law(chain, places.AIMED if far else places.EVEN)
     new = Place(AT_NODE, u, signed(nodes[u].event), nodes[u].time)
     if listed[there] > 0:
-        new = places.on_edge(chain, v, u, old, chain.recurrence.distances[u, GAP], far)
+        new = places.on_edge(chain, v, u, old, chain.recurrence.distances[u, GAP], law)
         if new.node == 0:
             return False
     # All but the mutations: the chance of each proposal and of the limit, and the prior.
     new_gap, clock = nearby.gap(chain, new), chain.prior.clock(new.time)
     factor = math.log(own / (others + own) * (others + weights[there]) / weights[there])
     factor += (new_gap - gap) * WIDER
-    factor += _log_density(chain, v, old, old, gap, far)
-    factor -= _log_density(chain, v, new, old, new_gap, far)
+    factor += _log_density(chain, v, old, old, gap, law)
+    factor -= _log_density(chain, v, new, old, new_gap, law)
     rough = _log_rough(chain, v, new, new_gap) - _log_rough(chain, v, old, gap)
     prior, above, passed = chain.prior.regrafting(chain.tree, v, old, new, clock)
     chain.tally[LEAP, EFFORT] += 200 + passed * (4 + 60 * chain.prior.simultaneous)
@@ -85,10 +86,10 @@ def _move(chain: Chain, v: int, old: Place) -> bool:
 
 
 @inline
-def _log_density(chain: Chain, v: int, place: Place, old: Place, gap: int, far: bool) -> float:
+def _log_density(chain: Chain, v: int, place: Place, old: Place, gap: int, law: int) -> float:
     if place.how == AT_NODE:
         return 0.0
-    return math.log(places.density(chain, v, place, old, gap, far))
+    return math.log(places.density(chain, v, place, old, gap, law))
 
 
 @inner

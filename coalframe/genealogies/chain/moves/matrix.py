@@ -77,12 +77,13 @@ def log_chance(chain: Chain, theta: float, drawing: bool) -> float:
             each += math.log(sites.roots[kind, allele])
         total += idle * each if idle else 0.0
         if drawing:
-            _share_out(chain, g, idle)
+            share_out(chain, g, idle)
     return total
 
 
 @inline
-def _share_out(chain: Chain, g: int, idle: int) -> None:
+def share_out(chain: Chain, g: int, idle: int) -> None:
+    """Give a group's idle sites their factors, in proportion to ``shares``."""
     shares = chain.recurrence.shares
     for factor in range(len(shares)):
         rest = 0.0
@@ -120,7 +121,9 @@ def move_matrix(chain: Chain, number: int) -> None:
     if len(sites.factors) > 1:
         log_chance(chain, theta, True)
     mutations = sites.settle_all(chain.tree, chain.nodes[0])
-    each = 20 * chain.tree.n + 12 * mutations + 12 * len(sites.factors) * sites.tally[COLUMNS]
+    each = (
+        20 * chain.tree.leaves() + 12 * mutations + 12 * len(sites.factors) * sites.tally[COLUMNS]
+    )
     chain.tally[MATRIX, EFFORT] += number * parameters.costs[MUTATION]
     chain.tally[MATRIX, EFFORT] += (2 + number * moving) * (
         each + sites.changes.size + sites.idle.size

@@ -1,4 +1,9 @@
-"""Proposes where on an edge a detached lineage joins it. Both kinds of regrafting use this."""
+"""Proposes where on an edge a detached lineage joins it, by one of three laws.
+
+The time is *even* along the edge; or *aimed* at the time that suits the lineage's mutations, which
+is worth the work on a long edge; or *clocked*, that is even on the demography's clock. Only the
+last finds the brief moment after a sharp fall in size, into which the mergers crowd.
+"""
 
 from __future__ import annotations
 
@@ -9,11 +14,20 @@ from coalframe.compiling.random import below, exponential, uniform
 from coalframe.genealogies.chain.state.chain import Chain
 from coalframe.genealogies.chain.state.tree import ALONE, DURING, Place
 
+EVEN, AIMED, CLOCKED = range(3)
+
+
+@inline
+def draw_law(chain: Chain, otherwise: int) -> int:
+    """CLOCKED as often as the tuning asks."""
+    clocked = chain.tuning.clocked
+    return CLOCKED if clocked > 0.0 and uniform(chain.stream) < clocked else otherwise
+
 
 @inline
 def _stem_rate(chain: Chain, v: int, low: float, mutations: int) -> float:
     """Of the exponential wait for a merger above the root."""
-    rate = math.exp(min(chain.prior.log_speed(low), 500.0))
+    rate = chain.prior.totals[2] * math.exp(min(chain.prior.log_speed(low), 500.0))
     return (rate + 2.0 * chain.theta[0] * chain.tree.nodes[v].rate) / (1 + mutations)
 
 
@@ -43,21 +57,30 @@ def _spanned(chain: Chain, v: int, u: int, old: Place, stop: int) -> tuple[int, 
     return count, e
 
 
-@inner
-def on_edge(chain: Chain, v: int, u: int, old: Place, mutations: int, aimed: bool) -> Place:
-    """A place on u's edge for v, which would need so many mutations. Its node is 0 for none.
+@inline
+def _clocks(chain: Chain, v: int, u: int) -> tuple[float, float]:
+    """The clock at which v can first join u's edge, and how far it runs up to the edge's top."""
+    nodes, events = chain.tree.nodes, chain.tree.events
+    start = max(events[nodes[v].event].clock, events[nodes[u].event].clock)
+    return start, events[nodes[nodes[u].parent].event].clock - start
 
-    Its time is uniform, unless it is ``aimed``, which is worth the work on a long edge.
-    """
-    tree, stream = chain.tree, chain.stream
+
+@inner
+def on_edge(chain: Chain, v: int, u: int, old: Place, mutations: int, law: int) -> Place:
+    """A place on u's edge for v, which would need so many mutations. Its node is 0 for none."""
+    tree, prior, stream = chain.tree, chain.prior, chain.stream
     low, high = max(tree.nodes[v].time, tree.nodes[u].time), tree.top(u)
-    if high == math.inf:
-        time = low + exponential(stream) / _stem_rate(chain, v, low, mutations)
-    elif chain.tuning.during > 0.0 and uniform(stream) < chain.tuning.during:
+    if high < math.inf and chain.tuning.during > 0.0 and uniform(stream) < chain.tuning.during:
         count = _spanned(chain, v, u, old, -1)[0]
         e = _spanned(chain, v, u, old, 1 + below(stream, count))[1]
         return Place(DURING, u if count else 0, e, tree.events[e].time)
-    elif aimed:
+    if law == CLOCKED:
+        start, span = _clocks(chain, v, u)
+        wait = span * uniform(stream) if high < math.inf else exponential(stream) / prior.totals[2]
+        time = prior.time_at(start + wait)
+    elif high == math.inf:
+        time = low + exponential(stream) / _stem_rate(chain, v, low, mutations)
+    elif law == AIMED:
         centre, scale, first, last = _angles(chain, v, u, mutations)
         time = centre + scale * math.tan(first + uniform(stream) * (last - first))
     else:
@@ -66,17 +89,23 @@ def on_edge(chain: Chain, v: int, u: int, old: Place, mutations: int, aimed: boo
 
 
 @inner
-def density(chain: Chain, v: int, place: Place, old: Place, mutations: int, aimed: bool) -> float:
+def density(chain: Chain, v: int, place: Place, old: Place, mutations: int, law: int) -> float:
     """With which `on_edge` gives this place."""
-    tree, u = chain.tree, place.node
+    tree, prior, u = chain.tree, chain.prior, place.node
     low, high = max(tree.nodes[v].time, tree.nodes[u].time), tree.top(u)
-    if high == math.inf:
-        rate = _stem_rate(chain, v, low, mutations)
-        return rate * math.exp(-rate * (place.time - low))
     if place.how == DURING:
         return chain.tuning.during / _spanned(chain, v, u, old, -1)[0]
     width = high - low
-    if aimed:
+    if law == CLOCKED:
+        (start, span), log_speed = _clocks(chain, v, u), prior.log_speed(place.time)
+        if high == math.inf:
+            hazard = prior.totals[2] * (prior.clock(place.time) - start)
+            return prior.totals[2] * math.exp(log_speed - hazard)
+        width = span * math.exp(-log_speed)
+    elif high == math.inf:
+        rate = _stem_rate(chain, v, low, mutations)
+        return rate * math.exp(-rate * (place.time - low))
+    elif law == AIMED:
         centre, scale, first, last = _angles(chain, v, u, mutations)
         width = (last - first) * (scale + (place.time - centre) ** 2 / scale)
     return (1.0 - chain.tuning.during) / width

@@ -10,37 +10,45 @@ import math
 
 from coalframe.compiling.jit import inline, inner, signed, unsigned
 from coalframe.compiling.random import uniform
+from coalframe.core.arrays import Floats
 from coalframe.genealogies.chain.state.chain import Chain
 from coalframe.genealogies.chain.state.paths import choose
 
 BASES = 4
 CELLS = BASES * BASES  # an edge's row of `Recurrence.transitions`: these, then P(no mutation)
+SPARE_SPANS = 27  # lengths besides those of the edges, for which matrices can be worked out
 _SMALL = 1e-60
 
 
 @inner
 def list_edges(chain: Chain) -> int:
     """List the nodes in ``chain.nodes[0]``, for all that follows, and return their number."""
+    tree, order, spans = chain.tree, chain.nodes[0], chain.recurrence.spans
     for slot in range(len(chain.recurrence.tabled)):
         chain.recurrence.tabled[slot, 0] = -1.0
-    return chain.tree.list_nodes(chain.nodes[0])
+    count = tree.list_nodes(order)
+    for i in range(1, count):
+        spans[i] = tree.top(order[i]) - tree.nodes[order[i]].time
+    spans[count] = -1.0
+    return count
 
 
 @inline
-def _slot(chain: Chain, kind: int, factor: int) -> int:
-    return (kind * len(chain.sites.factors) + factor) % max(len(chain.recurrence.tabled), 1)
+def slot_of(chain: Chain, kind: int, factor: int) -> int:
+    """Where the transition matrices of such sites are kept, or -1 if there are none."""
+    slots = len(chain.recurrence.tabled)
+    return (kind * len(chain.sites.factors) + factor) % slots if slots else -1
 
 
 @inner
-def _tabulate(chain: Chain, count: int, kind: int, rate: float, slot: int) -> None:
-    tree, own, paths = chain.tree, chain.recurrence, chain.recurrence.paths
-    powers, known = own.matrices, 0
+def _tabulate(chain: Chain, kind: int, rate: float, slot: int) -> None:
+    own, paths = chain.recurrence, chain.recurrence.paths
+    powers, known, span = own.matrices, 0, 1
     own.tabled[slot, 0], own.tabled[slot, 1] = rate, kind
     for cell in range(CELLS):
         powers[0, cell] = cell % (BASES + 1) == 0
-    for i in range(1, count):
-        v = chain.nodes[0, i]
-        exposure, row = rate * (tree.top(v) - tree.nodes[v].time), own.transitions[slot, i]
+    while own.spans[span] >= 0.0:
+        exposure, row, span = rate * own.spans[span], own.transitions[slot, span], span + 1
         last = paths.weigh(chain.sites, kind, exposure)
         while known < last:
             for cell in range(CELLS):
@@ -58,21 +66,34 @@ def _tabulate(chain: Chain, count: int, kind: int, rate: float, slot: int) -> No
                 row[cell] += weight * power[cell]
         for a in range(BASES):
             row[CELLS + a] = paths.unchanged(chain.sites, kind, exposure, a)
-    own.effort[0] += 50 * count
+    own.effort[0] += 50 * span
+
+
+@inline
+def rise(
+    chain: Chain, kind: int, rate: float, slot: int, span: int, foot: Floats, top: Floats
+) -> None:
+    """top[a] = Σ_b P(a → b) foot[b], over one of the spans."""
+    own = chain.recurrence
+    if slot >= 0:
+        row, (w, x, y, z) = own.transitions[slot, span], (foot[0], foot[1], foot[2], foot[3])
+        for a in range(BASES):
+            at = BASES * a
+            top[a] = (row[at] * w + row[at + 1] * x) + (row[at + 2] * y + row[at + 3] * z)
+    else:
+        terms = own.paths.carry(chain.sites, kind, rate * own.spans[span], foot, top)
+        own.effort[0] += 20 + terms * len(foot) * (2 + own.paths.widths[kind]) // 2
 
 
 @inner
 def prune(chain: Chain, count: int, kind: int, factor: int, theta: float, pattern: int) -> float:
     """The log chance of a site with this pattern. Leaves the partial likelihoods for `descend`."""
-    own, rate, slot = (
-        chain.recurrence,
-        theta * chain.sites.factors[factor],
-        _slot(chain, kind, factor),
-    )
-    if len(own.tabled) == 0:
+    own, rate = chain.recurrence, theta * chain.sites.factors[factor]
+    slot = slot_of(chain, kind, factor)
+    if slot < 0:
         return _prune(chain, count, kind, rate, pattern, -1, own.partials.shape[1])
     if own.tabled[slot, 0] != rate or own.tabled[slot, 1] != kind:
-        _tabulate(chain, count, kind, rate, slot)
+        _tabulate(chain, kind, rate, slot)
     return _prune(chain, count, kind, rate, pattern, slot, BASES)
 
 
@@ -81,29 +102,18 @@ def _prune(
     chain: Chain, count: int, kind: int, rate: float, pattern: int, slot: int, size: int
 ) -> float:
     tree, own, order = chain.tree, chain.recurrence, chain.nodes[0]
-    partials, messages, logs, terms = own.partials, own.messages, 0.0, 0
-    for v in range(1, tree.n + 1):
+    partials, messages, logs = own.partials, own.messages, 0.0
+    for v in range(1, tree.leaves() + 1):
         code = own.patterns[tree.nodes[v].haplotype, pattern]
         for a in range(size):
             partials[v, a] = own.ends[code, a]
-    for v in range(tree.n + 1, len(partials)):
+    for v in range(tree.n + 1, tree.n + tree.leaves()):
         for a in range(size):
             partials[v, a] = 1.0
     for i in range(count - 1, 0, -1):
         v = order[unsigned(i)]
-        foot, top, above = partials[v], messages[v], partials[tree.nodes[v].parent]
-        if size == BASES and slot >= 0:
-            row, (w, x, y, z) = (
-                own.transitions[slot, unsigned(i)],
-                (foot[0], foot[1], foot[2], foot[3]),
-            )
-            for a in range(BASES):
-                at = BASES * a
-                top[a] = (row[at] * w + row[at + 1] * x) + (row[at + 2] * y + row[at + 3] * z)
-        else:
-            exposure = rate * (tree.top(v) - tree.nodes[v].time)
-            terms += own.paths.carry(chain.sites, kind, exposure, foot, top)
-        total = 0.0
+        top, above, total = messages[v], partials[tree.nodes[v].parent], 0.0
+        rise(chain, kind, rate, slot, i, partials[v], top)
         for a in range(size):
             above[a] *= top[a]
             total += above[a]
@@ -115,8 +125,7 @@ def _prune(
     for a in range(size):
         messages[order[0], a] = chain.sites.roots[kind, a] * partials[order[0], a]
         total += messages[order[0], a]
-    own.effort[0] += (size + 20 * (slot < 0)) * count
-    own.effort[0] += terms * size * (2 + own.paths.widths[kind]) // 2
+    own.effort[0] += size * count
     return logs + math.log(total)
 
 
@@ -127,7 +136,7 @@ def descend(chain: Chain, count: int, column: int, allele: int, level: float) ->
     """
     tree, sites, own, order = chain.tree, chain.sites, chain.recurrence, chain.nodes[0]
     kind, factor = signed(sites.columns[column].kind), signed(sites.columns[column].factor)
-    rate, slot = chain.theta[0] * sites.factors[factor], _slot(chain, kind, factor)
+    rate, slot = chain.theta[0] * sites.factors[factor], slot_of(chain, kind, factor)
     weights, total = own.paths.spare, 0.0
     for a in range(len(weights)):
         total += own.messages[order[0], a]
@@ -140,7 +149,7 @@ def descend(chain: Chain, count: int, column: int, allele: int, level: float) ->
     for i in range(1, count):
         v = order[unsigned(i)]
         a = unsigned(sites.alleles[tree.nodes[v].parent, unsigned(column)])
-        exposure = rate * (tree.top(v) - tree.nodes[v].time)
+        exposure = rate * own.spans[unsigned(i)]
         if len(own.tabled):
             unchanged = own.transitions[slot, unsigned(i), CELLS + a]
         else:

@@ -31,7 +31,8 @@ class Recurrence(NamedTuple):
     # Scratch.
     partials: Floats  # [node, allele]: the chance of the data below
     messages: Floats  # [node, allele]: the same from the top of its edge
-    transitions: Floats  # [slot, place in the list of nodes]: see `pruning`
+    spans: Floats  # [place in the list of nodes]: the length of its edge; a negative one ends them
+    transitions: Floats  # [slot, span]: see `pruning`
     tabled: Floats  # [slot]: the rate and the kind that it was filled for
     matrices: Floats  # [jumps]: the powers of the matrix of one jump
     vectors: Floats  # [2, allele]

@@ -90,14 +90,14 @@ def _log_bound(chain: Chain, g: int, rate: float) -> float:
 def _length(chain: Chain, count: int) -> float:
     total = 0.0
     for i in range(1, count):
-        total += chain.tree.top(chain.nodes[0, i]) - chain.tree.nodes[chain.nodes[0, i]].time
+        total += chain.recurrence.spans[i]
     return total
 
 
 @inner
 def _finish(chain: Chain, move: int) -> None:
     effort, mutations = chain.recurrence.effort, chain.sites.settle_all(chain.tree, chain.nodes[0])
-    chain.tally[move, EFFORT] += effort[0] + 40 * chain.tree.n + 8 * mutations
+    chain.tally[move, EFFORT] += effort[0] + 40 * chain.tree.leaves() + 8 * mutations
     effort[0] = 0
 
 
@@ -112,7 +112,7 @@ def redraw_sites(chain: Chain, number: int) -> None:
 
 
 @inner
-def _release(chain: Chain) -> int:
+def release(chain: Chain) -> int:
     """Make every constant site idle, and list the nodes."""
     sites, count = chain.sites, list_edges(chain)
     for column in range(chain.recurrence.varying, sites.tally[COLUMNS]):
@@ -123,7 +123,7 @@ def _release(chain: Chain) -> int:
 
 @inner
 def redraw_constant(chain: Chain) -> None:
-    _redraw_groups(chain, _release(chain))
+    _redraw_groups(chain, release(chain))
     _finish(chain, CONSTANT)
 
 
@@ -149,7 +149,7 @@ def redraw_all(chain: Chain, moving: bool) -> None:
 
     Where mutation is dense, their number would hold θ in place.
     """
-    sites, parameters, count = chain.sites, chain.parameters, _release(chain)
+    sites, parameters, count = chain.sites, chain.parameters, release(chain)
     if moving and parameters.highs[THETA] > parameters.lows[THETA]:
         now = parameters.log_prior(parameters.values)
         now += _log_chance(chain, count, parameters.values[THETA])

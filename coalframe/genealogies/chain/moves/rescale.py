@@ -115,9 +115,9 @@ def measure(chain: Chain, values: Floats, which: int) -> Measure:
         clock = prior.clock(time)
         logs, last = logs - prior.totals[unsigned(b)] * (clock - last), clock
         exposure += line.slopes[e] * time
+        if not (time < math.inf and (i == 0 or times[line.order[i - 1]] < time)):
+            return Measure(-math.inf, 1.0, 1.0, 0.0)  # two events must not share a time
         if event.merged:
-            if not merger_time < time < math.inf:
-                return Measure(-math.inf, 1.0, 1.0, 0.0)
             if prior.simultaneous:
                 log_rate = prior.log_rate(tree, e, b, 0, 0)
                 logs, least = logs + log_rate, math.log(FLOOR) - 3.0 * event.merged

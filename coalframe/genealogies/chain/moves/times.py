@@ -6,6 +6,7 @@ import math
 
 from coalframe.compiling.jit import inline, inner, signed
 from coalframe.compiling.random import below, uniform
+from coalframe.genealogies.chain.moves.places import CLOCKED, EVEN, draw_law
 from coalframe.genealogies.chain.state.chain import ACCEPTED, EFFORT, SLIDE, STRETCH, Chain
 
 
@@ -21,22 +22,26 @@ def _lengthened(chain: Chain, v: int, length: float, change: float) -> float:
 def slide(chain: Chain) -> None:
     """Move one merger, past other events, between its children and its parents."""
     tree, nodes, prior, stream = chain.tree, chain.tree.nodes, chain.prior, chain.stream
-    v = tree.n + 1 + below(stream, tree.n - 1)
+    v = tree.n + 1 + below(stream, tree.leaves() - 1)
     if v >= 2 * tree.n or nodes[v].degree == 0:
         return
     e = signed(nodes[v].event)
-    event, low, high, mutations = tree.events[e], 0.0, math.inf, 0
+    event, oldest, high, mutations = tree.events[e], signed(nodes[v].child), math.inf, 0
     v = signed(event.node)
     while v:
         high, child = min(high, tree.top(v)), nodes[v].child
         while child:
-            low, mutations = max(low, nodes[child].time), mutations + nodes[child].count
-            child = nodes[child].next
+            oldest = signed(child) if nodes[child].time > nodes[oldest].time else oldest
+            child, mutations = nodes[child].next, mutations + nodes[child].count
         v = signed(nodes[v].mate)
     step = (2.0 * uniform(stream) - 1.0) * 4.0 / math.sqrt(event.merged + mutations)
-    time = low + (event.time - low) * math.exp(step)
+    low, clocked = tree.events[nodes[oldest].event], draw_law(chain, EVEN) == CLOCKED
+    if clocked:
+        time = prior.time_at(low.clock + (event.clock - low.clock) * math.exp(step))
+    else:
+        time = low.time + (event.time - low.time) * math.exp(step)
     chain.tally[SLIDE, EFFORT] += 30 + 4 * event.merged
-    if not low < time < high:
+    if not low.time < time < high:
         return
     clock, lost, rising = prior.clock(time), event.merged - event.groups, time > event.time
     factor, above, passed = prior.passing(tree, e, time, clock, lost)
@@ -47,7 +52,7 @@ def slide(chain: Chain) -> None:
     if passed:
         factor += prior.log_rate(tree, e, lineages, 0, 0)
         factor -= prior.log_rate(tree, e, event.lineages, 0, 0)
-    factor += step + prior.log_speed(time) - prior.log_speed(event.time)
+    factor += step if clocked else step + prior.log_speed(time) - prior.log_speed(event.time)
     v = signed(event.node)
     while v:
         if nodes[v].parent:
@@ -72,7 +77,7 @@ def stretch(chain: Chain) -> None:
     """Rescale one interval, mostly near the root, and carry all above it along."""
     tree, nodes, events, prior = chain.tree, chain.tree.nodes, chain.tree.events, chain.prior
     first = 0
-    for _ in range(int(math.exp(uniform(chain.stream) ** 2 * math.log(tree.n + 1.0)))):
+    for _ in range(int(math.exp(uniform(chain.stream) ** 2 * math.log(tree.leaves() + 1.0)))):
         first = signed(events[first].below)
         if events[first].merged == 0:  # leaves enter, and their time is fixed
             return

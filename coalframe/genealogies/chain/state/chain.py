@@ -19,11 +19,11 @@ from coalframe.genealogies.chain.state.sites import Sites
 from coalframe.genealogies.chain.state.tree import Place, Tree
 
 MOVES = (
-    *("graft", "slide", "stretch", "reroot", "centred", "noncentred"),
+    *("graft", "slide", "stretch", "split", "reroot", "centred", "noncentred"),
     *("leap", "site", "constant", "matrix", "collapsed"),  # under finite sites only
 )
-GRAFT, SLIDE, STRETCH, REROOT, CENTRED, NONCENTRED = range(6)
-LEAP, SITE, CONSTANT, MATRIX, COLLAPSED = range(6, 11)
+GRAFT, SLIDE, STRETCH, SPLIT, REROOT, CENTRED, NONCENTRED = range(7)
+LEAP, SITE, CONSTANT, MATRIX, COLLAPSED = range(7, 12)
 TRIED, ACCEPTED, EFFORT = range(3)  # the columns of Chain.tally; effort is in nominal nanoseconds
 
 
@@ -34,6 +34,7 @@ class Tuning(NamedTuple):
     joining: float  # the chance that a lineage is offered a node, and not an edge
     near: float  # the chance that it is offered only what is next to its place
     during: float  # the chance that it is offered an edge during an event
+    clocked: float  # the chance that a time is proposed on the demography's clock
 
 
 class Timeline(NamedTuple):

@@ -92,6 +92,21 @@ class Paths(NamedTuple):
                 top[a] += self.poisson[n + 1] * powers[n + 1, a]
         return last
 
+    @inner
+    def spread(self, sites: Sites, kind: int, exposure: float, top: Floats, foot: Floats) -> None:
+        """foot[b] = Σ_a top[a] P(a → b)."""
+        last, powers = self.weigh(sites, kind, exposure), self.powers
+        for a in range(len(top)):
+            powers[0, a], foot[a] = top[a], self.poisson[0] * top[a]
+        for n in range(last):
+            for a in range(len(top)):
+                powers[n + 1, a] = 0.0
+            for a in range(len(top)):
+                for j in range(self.widths[kind]):
+                    powers[n + 1, self.targets[kind, a, j]] += powers[n, a] * self.jumps[kind, a, j]
+            for a in range(len(top)):
+                foot[a] += self.poisson[n + 1] * powers[n + 1, a]
+
     @inline
     def unchanged(self, sites: Sites, kind: int, exposure: float, a: int) -> float:
         return math.exp(-exposure * sites.leaving[kind, a])

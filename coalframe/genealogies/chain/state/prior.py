@@ -262,7 +262,7 @@ class Prior(NamedTuple):
         if new.how == ALONE:
             if new.time in (events[above].time, events[events[above].below].time):
                 return -math.inf, above, passed  # two events must not share a time
-            factor += self.log_speed(new.time) + self._log_pair(b)
+            factor += self.log_speed(new.time) + self.log_pair(b)
         else:
             b = events[new.event].lineages
             factor += self.log_rate(tree, new.event, b + rising, 0, more)
@@ -270,7 +270,7 @@ class Prior(NamedTuple):
         return factor + between, above, passed
 
     @inline
-    def _log_pair(self, b: int) -> float:
+    def log_pair(self, b: int) -> float:
         if not self.simultaneous:
             return math.log(self.any_k(b, 2)) - self.log_choices(b, 2)
         self.sizes[0] = 2

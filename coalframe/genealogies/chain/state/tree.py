@@ -4,6 +4,8 @@ Node 0 stands above the root, at infinite time. Nodes 1 … n are the leaves. An
 node at its foot. An *event* is a merger, with a node for each group that merges in it, or the
 entry of the leaves of one date. Events form a ring in order of time, which event 0 closes. Each
 knows the lineages just below it, and a move changes those only between its old and new times.
+
+A tree may hold only its first few leaves. The others have no parent until they are added.
 """
 
 from __future__ import annotations
@@ -46,7 +48,7 @@ EVENT = np.dtype(
     ],
     align=True,
 )
-FREE_NODE, FREE_EVENT = range(2)  # the fields of Tree.free
+FREE_NODE, FREE_EVENT, LEAVES = range(3)  # the fields of Tree.free
 
 # How a lineage joins: an edge, in an event of its own; an edge, during another event; a node.
 ALONE, DURING, AT_NODE = range(3)
@@ -68,6 +70,11 @@ class Tree(NamedTuple):
     @inline
     def root(self) -> int:
         return signed(self.nodes[0].child)
+
+    @inline
+    def leaves(self) -> int:
+        """The number that are in the tree. It uses no inner node past n + that number - 1."""
+        return self.free[LEAVES]
 
     @inline
     def top(self, v: int) -> float:
@@ -135,7 +142,11 @@ class Tree(NamedTuple):
             events[e].node = events[e].merged = events[e].groups = 0
             events[e].lineages = events[above].lineages + 1
             self.insert(e, above, new.time, clock)
-        self._leave(nodes[v].parent)
+        if nodes[v].parent:
+            self._leave(nodes[v].parent)
+        else:  # a leaf is added
+            events[old.event].groups += 1
+            self.free[LEAVES] += 1
         p = new.node
         if new.how != AT_NODE:
             p = signed(self.free[FREE_NODE])
