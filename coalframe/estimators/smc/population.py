@@ -21,6 +21,8 @@ from coalframe.genealogies.genealogy import Genealogy
 from coalframe.histories.problem import Problem
 
 _BYTES = 1.5e8  # for the particles of one population, which resampling copies
+# Saturated sites say nothing of the time above the root, so some tries must follow the prior.
+_CLOCKED = 0.1
 
 
 class Layout:
@@ -52,6 +54,7 @@ class Layout:
         steps, settled = np.zeros((len(ch.MOVES), 2, 2)), np.full(len(ch.MOVES), -1.0)
         offers = walking.offers(self._family, values, binary=True)
         tuning = ch.Tuning(np.zeros(len(ch.MOVES)), steps, settled, *offers)
+        tuning = tuning._replace(clocked=max(tuning.clocked, 0.0 if target.once else _CLOCKED))
         space = Workspace(self._family, apart, values, tuning, room, seed, stop)
         _, nodes, events, free = space.chain.tree
         nodes["next"] = nodes["previous"] = events["groups"] = 0
@@ -83,6 +86,7 @@ class Layout:
         if self._copies is not None:
             sites = finite.FiniteSites(
                 target.change,
+                len(target.kinds) + int(target.groups[2].sum()),
                 self._known,
                 self._copies,
                 chosen=np.zeros(finite.MOST_CHOSEN, np.int64),

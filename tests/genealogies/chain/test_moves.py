@@ -48,7 +48,7 @@ def test_a_move_keeps_the_target(name, move):
     ("name", "move", "change"),
     [
         ("dated xi", "graft", {"coalescent": "xi-beta:alpha=1,folds=4"}),
-        ("skewed xi", "slide", {"demography": "exponential:growth=0.5"}),
+        ("skewed xi", "slide", {"demography": "exponential:growth=1"}),
         ("skewed xi", "leap", {"coalescent": "xi-beta:alpha=1.2,folds=2"}),
         ("skewed xi", "site", {"mutation": cf.Matrix(1, [np.full((3, 3), 1 / 3).tolist()] * 3)}),
     ],

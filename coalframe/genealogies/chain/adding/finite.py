@@ -32,6 +32,7 @@ _FLATTENING, _EVEN = 0.9, 0.05  # the power of a guessed weight, and the share t
 
 class FiniteSites(NamedTuple):
     change: float  # the rate of a typical mutation, over θ
+    length: int  # the number of sites
     known: Floats  # [haplotype]: the share of its sites that are not missing
     copies: Array  # [leaves, pattern]: the sites that it stands for in so many leaves, or 0
     chosen: Ints  # scratch: the trials that are corrected
@@ -50,9 +51,12 @@ class FiniteSites(NamedTuple):
     @inline
     def log_mutations(self, chain: Chain, leaf: int, gap: int, length: float, stem: float) -> float:
         """A guess at the factor, if the leaf's edge and the old root's have these lengths."""
-        nodes, exposure = chain.tree.nodes, chain.theta[0] * (length + stem)
-        rate = nodes[0].rate * self.known[nodes[leaf].haplotype]
-        return gap * math.log(self.change * exposure) - rate * exposure
+        nodes, alleles = chain.tree.nodes, self.outside.shape[1]
+        rate = nodes[0].rate / self.length + 1e-300  # of a site
+        forgetting = rate * alleles / (alleles - 1)  # as under Jukes and Cantor's model
+        seen = -math.expm1(-forgetting * chain.theta[0] * (length + stem)) / forgetting
+        same = self.length * self.known[nodes[leaf].haplotype] - gap
+        return gap * math.log(self.change * seen) + same * math.log1p(-rate * seen)
 
     @inner
     def correct(self, chain: Chain, leaf: int, trials: Array, tried: int) -> None:
