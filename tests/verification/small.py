@@ -89,8 +89,10 @@ def draw_case(number):
         sample = cf.simulate(
             truth, **design, sites=2 if finite else None, seed=int(rng.integers(2**31))
         )
-        if sample.sites <= 6 and sample.n >= 3:
-            return Case(sample, model, str(rng.choice(list(model.parameters))))
+        name = str(rng.choice(list(model.parameters)))
+        stiff = finite and (name == "size" or model.parameters.get("size", 1) > 30)  # for `exact`
+        if sample.sites <= 6 and sample.n >= 3 and not stiff:
+            return Case(sample, model, name)
 
 
 def exact_at(case, share):
@@ -169,7 +171,10 @@ def exact_curve(case):
 
 def chain_results(number):
     case = draw_case(number)
-    curve, results = exact_curve(case), {}
+    try:
+        curve, results = exact_curve(case), {}
+    except cf.CoalframeError:  # `exact` cannot follow it, so there is no truth
+        return {}
     for scores in (surface_scores, fit_scores, posterior_scores):
         try:
             results[scores.__name__.removesuffix("_scores")] = scores(case, number, curve)

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
 
 from coalframe.core.arrays import Array, Floats
 from coalframe.inference.maximum.surrogate import Surrogate
@@ -15,7 +13,7 @@ from coalframe.inference.space import Space
 _STRIDES = np.array([0, 1, 0.5, 0.2, 0.05, 0.01])
 _TILTS = 64
 _NEGLIGIBLE = 0.003  # log units
-_SURE = 3.0  # standard errors
+_SURE = 4.0  # standard errors
 
 
 class End(NamedTuple):
@@ -145,14 +143,10 @@ class Peaks:
         return self._moved(axis, end, self._gap_error(end)) if end.crossed else 0.0
 
     def open_error(self, axis: int, end: End, drop: float) -> float:
-        """How far noise would pull in an end that was not crossed, as a root mean square."""
+        """The error of an end that was not crossed: a `_SURE`th of how far noise might pull it."""
         error = self._gap_error(end)
         margin = float(self.surrogate.height(end.point[None])[0]) - self.height + drop
-        if not 0 <= margin < _SURE * error:
-            return 0.0
-        z = margin / error
-        square = (1 + z * z) * ndtr(-z) - z * math.exp(-z * z / 2) / math.sqrt(math.tau)
-        return self._moved(axis, end, error * math.sqrt(square))
+        return self._moved(axis, end, max(error - margin / _SURE, 0.0))
 
     def _gap_error(self, end: End) -> float:
         return float(self.surrogate.gap_errors(end.point[None], self.summit[None])[0])

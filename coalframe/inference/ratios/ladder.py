@@ -19,6 +19,7 @@ from coalframe.core.arrays import Floats
 from coalframe.core.errors import CoalframeError
 from coalframe.core.run import Progress, Run
 from coalframe.data.sample import Sample
+from coalframe.estimators.weights import with_unseen
 from coalframe.genealogies.chain import walker as walking
 from coalframe.genealogies.chain.families import Continuum, Listed
 from coalframe.genealogies.chain.kernel import STATISTICS
@@ -39,6 +40,9 @@ _OVERLAP = 0.35  # of neighbours: about that of normal laws two standard deviati
 # does not overlap, the neighbour has mergers that it forbids.
 _ALIKE = 0.7
 _SERVED = 0.5  # a model's weights must count as this share of one rung's draws
+# A model that scores a twentieth of a rung's draws this far below the rest has moved that share of
+# its mass elsewhere, where no chain may have been. Its weights would not show that.
+_LOST = 4.0
 _DISAGREEMENT = 2.0  # the error between replicas over that within them, past which they are unmixed
 _DEEP = 5.0  # log units below the best, past which an error may grow with the depth
 _SLOWEST = 0.2  # the least share of the usual sweeps between the draws of a rung
@@ -63,14 +67,14 @@ class RatioTask:
         count = len(self.models)
         if not ladder.build() or (found := ladder.measure()) is None:
             return {"logs": [None] * count, "errors": [0.0] * count, "reliable": [False] * count}
-        errors = np.maximum(found.within, found.between)[:count]
-        sound = ladder.mixed(found) & (found.sizes[:count] >= _SERVED * _REPLICAS * _PILOT)
+        errors = np.maximum(found.within, found.between)[:count].tolist()
+        sound = ladder.mixed(found) & ladder.served(found)
         possible = np.isfinite(found.logs[:count]).tolist()
         return {
             "logs": [
                 log if ok else None for log, ok in zip(found.logs.tolist(), possible, strict=False)
             ],
-            "errors": errors.tolist(),
+            "errors": [error and with_unseen(error, ladder.draws) for error in errors],
             "reliable": (sound & possible & ladder.joined).tolist(),
         }
 
@@ -85,13 +89,13 @@ class _Ladder:
         )
         problem = Problem(task.sample, attrs.evolve(first, mutation=widest.mutation))
         self._target = Target(problem, [task.models[i] for i in self._rungs])
-        if reason := unresolved(self._target, first):
-            raise CoalframeError(reason)
+        reasons = [unresolved(self._target, model) for model in task.models]
+        if all(reasons):
+            raise CoalframeError(reasons[0])
         # The models under which no genealogy can be held, or none was found.
-        self._dropped = [
-            i for i, model in enumerate(task.models) if unresolved(self._target, model)
-        ]
-        self._rungs = [i for i in self._rungs if i not in self._dropped]
+        self._dropped = [i for i, reason in enumerate(reasons) if reason]
+        self._rungs = [i for i in self._rungs if not reasons[i]] or [reasons.index(None)]
+        first = task.models[self._rungs[0]]
         runner = Runner(run.seed, run.workers, progress=run.progress)
         chains = Chains(
             [Continuum(self._target, first, {})] * _REPLICAS, runner, task.budget / 2, "ratios"
@@ -103,7 +107,8 @@ class _Ladder:
         self._split: list[tuple[int, int]] = []  # pairs of models with a rung between them
         origin = [walking.Walker.of(walker) for walker in chains.walkers]
         self._walkers = [[_moved(w, family, i) for w in origin] for i in self._rungs]
-        self._logs, self._each, self.joined = np.zeros(0), 0.0, False
+        self._logs, self._each, self.joined, self.draws = np.zeros(0), 0.0, False, 0
+        self._losses = np.zeros(len(task.models))  # of each model, from the rung most like it
 
     def _round(
         self, draws: int, thinning: int, label: str, paces: Any = 1.0
@@ -186,6 +191,8 @@ class _Ladder:
         middles = ranked[:, len(ranked[0]) // 2]
         costs = ranked[:, -len(ranked[0]) // 6] - ranked[:, len(ranked[0]) // 6]
         costs += 1e4 * (middles == -1e4)
+        losses = middles - ranked[:, len(ranked[0]) // 20] + 1e4 * (middles == -1e4)
+        self._losses = losses.min(axis=0)[: len(self._losses)]
         middles, gaps = middles[:, rungs], gaps[:, :, rungs]
         apart = np.abs(middles + middles.T) + 1  # about Jeffreys' divergence
         links = self._link(apart, gaps)
@@ -217,8 +224,7 @@ class _Ladder:
 
     def _unserved(self, found: mbar.Ratios, costs: Floats) -> list[tuple[int, int]]:
         """For each rung, the worst served of the wanted models that are nearest to it."""
-        count = len(self._task.models)
-        poor = np.flatnonzero(found.sizes[:count] < _SERVED * _REPLICAS * _PILOT)
+        poor = np.flatnonzero(~self.served(found))
         poor = poor[~np.isin(poor, self._rungs + self._dropped)]
         worst = {
             int(costs[:, i].argmin()): int(i) for i in poor[np.argsort(costs[:, poor].min(axis=0))]
@@ -240,7 +246,7 @@ class _Ladder:
                 return None
             kept = more if kept is None else np.concatenate([kept, more], axis=2)
             found = mbar.solve(kept, rungs, self._logs, len(task.models))
-            self._logs = found.logs[rungs]
+            self._logs, self.draws = found.logs[rungs], _REPLICAS * kept.shape[2]
             possible = np.flatnonzero(np.isfinite(found.logs[: len(task.models)]))
             allowed = np.maximum(-found.logs[possible] / _DEEP, 1)
             worst = (np.maximum(found.within, found.between)[possible] / allowed).max()
@@ -258,6 +264,10 @@ class _Ladder:
             while kept.shape[2] * (1 + growth) > most:
                 kept, thinning = kept[:, :, 1::2], 2 * thinning
             draws = math.ceil(growth * kept.shape[2])
+
+    def served(self, found: mbar.Ratios) -> Any:
+        sizes = found.sizes[: len(self._losses)]
+        return (sizes >= _SERVED * _REPLICAS * _PILOT) & (self._losses < _LOST)
 
     def mixed(self, found: mbar.Ratios) -> Any:
         limit = _DISAGREEMENT * (1 + 1 / len(self._rungs))

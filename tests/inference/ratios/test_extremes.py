@@ -1,0 +1,74 @@
+"""Models whose genealogies are hard to reach from one another, against exact likelihoods."""
+
+import re
+
+import numpy as np
+import pytest
+
+import coalframe as cf
+
+CHAIN = "chain:absolute_budget=0"
+DATED = cf.Sample.dated({2020: {"000": 2, "100": 1}, 2015: {"011": 1, "000": 1}})
+NESTED = cf.Sample({"0000": 3, "1000": 1, "0100": 1, "0011": 2})
+SIZES = [1e-6, 1e-3, 1, 1e3, 1e6]
+STAR = cf.Model("dirac:psi=1", "infinite-sites:theta=1", timescale=10)
+
+
+def model(coalescent="kingman", demography="constant", timescale=None):
+    return cf.Model(coalescent, "infinite-sites:theta=1", demography, timescale)
+
+
+def exact(sample, base, name, values):
+    models = (base.replace(**{name: value}) for value in values)
+    return np.array([cf.likelihood(sample, m, "exact").log_likelihood for m in models])
+
+
+@pytest.mark.parametrize(
+    ("sample", "base", "name", "values"),
+    [
+        (DATED, STAR, "timescale", [1, 10, 100]),
+        (NESTED, model("xi-dirac:psi=1,c=1,folds=2"), "c", [1, 100, 1e4]),
+        (NESTED, model("xi-dirac:psi=0.01,c=1,folds=4"), "c", [0.01, 10, 1e4]),
+        (NESTED, model(demography="two-epoch:time=0.3,size=1"), "size", SIZES),
+        (DATED, model("kingman", "two-epoch:time=2.5,size=1", 5), "size", SIZES),
+        (NESTED, model(demography="two-epoch:time=1,size=0.001"), "time", [0.05, 0.3, 1, 3]),
+    ],
+    ids=["star", "boxes", "rare boxes", "sharp", "sharp and late", "crowded"],
+)
+def test_a_surface(sample, base, name, values):
+    result = cf.surface(sample, base, {name: values}, estimator=CHAIN, seed=1)
+    truth = exact(sample, base, name, values)
+    gaps = result.log_likelihood - (truth - truth[result.log_likelihood.argmax()])
+    assert result.reliable.all()
+    assert (np.abs(gaps) <= 4 * result.standard_error).all()
+
+
+def test_a_fit_and_a_posterior_under_the_star():
+    scales, options = np.geomspace(1, 100, 41), {"bounds": {"timescale": (1, 100)}, "seed": 1}
+    truth = exact(DATED, STAR, "timescale", scales)
+    weights = np.exp(truth) * np.r_[0.5, np.ones(39), 0.5]
+    drawn = cf.posterior(DATED, STAR, ["timescale"], **options)
+    error = drawn.monte_carlo_errors["timescale"]
+    assert abs(drawn.means["timescale"] - weights @ scales / weights.sum()) < 4 * error
+    best = cf.fit(DATED, STAR, ["timescale"], estimator=CHAIN, **options).parameters["timescale"]
+    assert exact(DATED, STAR, "timescale", [best])[0] > truth.max() - 0.05
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        "surface --timescale 1e-12 --grid theta=1,2",
+        "surface --timescale 5 --grid theta=1e-300,1e300",
+        "fit --timescale 5 --demography exponential:growth=1e30",
+        "fit --timescale 5 --demography two-epoch:time=0.3,size=1e-300",
+        "fit --timescale 5 --coalescent beta --bounds alpha=1:1.0000000000001",
+    ],
+)
+def test_what_doubles_cannot_hold_is_refused(options, tmp_path, command):
+    cf.write(DATED, tmp_path / "dated.tsv")
+    verb, *rest = options.split()
+    rest = ["--coalescent", "kingman"] * ("--coalescent" not in rest) + rest
+    arguments = [verb, str(tmp_path / "dated.tsv"), "--mutation", "infinite-sites"]
+    result = command(*arguments, "--estimator", CHAIN, *rest)
+    assert isinstance(result.exception, SystemExit)
+    assert re.search("cannot tell the times|1e-60 and 1e60|too narrow", result.output)
