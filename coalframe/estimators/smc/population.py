@@ -110,11 +110,11 @@ def _rates(target: Target, leaves: int) -> Floats:
     They were set by the variance for a second's work, on the files of `verification.range`.
     """
     moved, rates = min(leaves, 10 + len(target.patterns)), np.zeros(len(ch.MOVES))
-    rates[[ch.GRAFT, ch.SLIDE]] = moved / max(leaves, 1), 1.5 * moved
-    rates[[ch.STRETCH, ch.REROOT]] = min(leaves / 2, 6), not target.rooted
-    rates[ch.SPLIT] = walking.splits(max(leaves, 1)) / 2
+    rates[[ch.SPR, ch.DISPLACEMENT]] = moved / max(leaves, 1), 1.5 * moved
+    rates[[ch.SCALING, ch.REROOT]] = min(leaves / 2, 6), not target.rooted
+    rates[[ch.SPLIT, ch.REGROUP]] = walking.splits(max(leaves, 1)) / 2, walking.REGROUPS * moved
     if not target.once:
-        rates[[ch.LEAP, ch.SITE]] = 0.3 * moved, 0.03 * len(target.kinds)
+        rates[[ch.MUTATING_SPR, ch.SITE]] = 0.3 * moved, 0.03 * len(target.kinds)
         rates[[ch.CONSTANT, ch.MATRIX]] = 0.1, target.factors > 1
     return rates
 

@@ -7,17 +7,18 @@ import math
 from coalframe.compiling.jit import inline, inner, kernel
 from coalframe.compiling.reference import by_reference
 from coalframe.core.arrays import Floats
-from coalframe.genealogies.chain.moves import graft, reroot, rescale, split, times
+from coalframe.genealogies.chain.moves import reroot, rescale, split, spr, times
 from coalframe.genealogies.chain.moves.rescale import NOW, PROPOSED
 from coalframe.genealogies.chain.state.chain import (
     CENTRED,
+    DISPLACEMENT,
     EFFORT,
-    GRAFT,
     NONCENTRED,
+    REGROUP,
     REROOT,
-    SLIDE,
+    SCALING,
     SPLIT,
-    STRETCH,
+    SPR,
     Chain,
 )
 from coalframe.genealogies.chain.state.parameters import MUTATION, THETA
@@ -69,14 +70,16 @@ def begin(chain: Chain, bare: bool) -> None:
 @inline
 def move_genealogy(chain: Chain) -> None:
     """One sweep. How many of each move are made depends on nothing that the move changes."""
-    if chain.tuning.rates[GRAFT]:
-        graft.graft_regions(chain)
-    for _ in range(chain.draw_number(SLIDE)):
-        times.slide(chain)
-    stretches, reroots = chain.draw_number(STRETCH), chain.draw_number(REROOT)
-    for i in range(max(stretches, reroots)):
-        if i < stretches:
-            times.stretch(chain)
+    if chain.tuning.rates[SPR]:
+        spr.regraft_in_regions(chain)
+    for _ in range(chain.draw_number(DISPLACEMENT)):
+        times.displace(chain)
+    for _ in range(chain.draw_number(REGROUP) if chain.prior.simultaneous else 0):
+        times.regroup(chain)
+    scalings, reroots = chain.draw_number(SCALING), chain.draw_number(REROOT)
+    for i in range(max(scalings, reroots)):
+        if i < scalings:
+            times.scale_interval(chain)
         if i < reroots:
             reroot.reroot(chain)
     for _ in range(chain.draw_number(SPLIT) if chain.tuning.joining else 0):

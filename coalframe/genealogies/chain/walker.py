@@ -27,12 +27,12 @@ from coalframe.genealogies.chain.target import Target, unresolved
 from coalframe.genealogies.chain.workspace import Workspace
 from coalframe.genealogies.genealogy import Genealogy
 
-# Each move's effort as a share of that of the grafts, and the most of it in a sweep for each leaf.
+# Each move's effort as a share of that of the SPRs, and the most of it in a sweep for each leaf.
 # Set by the least effective size a second, over the data of `benchmarks.chain`.
 SHARES = {
     ch.CENTRED: (0.3, 0.2),
     ch.NONCENTRED: (0.3, 0.2),
-    ch.LEAP: (0.6, 2.0),
+    ch.MUTATING_SPR: (0.6, 2.0),
     ch.SITE: (0.3, 1.0),
     ch.CONSTANT: (0.15, 0.1),
     ch.MATRIX: (0.15, 0.1),
@@ -41,12 +41,14 @@ SHARES = {
 # On a small sample one table from Python costs as much as many sweeps, but some parameters have no
 # other moves than these.
 _FEWEST = {ch.CENTRED: 0.1, ch.NONCENTRED: 0.1, ch.MATRIX: 0.1}
-_GRAFTS, _SLIDES, _STRETCHES = 2.0, 0.7, 6.0  # for each leaf, for each leaf, and in all
-# The slides' least effort over that of all other moves: under finite sites, and with dates. Dates
-# pin the leaves, so the tree's length in years, and so the clock rate, changes mostly by slides.
-_SLIDING = {False: 0.08, True: 0.5}
+_SPRS, _DISPLACEMENTS, _SCALINGS = 2.0, 0.7, 6.0  # for each leaf, for each leaf, and in all
+# The displacements' least effort over that of all other moves: under finite sites, and with dates. Dates
+# pin the leaves, so the tree's length in years, and so the clock rate, changes mostly by displacements.
+_DISPLACING = {False: 0.08, True: 0.5}
 _MOST_RECURRING = 16.0  # beyond it, the mergers and their times would hardly move
 _JOINING, _NEAR, _DURING, _CLOCKED = 0.6, 0.4, 0.35, 0.2
+REGROUPS = 0.3  # for each leaf, under a Ξ
+_RENAMED = {"graft": "spr", "slide": "displacement", "stretch": "scaling", "leap": "mutating_spr"}
 _NO_POINTS = np.zeros((0, 0))
 
 
@@ -62,11 +64,11 @@ class Walker(NamedTuple):
 
     @classmethod
     def of(cls, content: Mapping[str, Any]) -> Walker:
-        """From the plain values of `plain`. Checkpoints of format 2 have no splits."""
-        values, moves = np.array(content["values"]), content["moves"]
-        moves = {
-            "split": [splits(len(content["genealogy"]["parents"])), *moves["slide"][1:]]
-        } | moves
+        """From the plain values of `plain`. Checkpoints of format 2 lack some moves."""
+        values, nodes = np.array(content["values"]), len(content["genealogy"]["parents"])
+        moves = {_RENAMED.get(name, name): move for name, move in content["moves"].items()}
+        for name, rate in {"split": splits(nodes), "regroup": REGROUPS * nodes / 2}.items():
+            moves.setdefault(name, [rate, *moves["spr"][1:]])
         rates, steps, adapted = (np.array([moves[name][i] for name in ch.MOVES]) for i in range(3))
         return cls(Genealogy.of(content["genealogy"]), values, rates, steps, adapted, False)
 
@@ -135,12 +137,12 @@ def _first_tuning(family: Family) -> tuple[Floats, Floats, Floats]:
     for move, mask in masks.items():
         steps[move] = np.diag(mask * np.minimum(widths / 10, 0.3))
     rates = np.zeros(len(ch.MOVES))
-    rates[[ch.GRAFT, ch.SLIDE, ch.STRETCH]] = _GRAFTS, _SLIDES * target.n, _STRETCHES
-    rates[ch.SPLIT] = splits(target.n)
+    rates[[ch.SPR, ch.DISPLACEMENT, ch.SCALING]] = _SPRS, _DISPLACEMENTS * target.n, _SCALINGS
+    rates[[ch.SPLIT, ch.REGROUP]] = splits(target.n), REGROUPS * target.n
     rates[ch.REROOT] = 0 if target.rooted else 2
     rates[[ch.CENTRED, ch.NONCENTRED]] = 3 * steps[ch.CENTRED].any()
     if not target.once:
-        rates[[ch.LEAP, ch.SITE]] = target.n, 1 + len(target.kinds) / 10
+        rates[[ch.MUTATING_SPR, ch.SITE]] = target.n, 1 + len(target.kinds) / 10
         rates[[ch.CONSTANT, ch.COLLAPSED]] = 0.3 * (len(target.groups[2]) > 0), 0.1
         rates[ch.MATRIX] = steps[ch.MATRIX].any() or target.factors > 1
     return rates, steps, np.zeros(len(ch.MOVES))
@@ -151,21 +153,23 @@ def retuned(stretch: Stretch, target: Target) -> Walker:
     rates, tally = stretch.walker.rates.copy(), stretch.tally
     n, varying = target.n, len(target.kinds)
     each = tally[:-1, ch.EFFORT] / np.maximum(tally[:-1, ch.TRIED], 1)
-    sweeps = max(tally[ch.SLIDE, ch.TRIED], 1) / rates[ch.SLIDE]
-    whole = 5000 + tally[ch.GRAFT, ch.EFFORT] / sweeps + _SLIDES * n * each[ch.SLIDE]
+    sweeps = max(tally[ch.DISPLACEMENT, ch.TRIED], 1) / rates[ch.DISPLACEMENT]
+    whole = 5000 + tally[ch.SPR, ch.EFFORT] / sweeps + _DISPLACEMENTS * n * each[ch.DISPLACEMENT]
     # The moves of finite sites get more, the more mutations there are beyond one a site.
     again = stretch.records[:, kernel.STATISTICS.index("mutations")].mean() - varying
     recurring = min(0.25 + 8 * max(again, 0) / (n + 20), _MOST_RECURRING)
     for move, (share, most) in SHARES.items():
         if rates[move] and each[move]:
-            scale = recurring if move >= ch.LEAP else max(recurring / 3, 1)
+            scale = recurring if move >= ch.MUTATING_SPR else max(recurring / 3, 1)
             scale = max(recurring, 1) if move == ch.MATRIX else scale
             rates[move] = min(share * scale * whole / each[move], most * (n + 20))
             rates[move] = max(rates[move], _FEWEST.get(move, 0.0))
     dated = len(target.ages) > 1
-    if each[ch.SLIDE] and (dated or rates[ch.SITE] or rates[ch.LEAP]):
+    if each[ch.DISPLACEMENT] and (dated or rates[ch.SITE] or rates[ch.MUTATING_SPR]):
         others = whole + rates[list(SHARES)] @ each[list(SHARES)]
-        rates[ch.SLIDE] = max(_SLIDES * n, _SLIDING[dated] * others / each[ch.SLIDE])
+        rates[ch.DISPLACEMENT] = max(
+            _DISPLACEMENTS * n, _DISPLACING[dated] * others / each[ch.DISPLACEMENT]
+        )
     return stretch.walker._replace(rates=rates)
 
 

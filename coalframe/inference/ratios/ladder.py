@@ -42,7 +42,7 @@ _ALIKE = 0.7
 _SERVED = 0.5  # a model's weights must count as this share of one rung's draws
 # A model that scores a twentieth of a rung's draws this far below the rest has moved that share of
 # its mass elsewhere, where no chain may have been. Its weights would not show that.
-_LOST = 4.0
+_LOST = 2.5
 _DISAGREEMENT = 2.0  # the error between replicas over that within them, past which they are unmixed
 _DEEP = 5.0  # log units below the best, past which an error may grow with the depth
 _SLOWEST = 0.2  # the least share of the usual sweeps between the draws of a rung

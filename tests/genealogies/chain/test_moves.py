@@ -5,25 +5,25 @@ import functools
 import attrs
 import numpy as np
 import pytest
-from genealogies.chain import truth
+from genealogies.chain import plain, truth
 
 import coalframe as cf
-from coalframe.genealogies.chain import plain, walker
+from coalframe.genealogies.chain import walker
 from coalframe.genealogies.chain.families import Continuum
 from coalframe.genealogies.chain.state import chain as ch
 from coalframe.genealogies.chain.target import Target
 from coalframe.histories.problem import Problem
 
 LIMIT = 4.5  # standard errors: about one chance in 200 that any of the figures passes it
-SHARED = ("graft", "slide", "stretch", "split", "centred", "noncentred")
-FINITE = ("reroot", "leap", "site", "constant", "collapsed")
+SHARED = ("spr", "displacement", "scaling", "split", "centred", "noncentred")
+FINITE = ("reroot", "mutating_spr", "site", "constant", "collapsed")
 MOVES = {
     "beta": SHARED,
-    "dated xi": (*SHARED, "reroot"),
-    "skewed xi": (*SHARED, *FINITE),
+    "dated xi": (*SHARED, "regroup", "reroot"),
+    "skewed xi": (*SHARED, "regroup", *FINITE),
     "dated gamma": ("centred", "noncentred", *FINITE, "matrix"),
     "missing": (*FINITE, "matrix"),
-    "dated xi, missing": ("leap", "constant"),
+    "dated xi, missing": ("mutating_spr", "constant"),
 }
 
 
@@ -47,9 +47,9 @@ def test_a_move_keeps_the_target(name, move):
 @pytest.mark.parametrize(
     ("name", "move", "change"),
     [
-        ("dated xi", "graft", {"coalescent": "xi-beta:alpha=1,folds=4"}),
-        ("skewed xi", "slide", {"demography": "exponential:growth=1"}),
-        ("skewed xi", "leap", {"coalescent": "xi-beta:alpha=1.2,folds=2"}),
+        ("dated xi", "spr", {"coalescent": "xi-beta:alpha=1,folds=4"}),
+        ("skewed xi", "displacement", {"demography": "exponential:growth=1"}),
+        ("skewed xi", "mutating_spr", {"coalescent": "xi-beta:alpha=1.2,folds=2"}),
         ("skewed xi", "site", {"mutation": cf.Matrix(1, [np.full((3, 3), 1 / 3).tolist()] * 3)}),
     ],
 )
@@ -75,7 +75,7 @@ def test_a_subtree_never_hangs_from_an_older_leaf():
         assert np.isfinite(plain.log_mutations(problem, genealogy))
 
 
-def test_a_leap_trades_many_transitions_for_a_few_transversions():
+def test_a_mutating_spr_trades_many_transitions_for_a_few_transversions():
     """One sequence shares 14 transitions with one relative, and 7 transversions with another.
 
     Beside the first, the transversions recur; beside the second, the transitions do, which is over

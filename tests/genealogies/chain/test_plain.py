@@ -9,10 +9,10 @@ import sys
 
 import numpy as np
 import pytest
-from genealogies.chain import truth
+from genealogies.chain import plain, truth
 
 import coalframe as cf
-from coalframe.genealogies.chain import plain, walker
+from coalframe.genealogies.chain import walker
 from coalframe.genealogies.chain.families import Listed, Range
 from coalframe.genealogies.chain.kernel import STATISTICS
 from coalframe.genealogies.chain.target import Target

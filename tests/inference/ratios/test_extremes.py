@@ -71,4 +71,4 @@ def test_what_doubles_cannot_hold_is_refused(options, tmp_path, command):
     arguments = [verb, str(tmp_path / "dated.tsv"), "--mutation", "infinite-sites"]
     result = command(*arguments, "--estimator", CHAIN, *rest)
     assert isinstance(result.exception, SystemExit)
-    assert re.search("cannot tell the times|1e-60 and 1e60|too narrow", result.output)
+    assert re.search("cannot tell the times|1e-60 and 1e60|too close", result.output)

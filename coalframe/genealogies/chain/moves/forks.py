@@ -1,8 +1,8 @@
-"""The exact part of a leap: the sites whose histories it must draw again.
+"""The exact part of a mutating SPR: the sites whose histories it must draw again.
 
 Those are the sites at which the ends of the old and the new edge are not all alike. Next to
-the root and in a far leap, so are those at which the subtree is known to differ. They are the same
-for the leap back. Mutations at any other site stay on their edges, unless the site is blank in the
+the root and in a far move, so are those at which the subtree is known to differ. They are the same
+for the move back. Mutations at any other site stay on their edges, unless the site is blank in the
 subtree.
 """
 
@@ -13,7 +13,7 @@ import math
 from coalframe.compiling.jit import inline, inner, signed
 from coalframe.core.arrays import Floats
 from coalframe.genealogies.chain.moves import unknown
-from coalframe.genealogies.chain.state.chain import EFFORT, LEAP, Chain
+from coalframe.genealogies.chain.state.chain import EFFORT, MUTATING_SPR, Chain
 from coalframe.genealogies.chain.state.paths import choose
 from coalframe.genealogies.chain.state.sites import COLUMNS
 from coalframe.genealogies.chain.state.tree import AT_NODE, Place
@@ -29,7 +29,7 @@ def refork(
     tree, sites, marked = chain.tree, chain.sites, chain.recurrence.marked
     own, outside = chain.recurrence, tree.nodes[old.node].rate
     count = _mark(chain, v, old, new, far)
-    chain.tally[LEAP, EFFORT] += 150 + sites.tally[COLUMNS]
+    chain.tally[MUTATING_SPR, EFFORT] += 150 + sites.tally[COLUMNS]
     ending = tree.nodes[v].parent if tree.nodes[old.node].parent else old.node
     passes = (
         old.how == AT_NODE or _kept(chain, ending, False)[0] == 0
@@ -41,13 +41,13 @@ def refork(
             outside -= sites.exit_rate(column, sites.alleles[old.node, column])
             if rooted or own.codes[column] != unknown.blank(chain):  # or else both chances are 1
                 factor += math.log(_chance(chain, v, new, column) / _chance(chain, v, old, column))
-                chain.tally[LEAP, EFFORT] += 100 * sites.roots.shape[1]
+                chain.tally[MUTATING_SPR, EFFORT] += 100 * sites.roots.shape[1]
         seen = outside - (unknown.open_rate(chain, old.node, False) if own.missing else 0.0)
         factor += _log_others(chain, v, new, outside, seen)
         passes = chain.accepts(factor - _log_others(chain, v, old, outside, seen))
     if passes:
         _commit(chain, v, old, new, above, clock, count, outside)
-        chain.tally[LEAP, EFFORT] += 150 * count * sites.roots.shape[1]
+        chain.tally[MUTATING_SPR, EFFORT] += 150 * count * sites.roots.shape[1]
     for i in range(count):
         sites.columns[marked[i]].mark = 0
     if passes and own.missing:

@@ -1,4 +1,4 @@
-"""Lists the places to which a detached subtree may leap.
+"""Lists the places to which a detached subtree may move.
 
 A node's *distance* is the number of sites at which the subtree is known to differ from it. An
 edge's *gap* counts those at which it differs from both ends: the mutations that it would need
@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 
 from coalframe.compiling.jit import inline, inner, signed, unsigned
-from coalframe.genealogies.chain.state.chain import EFFORT, LEAP, Chain
+from coalframe.genealogies.chain.state.chain import EFFORT, MUTATING_SPR, Chain
 from coalframe.genealogies.chain.state.tree import AT_NODE, Place
 
 DISTANCE, GAP = range(2)  # the columns of Recurrence.distances
@@ -28,7 +28,7 @@ def _steps(chain: Chain, v: int, index: int, high: int) -> tuple[int, int]:
         step = known * ((mutation.before == allele) - (mutation.after == allele))
         added, mended = added + step, mended - step * (above[mutation.column] != allele)
         index, count = signed(mutation.next), count + 1
-    chain.tally[LEAP, EFFORT] += 3 * count
+    chain.tally[MUTATING_SPR, EFFORT] += 3 * count
     return added, mended
 
 
@@ -106,7 +106,7 @@ def list_places(chain: Chain, v: int, old: Place, limit: int, reach: int) -> int
             waiting[pending], passed = child, passed + 1
             pending += node.degree > 0 and node.time > time and own[DISTANCE] <= reach
             child = signed(node.next)
-    chain.tally[LEAP, EFFORT] += 40 + 18 * count + 6 * passed
+    chain.tally[MUTATING_SPR, EFFORT] += 40 + 18 * count + 6 * passed
     return count
 
 

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 from coalframe.compiling.jit import inline, inner
 from coalframe.core.arrays import Array, Floats, Ints
-from coalframe.genealogies.chain.moves import leap, matrix, redraw
+from coalframe.genealogies.chain.moves import matrix, mutating_spr, redraw
 from coalframe.genealogies.chain.state.chain import (
     COLLAPSED,
     CONSTANT,
-    LEAP,
     MATRIX,
+    MUTATING_SPR,
     SITE,
     Chain,
 )
@@ -53,8 +53,8 @@ class Recurrence(NamedTuple):
 
     @inner
     def sweep(self, chain: Chain) -> None:
-        for _ in range(chain.draw_number(LEAP)):
-            leap.leap(chain)
+        for _ in range(chain.draw_number(MUTATING_SPR)):
+            mutating_spr.regraft(chain)
         number = chain.draw_number(SITE)
         if number:
             redraw.redraw_sites(chain, number)

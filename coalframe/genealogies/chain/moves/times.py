@@ -6,8 +6,16 @@ import math
 
 from coalframe.compiling.jit import inline, inner, signed
 from coalframe.compiling.random import below, uniform
-from coalframe.genealogies.chain.moves.places import CLOCKED, EVEN, draw_law
-from coalframe.genealogies.chain.state.chain import ACCEPTED, EFFORT, SLIDE, STRETCH, Chain
+from coalframe.genealogies.chain.moves.places import CLOCKED, EVEN, density, draw_law, on_edge
+from coalframe.genealogies.chain.state.chain import (
+    ACCEPTED,
+    DISPLACEMENT,
+    EFFORT,
+    REGROUP,
+    SCALING,
+    Chain,
+)
+from coalframe.genealogies.chain.state.tree import ALONE, DURING, FREE_EVENT, Place
 
 
 @inline
@@ -18,8 +26,19 @@ def _lengthened(chain: Chain, v: int, length: float, change: float) -> float:
     return factor + node.count * math.log(1.0 + change / length) if node.count else factor
 
 
+@inline
+def _retimed(chain: Chain, v: int, time: float) -> float:
+    """The log factor from the mutations on the edges that meet at v, if it moves to this time."""
+    nodes, now, child = chain.tree.nodes, chain.tree.nodes[v].time, chain.tree.nodes[v].child
+    factor = _lengthened(chain, v, chain.tree.top(v) - now, now - time) if nodes[v].parent else 0.0
+    while child:
+        factor += _lengthened(chain, child, now - nodes[child].time, time - now)
+        child = nodes[child].next
+    return factor
+
+
 @inner
-def slide(chain: Chain) -> None:
+def displace(chain: Chain) -> None:
     """Move one merger, past other events, between its children and its parents."""
     tree, nodes, prior, stream = chain.tree, chain.tree.nodes, chain.prior, chain.stream
     v = tree.n + 1 + below(stream, tree.leaves() - 1)
@@ -40,12 +59,12 @@ def slide(chain: Chain) -> None:
         time = prior.time_at(low.clock + (event.clock - low.clock) * math.exp(step))
     else:
         time = low.time + (event.time - low.time) * math.exp(step)
-    chain.tally[SLIDE, EFFORT] += 30 + 4 * event.merged
+    chain.tally[DISPLACEMENT, EFFORT] += 30 + 4 * event.merged
     if not low.time < time < high:
         return
     clock, lost, rising = prior.clock(time), event.merged - event.groups, time > event.time
     factor, above, passed = prior.passing(tree, e, time, clock, lost)
-    chain.tally[SLIDE, EFFORT] += 70 + (passed + 2) * (4 + 60 * prior.simultaneous)
+    chain.tally[DISPLACEMENT, EFFORT] += 70 + (passed + 2) * (4 + 60 * prior.simultaneous)
     if time in (tree.events[above].time, tree.events[tree.events[above].below].time):
         return
     lineages = tree.events[above].lineages + lost * rising
@@ -55,13 +74,7 @@ def slide(chain: Chain) -> None:
     factor += step if clocked else step + prior.log_speed(time) - prior.log_speed(event.time)
     v = signed(event.node)
     while v:
-        if nodes[v].parent:
-            factor += _lengthened(chain, v, tree.top(v) - event.time, event.time - time)
-        child = nodes[v].child
-        while child:
-            factor += _lengthened(chain, child, event.time - nodes[child].time, time - event.time)
-            child = nodes[child].next
-        v = signed(nodes[v].mate)
+        factor, v = factor + _retimed(chain, v, time), signed(nodes[v].mate)
     if chain.accepts(factor):
         if passed:
             tree.shift(e, time, lost)
@@ -69,11 +82,68 @@ def slide(chain: Chain) -> None:
             tree.insert(e, above, time, clock)
             event.lineages = lineages
         tree.retime(e, time, clock)
-        chain.tally[SLIDE, ACCEPTED] += 1
+        chain.tally[DISPLACEMENT, ACCEPTED] += 1
 
 
 @inner
-def stretch(chain: Chain) -> None:
+def regroup(chain: Chain) -> None:
+    """Under a Ξ, move one node into another event, or out of its event to a time of its own.
+
+    An SPR cannot do that for a node all of whose edges have mutations.
+    """
+    tree, nodes, events, prior = chain.tree, chain.tree.nodes, chain.tree.events, chain.prior
+    v = tree.n + 1 + below(chain.stream, tree.leaves() - 1)
+    chain.tally[REGROUP, EFFORT] += 60
+    if v >= 2 * tree.n or nodes[v].degree == 0 or nodes[v].parent == 0:
+        return
+    e, oldest, child = signed(nodes[v].event), signed(nodes[v].child), nodes[v].child
+    while child:
+        oldest = signed(child) if nodes[child].time > nodes[oldest].time else oldest
+        child = nodes[child].next
+    old = Place(DURING if events[e].groups > 1 else ALONE, v, e, events[e].time)
+    # With v down at its oldest child, its edge covers just the times that it may take.
+    nodes[v].time, nodes[v].event = nodes[oldest].time, nodes[oldest].event
+    law = draw_law(chain, EVEN)
+    new, odds = on_edge(chain, oldest, v, old, 0, law), 0.0
+    if new.node and new.event != e and DURING in (old.how, new.how):
+        odds = density(chain, oldest, old, old, 0, law) / density(chain, oldest, new, old, 0, law)
+    nodes[v].time, nodes[v].event = old.time, e
+    if not odds > 0.0:
+        return
+    lost, rising, clock = nodes[v].degree - 1, new.time > old.time, prior.clock(new.time)
+    factor, above, passed = prior.passing(tree, e, new.time, clock, lost)
+    chain.tally[REGROUP, EFFORT] += 70 * (passed + 5)
+    joined, lineages = new.event, events[new.event].lineages
+    if new.how == ALONE:
+        if new.time in (events[above].time, events[events[above].below].time):
+            return
+        joined, lineages = signed(tree.free[FREE_EVENT]), events[above].lineages
+        events[joined].node = events[joined].merged = events[joined].groups = 0
+        factor += prior.log_speed(new.time)
+    chain.widen_rates(events[joined].merged + nodes[v].degree)
+    factor += math.log(odds) + _retimed(chain, v, new.time)
+    factor -= prior.log_rate(tree, e, events[e].lineages, 0, 0)
+    factor -= prior.log_rate(tree, joined, lineages, 0, 0)
+    tree.leave_event(v)
+    tree.join_event(v, joined)
+    factor += prior.log_rate(tree, e, events[e].lineages - (0 if rising else lost), 0, 0)
+    factor += prior.log_rate(tree, joined, lineages + lost * rising, 0, 0)
+    if not chain.accepts(factor - (prior.log_speed(old.time) if old.how == ALONE else 0.0)):
+        tree.leave_event(v)
+        tree.join_event(v, e)
+        return
+    tree.shift(e, new.time, lost)
+    if new.how == ALONE:
+        tree.free[FREE_EVENT] = events[joined].above
+        events[joined].lineages = lineages + lost * rising
+        tree.insert(joined, above, new.time, clock)
+    nodes[v].time = new.time
+    tree.free_if_empty(e)
+    chain.tally[REGROUP, ACCEPTED] += 1
+
+
+@inner
+def scale_interval(chain: Chain) -> None:
     """Rescale one interval, mostly near the root, and carry all above it along."""
     tree, nodes, events, prior = chain.tree, chain.tree.nodes, chain.tree.events, chain.prior
     first = 0
@@ -100,11 +170,11 @@ def stretch(chain: Chain) -> None:
                     factor += _lengthened(chain, child, event.time - nodes[child].time, change)
                 child = nodes[child].next
             v = nodes[v].mate
-        chain.tally[STRETCH, EFFORT] += 20 + 6 * event.merged
+        chain.tally[SCALING, EFFORT] += 20 + 6 * event.merged
         e, before, after, last = signed(event.above), event.clock, clock, time
     if chain.accepts(factor):
         while first:
             time = events[first].time + change
             tree.retime(first, time, prior.clock(time))
             first = signed(events[first].above)
-        chain.tally[STRETCH, ACCEPTED] += 1
+        chain.tally[SCALING, ACCEPTED] += 1

@@ -1,15 +1,15 @@
-"""The alleles of a subtree that the data leave open, which a leap sums over.
+"""The alleles of a subtree that the data leave open, which a mutating SPR sums over.
 
 They are a leaf's ambiguous alleles, and those of the *blank* sites, which all the subtree's leaves
-miss. If a leap kept them as they were last drawn, they would tie the subtree to its place, and the
-mutations at blank sites would tie its edge to its length.
+miss. If the move kept them as they were last drawn, they would tie the subtree to its place, and
+the mutations at blank sites would tie its edge to its length.
 """
 
 from __future__ import annotations
 
 from coalframe.compiling.jit import inline, inner, signed, unsigned, vectorised
 from coalframe.compiling.random import exponential
-from coalframe.genealogies.chain.state.chain import EFFORT, LEAP, Chain
+from coalframe.genealogies.chain.state.chain import EFFORT, MUTATING_SPR, Chain
 from coalframe.genealogies.chain.state.sites import COLUMNS, UNUSED
 from coalframe.genealogies.chain.state.tree import Tree
 
@@ -47,7 +47,7 @@ def _open_patterns(chain: Chain, v: int) -> None:
             for i in range(len(opened)):
                 opened[i] = opened[i] if opened[i] == codes[i] else 0
                 left |= opened[i] == codes[i]
-            chain.tally[LEAP, EFFORT] += 20 + len(opened) // 16
+            chain.tally[MUTATING_SPR, EFFORT] += 20 + len(opened) // 16
         leaf = _after(tree, v, leaf)
 
 
@@ -79,7 +79,7 @@ def open_rate(chain: Chain, u: int, ambiguous: bool) -> float:
         if own.opened[own.varying + g] == blank(chain):
             for factor in range(len(sites.factors)):
                 total += sites.idle[g, factor] * sites.idle_rate(g, factor)
-    chain.tally[LEAP, EFFORT] += 40 + sites.tally[COLUMNS] + sites.idle.size
+    chain.tally[MUTATING_SPR, EFFORT] += 40 + sites.tally[COLUMNS] + sites.idle.size
     return total
 
 
@@ -89,7 +89,7 @@ def _mutate(chain: Chain, u: int, column: int, allele: int) -> int:
     tree, sites, own = chain.tree, chain.sites, chain.recurrence
     exposure = chain.theta[0] * sites.factors[sites.columns[column].factor]
     exposure *= tree.top(u) - tree.nodes[u].time
-    chain.tally[LEAP, EFFORT] += 150
+    chain.tally[MUTATING_SPR, EFFORT] += 150
     foot = own.ends[blank(chain)]
     return own.paths.draw_some(sites, tree, u, column, exposure, allele, foot, chain.stream)
 
@@ -111,7 +111,7 @@ def _evolve(chain: Chain, u: int, count: int, sifting: bool) -> int:
             sites.columns[column].mark = 0
         else:
             sites.alleles[u, column], marked[kept], kept = allele, column, kept + 1
-    chain.tally[LEAP, EFFORT] += 30 + 2 * count
+    chain.tally[MUTATING_SPR, EFFORT] += 30 + 2 * count
     return kept
 
 
@@ -131,7 +131,7 @@ def _wake(chain: Chain, v: int, count: int) -> int:
                     return count
                 sites.alleles[v, column] = _mutate(chain, v, column, signed(sites.groups[g].allele))
                 sites.columns[column].mark, own.marked[count], count = 1, column, count + 1
-                chain.tally[LEAP, EFFORT] += 2 * tree.n
+                chain.tally[MUTATING_SPR, EFFORT] += 2 * tree.n
             wait -= max(left, 0) * each
     return count
 

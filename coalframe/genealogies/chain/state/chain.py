@@ -19,16 +19,16 @@ from coalframe.genealogies.chain.state.sites import Sites
 from coalframe.genealogies.chain.state.tree import Place, Tree
 
 MOVES = (
-    *("graft", "slide", "stretch", "split", "reroot", "centred", "noncentred"),
-    *("leap", "site", "constant", "matrix", "collapsed"),  # under finite sites only
+    *("spr", "displacement", "scaling", "split", "regroup", "reroot", "centred", "noncentred"),
+    *("mutating_spr", "site", "constant", "matrix", "collapsed"),  # under finite sites only
 )
-GRAFT, SLIDE, STRETCH, SPLIT, REROOT, CENTRED, NONCENTRED = range(7)
-LEAP, SITE, CONSTANT, MATRIX, COLLAPSED = range(7, 12)
+SPR, DISPLACEMENT, SCALING, SPLIT, REGROUP, REROOT, CENTRED, NONCENTRED = range(8)
+MUTATING_SPR, SITE, CONSTANT, MATRIX, COLLAPSED = range(8, 13)
 TRIED, ACCEPTED, EFFORT = range(3)  # the columns of Chain.tally; effort is in nominal nanoseconds
 
 
 class Tuning(NamedTuple):
-    rates: Floats  # [move]: how many of it a sweep makes; of grafts, for each end of a region
+    rates: Floats  # [move]: how many of it a sweep makes; of SPRs, for each end of a region
     steps: Floats  # [move, parameter, parameter]: a root of the covariance of a proposal
     adapted: Floats  # [move]: the proposals that have shaped its steps; negative once that ends
     joining: float  # the chance that a lineage is offered a node, and not an edge
@@ -113,7 +113,11 @@ class Chain(NamedTuple):
     def regraft(self, v: int, old: Place, new: Place, above: int, clock: float) -> int:
         """`Tree.regraft`, with the rates kept ready for a merger that grows."""
         p = self.tree.regraft(v, old, new, above, clock)
-        merged = self.tree.events[self.tree.nodes[p].event].merged
+        self.widen_rates(self.tree.events[self.tree.nodes[p].event].merged)
+        return p
+
+    @inline
+    def widen_rates(self, merged: int) -> None:
+        """Make sure that the rate of an event of so many lineages can be looked up."""
         if merged + 2 + BOXES * self.prior.simultaneous >= self.installed[-1]:
             self.install(self.parameters.values, merged)
-        return p

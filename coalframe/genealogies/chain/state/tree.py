@@ -151,11 +151,8 @@ class Tree(NamedTuple):
         if new.how != AT_NODE:
             p = signed(self.free[FREE_NODE])
             parent, self.free[FREE_NODE] = nodes[p], nodes[p].mate
-            parent.time, parent.event, parent.mate, parent.degree = new.time, e, events[e].node, 1
-            parent.first = parent.count = 0
-            events[e].node = p
-            events[e].merged += 1
-            events[e].groups += 1
+            parent.time, parent.degree, parent.first, parent.count = new.time, 1, 0, 0
+            self.join_event(p, e)
         nodes[v].parent = p
         nodes[p].degree += 1
         events[e].merged += 1
@@ -170,19 +167,35 @@ class Tree(NamedTuple):
         event.merged -= 1
         if node.degree > 1:
             return
-        if event.node == p:
+        self.leave_event(p)
+        node.degree, node.mate, self.free[FREE_NODE] = 0, self.free[FREE_NODE], p
+        self.free_if_empty(node.event)
+
+    @inner
+    def join_event(self, v: int, e: int) -> None:
+        node, event = self.nodes[v], self.events[e]
+        node.event, node.mate, event.node = e, event.node, v
+        event.merged += node.degree
+        event.groups += 1
+
+    @inner
+    def leave_event(self, v: int) -> None:
+        node, event = self.nodes[v], self.events[self.nodes[v].event]
+        if event.node == v:
             event.node = node.mate
         else:
             before = self.nodes[event.node]
-            while before.mate != p:
+            while before.mate != v:
                 before = self.nodes[before.mate]
             before.mate = node.mate
-        node.degree, node.mate, self.free[FREE_NODE] = 0, self.free[FREE_NODE], p
-        event.merged -= 1
+        event.merged -= node.degree
         event.groups -= 1
-        if event.groups == 0:
-            self.remove(node.event)
-            event.above, self.free[FREE_EVENT] = self.free[FREE_EVENT], node.event
+
+    @inline
+    def free_if_empty(self, e: int) -> None:
+        if self.events[e].groups == 0:
+            self.remove(e)
+            self.events[e].above, self.free[FREE_EVENT] = self.free[FREE_EVENT], e
 
     @inline
     def shift(self, e: int, time: float, lineages: int) -> None:

@@ -1,4 +1,4 @@
-"""Moves a subtree to a place with another haplotype, under finite sites.
+"""Subtree prune and regraft (SPR) to a place with another haplotype, under finite sites.
 
 Places are offered by their *gap*: the mutations that the subtree would need there. It must be below
 a random limit. Most searches also stop at nodes beyond that limit, which makes them local; the
@@ -15,20 +15,20 @@ from coalframe.compiling.jit import inline, inner, signed
 from coalframe.compiling.random import below, exponential, uniform
 from coalframe.genealogies.chain.moves import forks, nearby, places, unknown
 from coalframe.genealogies.chain.moves.nearby import DISTANCE, GAP, WIDER
-from coalframe.genealogies.chain.state.chain import ACCEPTED, EFFORT, LEAP, Chain
+from coalframe.genealogies.chain.state.chain import ACCEPTED, EFFORT, MUTATING_SPR, Chain
 from coalframe.genealogies.chain.state.paths import choose
 from coalframe.genealogies.chain.state.tree import AT_NODE, Place
 
 _FAR = 0.3  # the share of searches that cover the whole tree
 _DOUBT = 2.0  # the log factor by which the first test is given the benefit of the doubt
 # Gaps do not tell a transition from a transversion, so they can overrate a gain by any amount. A
-# leap then fails since the way back looks too unlikely. Hence no place has less than this share of
+# move then fails since the way back looks too unlikely. Hence no place has less than this share of
 # the best one's weight over their number, and the first test has a bound on its log factor.
 _FLOOR, _SURE = 0.05, 3.5
 
 
 @inner
-def leap(chain: Chain) -> None:
+def regraft(chain: Chain) -> None:
     tree = chain.tree
     v = 1 + below(chain.stream, 2 * tree.leaves() - 1)
     v += (tree.n - tree.leaves()) * (v > tree.leaves())
@@ -37,7 +37,7 @@ def leap(chain: Chain) -> None:
         if chain.recurrence.missing:
             unknown.open_sites(chain, v)
         if _move(chain, v, old):
-            chain.tally[LEAP, ACCEPTED] += 1
+            chain.tally[MUTATING_SPR, ACCEPTED] += 1
         else:
             tree.restore(v, old)
             tree.nodes[v].rate = rate
@@ -77,7 +77,7 @@ def _move(chain: Chain, v: int, old: Place) -> bool:
     factor -= _log_density(chain, v, new, old, new_gap, law)
     rough = _log_rough(chain, v, new, new_gap) - _log_rough(chain, v, old, gap)
     prior, above, passed = chain.prior.regrafting(chain.tree, v, old, new, clock)
-    chain.tally[LEAP, EFFORT] += 200 + passed * (4 + 60 * chain.prior.simultaneous)
+    chain.tally[MUTATING_SPR, EFFORT] += 200 + passed * (4 + 60 * chain.prior.simultaneous)
     factor += prior
     first = math.copysign(min(max(abs(factor + rough) - _DOUBT, 0.0), _SURE), factor + rough)
     if not chain.accepts(first):

@@ -1,4 +1,4 @@
-"""Moves a subtree to another place that has the same haplotype, so that no mutation changes.
+"""Subtree prune and regraft (SPR) to a place with the same haplotype, so no mutation changes.
 
 Such places form a connected *region* of the tree without the subtree. An edge with mutations
 borders it, and the subtree may join that edge on the region's side of all of them. Joining a node
@@ -13,15 +13,15 @@ import math
 from coalframe.compiling.jit import inline, inner, signed, unsigned
 from coalframe.compiling.random import below, uniform
 from coalframe.genealogies.chain.moves import places
-from coalframe.genealogies.chain.state.chain import ACCEPTED, EFFORT, GRAFT, TRIED, Chain
+from coalframe.genealogies.chain.state.chain import ACCEPTED, EFFORT, SPR, TRIED, Chain
 from coalframe.genealogies.chain.state.tree import AT_NODE, Place, Tree
 
 _MEMBERS, _SLOTS, _WAITING = range(3)  # the rows of Chain.nodes
 
 
 @inner
-def graft_regions(chain: Chain) -> None:
-    """Visit every region, in random order, for grafts in proportion to the edges that end it."""
+def regraft_in_regions(chain: Chain) -> None:
+    """Visit every region, in random order, for SPRs in proportion to the edges that end it."""
     nodes, members, waiting = chain.tree.nodes, chain.nodes[_MEMBERS], chain.nodes[_WAITING]
     waiting[0], pending = chain.tree.root(), 1
     while pending:
@@ -38,15 +38,15 @@ def graft_regions(chain: Chain) -> None:
             child = node.child
             while child:
                 members[size], size, child = child, size + 1, nodes[child].next
-        chain.tally[GRAFT, EFFORT] += 8 * size
-        number = int(chain.tuning.rates[GRAFT] * ends + uniform(chain.stream)) if ends > 2 else 0
-        chain.tally[GRAFT, TRIED] += number
+        chain.tally[SPR, EFFORT] += 8 * size
+        number = int(chain.tuning.rates[SPR] * ends + uniform(chain.stream)) if ends > 2 else 0
+        chain.tally[SPR, TRIED] += number
         for _ in range(number):
-            top, size = _graft(chain, top, size)
+            top, size = _regraft(chain, top, size)
 
 
 @inline
-def _graft(chain: Chain, top: int, size: int) -> tuple[int, int]:
+def _regraft(chain: Chain, top: int, size: int) -> tuple[int, int]:
     """One proposal. Returns the region's top, and the number of nodes in it or ending it."""
     tree, nodes = chain.tree, chain.tree.nodes
     members, slots = chain.nodes[_MEMBERS], chain.nodes[_SLOTS]
@@ -66,12 +66,12 @@ def _graft(chain: Chain, top: int, size: int) -> tuple[int, int]:
     if new.node:
         clock, grown = chain.prior.clock(new.time), (old.how == AT_NODE) - (new.how == AT_NODE)
         factor, above, passed = chain.prior.regrafting(tree, v, old, new, clock)
-        chain.tally[GRAFT, EFFORT] += 120 + (passed + 2) * (3 + 60 * chain.prior.simultaneous)
+        chain.tally[SPR, EFFORT] += 120 + (passed + 2) * (3 + 60 * chain.prior.simultaneous)
         factor += _log_weight(chain, v, new, rest, rate) - _log_weight(chain, v, old, rest, rate)
         back = _offer(chain, v, old, new, old, rest, near, law) / (size + grown)
         forth = _offer(chain, v, new, old, old, rest, near, law) / size
         if chain.accepts(factor + math.log(back / forth)):
-            chain.tally[GRAFT, ACCEPTED] += 1
+            chain.tally[SPR, ACCEPTED] += 1
             if old.how != AT_NODE:
                 size -= 1
                 members[slots[p]], slots[members[size]] = members[size], slots[p]
@@ -111,7 +111,7 @@ def _anywhere(chain: Chain, v: int, old: Place, top: int, size: int, law: int) -
     u = v
     while u in (v, gone) or chain.tree.top(u) <= nodes[v].time:
         u = signed(chain.nodes[_MEMBERS, unsigned(below(chain.stream, size))])
-        chain.tally[GRAFT, EFFORT] += 10
+        chain.tally[SPR, EFFORT] += 10
     if u == top or uniform(chain.stream) >= chain.tuning.joining:
         return places.on_edge(chain, v, u, old, nodes[v].count, law)
     return _at(chain, 0 if nodes[u].parent == nodes[v].parent else nodes[u].parent)
