@@ -42,8 +42,8 @@ SHARES = {
 # other moves than these.
 _FEWEST = {ch.CENTRED: 0.1, ch.NONCENTRED: 0.1, ch.MATRIX: 0.1}
 _SPRS, _DISPLACEMENTS, _SCALINGS = 2.0, 0.7, 6.0  # for each leaf, for each leaf, and in all
-# The displacements' least effort over that of all other moves: under finite sites, and with dates. Dates
-# pin the leaves, so the tree's length in years, and so the clock rate, changes mostly by displacements.
+# The least effort of node displacements over that of all other moves: under finite sites, and with
+# dates. Dates pin the leaves, so the tree's length in years changes mostly by displacements.
 _DISPLACING = {False: 0.08, True: 0.5}
 _MOST_RECURRING = 16.0  # beyond it, the mergers and their times would hardly move
 _JOINING, _NEAR, _DURING, _CLOCKED = 0.6, 0.4, 0.35, 0.2

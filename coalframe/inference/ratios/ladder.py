@@ -30,7 +30,7 @@ from coalframe.inference.posterior.chains import Chains
 from coalframe.inference.ratios import mbar
 from coalframe.inference.ratios.paths import halfway
 from coalframe.inference.running.runner import Runner
-from coalframe.model.model import Model
+from coalframe.model.model import Model, model_slots
 
 # Checked by `verification.ratios ladders`, against exact likelihoods.
 _REPLICAS = 2  # independent chains on each rung
@@ -41,8 +41,9 @@ _OVERLAP = 0.35  # of neighbours: about that of normal laws two standard deviati
 _ALIKE = 0.7
 _SERVED = 0.5  # a model's weights must count as this share of one rung's draws
 # A model that scores a twentieth of a rung's draws this far below the rest has moved that share of
-# its mass elsewhere, where no chain may have been. Its weights would not show that.
-_LOST = 2.5
+# its mass elsewhere, where no chain may have been. Its weights would not show that. Nor can
+# a rung speak for a model from which a parameter differs by as many log units.
+_LOST = 4.0
 _DISAGREEMENT = 2.0  # the error between replicas over that within them, past which they are unmixed
 _DEEP = 5.0  # log units below the best, past which an error may grow with the depth
 _SLOWEST = 0.2  # the least share of the usual sweeps between the draws of a rung
@@ -109,6 +110,7 @@ class _Ladder:
         self._walkers = [[_moved(w, family, i) for w in origin] for i in self._rungs]
         self._logs, self._each, self.joined, self.draws = np.zeros(0), 0.0, False, 0
         self._losses = np.zeros(len(task.models))  # of each model, from the rung most like it
+        self._log_values: list[dict[str, float]] = []
 
     def _round(
         self, draws: int, thinning: int, label: str, paces: Any = 1.0
@@ -192,7 +194,7 @@ class _Ladder:
         costs = ranked[:, -len(ranked[0]) // 6] - ranked[:, len(ranked[0]) // 6]
         costs += 1e4 * (middles == -1e4)
         losses = middles - ranked[:, len(ranked[0]) // 20] + 1e4 * (middles == -1e4)
-        self._losses = losses.min(axis=0)[: len(self._losses)]
+        self._losses = np.maximum(losses[:, : len(self._losses)], self._log_distances()).min(axis=0)
         middles, gaps = middles[:, rungs], gaps[:, :, rungs]
         apart = np.abs(middles + middles.T) + 1  # about Jeffreys' divergence
         links = self._link(apart, gaps)
@@ -204,6 +206,16 @@ class _Ladder:
         # The new rung starts from the side whose genealogies it is likelier to allow.
         weak = [(a, b) if costs[a, rungs[b]] <= costs[b, rungs[a]] else (b, a) for a, b in links]
         return weak, costs
+
+    def _log_distances(self) -> Floats:
+        """[rung, wanted model]: the most by which a parameter on a log scale differs."""
+        self._log_values += map(_log_values, self._models[len(self._log_values) :])
+        names = list(set().union(*self._log_values))
+        logs = np.array(
+            [[values.get(name, np.nan) for name in names] for values in self._log_values]
+        )
+        gaps = np.abs(logs[self._rungs, None] - logs[: len(self._losses)])
+        return np.nan_to_num(gaps).max(axis=2, initial=0)
 
     def _link(self, apart: Floats, gaps: Floats) -> list[tuple[int, int]]:
         """Set the rungs' logs along the shortest tree, and give its links of little overlap."""
@@ -272,6 +284,13 @@ class _Ladder:
     def mixed(self, found: mbar.Ratios) -> Any:
         limit = _DISAGREEMENT * (1 + 1 / len(self._rungs))
         return (found.between <= limit * found.within + 1e-9)[: len(self._task.models)]
+
+
+def _log_values(model: Model) -> dict[str, float]:
+    slots = model_slots(model).items()
+    return {
+        name: math.log(s.value + s.declared.shift + 1e-300) for name, s in slots if s.declared.log
+    }
 
 
 def _moved(walker: walking.Walker, family: Listed, model: int) -> walking.Walker:
