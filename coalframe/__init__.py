@@ -29,6 +29,7 @@ from coalframe.inference.loading import load
 from coalframe.inference.posterior.ancestry.summary import SummaryTree
 from coalframe.inference.posterior.checks.base import Check
 from coalframe.inference.posterior.checks.result import Predictive
+from coalframe.inference.posterior.history import SizeHistory
 from coalframe.inference.posterior.result import Posterior
 from coalframe.inference.posterior.sampling import posterior
 from coalframe.inference.surface.result import Surface
@@ -81,6 +82,7 @@ __all__ = [
     "Report",
     "Resampler",
     "Sample",
+    "SizeHistory",
     "SummaryTree",
     "Surface",
     "Xi",

@@ -10,7 +10,8 @@ from coalframe.core.registry import hookimpl
 from coalframe.csds.reference import Recursive, TrueCSD
 from coalframe.csds.trunks import K2, Calibrated, K, StephensDonnelly
 from coalframe.data.formats.standard import FORMATS
-from coalframe.demography.standard import Constant, Epochs, Exponential, TwoEpoch
+from coalframe.demography.epochs import Epochs, Skyline
+from coalframe.demography.standard import Constant, Exponential, TwoEpoch
 from coalframe.estimators.exact.estimator import Exact
 from coalframe.estimators.flow.estimator import Flow
 from coalframe.estimators.importance.estimator import ImportanceSampling
@@ -32,7 +33,7 @@ def coalframe_components() -> list[type[Component]]:
         *(Kingman, Beta, Dirac, EldonWakeley, Density, Mixture, Xi, XiBeta, XiDirac, Folded),
         *(Flip, Matrix, JC69, HKY, GTR, InfiniteSites),
         *(GammaRates, JC69Gamma, HKYGamma, GTRGamma),
-        *(Constant, Exponential, TwoEpoch, Epochs),
+        *(Constant, Exponential, TwoEpoch, Epochs, Skyline),
         *(StephensDonnelly, K, K2, Calibrated, TrueCSD, Recursive),
         *(GriffithsTavare, Conditional, Factorised),
         *(schemes.NoResampling, schemes.Systematic, schemes.Stratified),

@@ -23,6 +23,7 @@ from coalframe.core.component import choice, flag, integer, number, numbers
 from coalframe.core.notices import Notice
 from coalframe.core.registry import component_field
 from coalframe.core.run import Run
+from coalframe.core.vectors import JointPrior, vector
 from coalframe.csds.base import Trunk, UniformTrunk
 from coalframe.csds.copying import Copying
 from coalframe.data.parsing.records import Parsed, Record
@@ -44,6 +45,7 @@ __all__ = [
     "Floats",
     "Haplotype",
     "Ints",
+    "JointPrior",
     "Loci",
     "Locus",
     "Notice",
@@ -67,4 +69,5 @@ __all__ = [
     "number",
     "numbers",
     "theta_parameter",
+    "vector",
 ]

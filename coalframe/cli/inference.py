@@ -9,8 +9,9 @@ import click
 import numpy as np
 
 from coalframe.cli import common
+from coalframe.cli.common import options
 from coalframe.cli.reading import reading_options
-from coalframe.cli.running import Outputs, options, output_options, running, running_options
+from coalframe.cli.running import Outputs, output_options, running, running_options
 from coalframe.core.errors import CoalframeError
 from coalframe.core.specs import parse_spec
 from coalframe.data.reader import read
@@ -19,6 +20,7 @@ from coalframe.inference.compare import comparing
 from coalframe.inference.fit import fitting
 from coalframe.inference.loading import load
 from coalframe.inference.partial import partial_model
+from coalframe.inference.space import free_names
 from coalframe.inference.surface import surfaces
 from coalframe.inference.surface.grid import MAX_POINTS
 from coalframe.model.model import Model
@@ -51,7 +53,7 @@ _estimator = click.option(
     help="Such as chain:budget=3000, flow:target_se=0.01 or exact. By default flow for a simple "
     "sample, and chain for a diverse one.",
 )
-_shared = options(common.timescale_option, running_options, output_options, reading_options)
+_shared = options(common.setting_options, running_options, output_options, reading_options)
 # For the commands in other files that take one model with free parameters.
 model_options = options(_coalescent, _mutation, common.demography_option, _fit_options)
 run_options = _shared
@@ -59,12 +61,13 @@ run_options = _shared
 
 def _inputs(files: Sequence[str], given: dict[str, Any]) -> tuple[list[Sample], Model, list[str]]:
     """The samples, the model and what it lacks, taken out of a command's keywords."""
-    sides = [given.pop(name) for name in ("coalescent", "mutation", "demography", "timescale")]
-    partial_model(*sides)  # a typo is reported before a large file is read
+    sides = [given.pop(name) for name in ("coalescent", "mutation", "demography")]
+    settings = common.settings(given)
+    partial_model(*sides, **settings)  # a typo is reported before a large file is read
     reading = given.pop("reading")
     samples = [read(file, **reading) for file in files]
     dated = any(len(sample.dates or ()) > 1 for sample in samples)
-    return samples, *partial_model(sides[0], sides[1], sides[2], sides[3], dated)
+    return samples, *partial_model(sides[0], sides[1], sides[2], dated=dated, **settings)
 
 
 def _named(texts: Sequence[str], option: str, example: str) -> dict[str, str]:
@@ -157,7 +160,7 @@ def fit(files: Sequence[str], **given: Any) -> None:
     """Fit the parameters that have no value. Several files give a composite likelihood."""
     outputs, bounds = Outputs.take(given, files), _bounds(given.pop("bounds"))
     samples, model, free = _inputs(files, given)
-    if not free:
+    if not free_names(model, free):
         raise CoalframeError(
             "every parameter has a value, so there is nothing to fit; leave one out, as in "
             "--coalescent beta, or use the command likelihood"

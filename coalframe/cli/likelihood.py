@@ -19,7 +19,7 @@ from coalframe.model.model import Model
 @common.coalescent_option
 @common.mutation_option
 @common.demography_option
-@common.timescale_option
+@common.setting_options
 @common.estimator_option
 @common.seed_option
 @common.workers_option
@@ -30,7 +30,7 @@ def likelihood(
 ) -> None:
     """Compute the log-likelihood of the sample in FILE."""
     outputs = Outputs.take(given, [file])
-    model = Model(coalescent, mutation, given.pop("demography"), given.pop("timescale"))
+    model = Model(coalescent, mutation, given.pop("demography"), **common.settings(given))
     sample = read(file, **reading)
     with common.progress_bar() as progress:
         estimate = compute(sample, model, progress=progress, **given)

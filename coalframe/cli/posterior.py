@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import click
 
@@ -13,6 +13,45 @@ from coalframe.inference.posterior import sampling
 from coalframe.inference.posterior.ancestry.exports import check_trees
 from coalframe.inference.posterior.ancestry.summary import check_summary
 from coalframe.inference.posterior.chains import CHAINS
+from coalframe.inference.posterior.result import Posterior
+
+export_options = common.options(
+    click.option(
+        "--trees", metavar="FILE", help="Write the genealogies as .nex, or one of them as .trees."
+    ),
+    click.option("--summary-tree", metavar="FILE", help="Write their consensus, as .nex or .nwk."),
+    click.option("--log", metavar="FILE", help="Write the draws as a log for Tracer."),
+    click.option("--size-history", metavar="FILE", help="Write the size through time as CSV."),
+)
+
+
+class Exports(NamedTuple):
+    """The files that are asked of a posterior."""
+
+    trees: str | None
+    summary_tree: str | None
+    log: str | None
+    size_history: str | None
+
+    @classmethod
+    def take(cls, given: dict[str, Any]) -> Exports:
+        """Remove the `export_options` from a command's keywords, and check their suffixes."""
+        exports = cls(*(given.pop(name) for name in cls._fields))
+        if exports.trees is not None:
+            check_trees(exports.trees)
+        if exports.summary_tree is not None:
+            check_summary(exports.summary_tree)
+        return exports
+
+    def write(self, result: Posterior) -> None:
+        if self.trees is not None:
+            result.write_trees(self.trees)
+        if self.summary_tree is not None:
+            result.summary_tree().write(self.summary_tree)
+        if self.log is not None:
+            result.write_log(self.log)
+        if self.size_history is not None:
+            result.size_history().to_csv(self.size_history)
 
 
 @click.command()
@@ -29,33 +68,19 @@ from coalframe.inference.posterior.chains import CHAINS
 @click.option("--budget", type=float, help="Core-seconds, at most; by default 600.")
 @click.option("--chains", default=CHAINS, show_default=True, help="Independent chains.")
 @click.option("--genealogies", type=int, help="How many to keep; by default 400.")
-@click.option(
-    "--trees", metavar="FILE", help="Write the genealogies as .nex, or one of them as .trees."
-)
-@click.option("--summary-tree", metavar="FILE", help="Write their consensus, as .nex or .nwk.")
-@click.option("--log", metavar="FILE", help="Write the draws as a log for Tracer.")
+@export_options
 @shared.run_options
-def posterior(
-    file: str, trees: str | None, summary_tree: str | None, log: str | None, **given: Any
-) -> None:
+def posterior(file: str, **given: Any) -> None:
     """Draw the parameters that have no value, and the genealogy, from their posterior.
 
     Each prior is uniform between its bounds, on the scale that a fit searches.
     """
-    outputs = Outputs.take(given, [file], others=(trees, summary_tree, log))
-    if trees is not None:
-        check_trees(trees)
-    if summary_tree is not None:
-        check_summary(summary_tree)
+    exports = Exports.take(given)
+    outputs = Outputs.take(given, [file], others=exports)
     bounds, (sample,), model, free = shared.problem_of([file], given)
     with running(given) as keywords:
         result = sampling.posterior(sample, model, free, bounds=bounds, **keywords)
     try:
-        if trees is not None:
-            result.write_trees(trees)
-        if summary_tree is not None:
-            result.summary_tree().write(summary_tree)
-        if log is not None:
-            result.write_log(log)
+        exports.write(result)
     finally:
         outputs.deliver(result)

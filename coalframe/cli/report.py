@@ -33,7 +33,7 @@ from coalframe.report.reading import EXAMPLE
     metavar="SPEC",
     help="Fit this one too, besides kingman and beta. Repeatable.",
 )
-@common.timescale_option
+@common.setting_options
 @click.option(
     "--bootstrap",
     default=0,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import logging
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,23 +14,12 @@ import click
 
 from coalframe import plots
 from coalframe.cli import common
+from coalframe.cli.common import options
 from coalframe.core.errors import CoalframeError
 from coalframe.core.files import check_writable
 from coalframe.core.results import Result
 
-Command = Callable[..., Any]
 _CONNECT_SECONDS = 10
-
-
-def options(*decorators: Callable[[Command], Command]) -> Callable[[Command], Command]:
-    """Several options as one."""
-
-    def apply(command: Command) -> Command:
-        for decorator in reversed(decorators):
-            command = decorator(command)
-        return command
-
-    return apply
 
 
 output_options = options(

@@ -37,7 +37,7 @@ def _dates(context: click.Context, option: click.Parameter, text: str | None) ->
 @common.coalescent_option
 @common.mutation_option
 @common.demography_option
-@common.timescale_option
+@common.setting_options
 @click.option("-n", "--n", type=int, help="The number of sequences; --dates needs none.")
 @click.option(
     "--dates",
@@ -64,7 +64,7 @@ def simulate(coalescent: str, mutation: str, seed: int | None, as_json: bool, **
     if given["n"] is None and given["dates"] is None:
         raise click.UsageError("Missing option '-n' / '--n', or '--dates'.")
     chosen = choose_seed(seed)
-    model = Model(coalescent, mutation, given.pop("demography"), given.pop("timescale"))
+    model = Model(coalescent, mutation, given.pop("demography"), **common.settings(given))
     sample = simulation.simulate(model, seed=chosen, **given)
     if output is not None or not as_json:
         write(sample, sys.stdout if output is None else output, format)

@@ -26,8 +26,8 @@ class Mixture(Coalescent):
         The coalescents, or their spec strings. Their parameters are fitted by names such as
         ``components.1.alpha``, counted from 0.
     weights
-        Each one's share of a pair's merger rate; they sum to 1. Of two, the second is the parameter
-        ``weights.1``.
+        Each one's share of a pair's merger rate; they sum to 1. All but the first are parameters,
+        such as ``weights.1``.
     """
 
     name: ClassVar[str] = "mixture"

@@ -26,7 +26,7 @@ class Parameter:
 
     ``closed`` says which ends belong to the range. ``search`` is a finite interval within it,
     ``start`` a point within that, and ``log`` asks for a search on the scale of
-    log(``shift`` + value).
+    log(``shift`` + value). ``time_power`` is 1 for a time in coalescent units, and -1 for a rate.
     """
 
     low: float
@@ -36,6 +36,7 @@ class Parameter:
     start: float
     log: bool
     shift: float = 0.0
+    time_power: int = 0
 
     def __contains__(self, value: float) -> bool:
         above = value > self.low or (self.closed[0] and value == self.low)
@@ -94,13 +95,15 @@ def _is_number(value: Any) -> bool:
     return isinstance(value, float | Real) and not isinstance(value, bool)
 
 
-def _checked(
+def checked_field(
     accepts: Callable[[Any], bool],
     wanted: str,
     convert: Callable[[Any], Any],
     default: Any,
     metadata: dict[str, Any] | None = None,
 ) -> Any:
+    """A field that converts the values which it ``accepts``, and refuses the others."""
+
     def converter(value: Any) -> Any:
         return convert(value) if accepts(value) else value
 
@@ -123,14 +126,32 @@ def parameter(
     log: bool = False,
     shift: float = 0.0,
     default: Any = attrs.NOTHING,
+    time_power: int = 0,
 ) -> Any:
     """Declare a real field that `surface`, `fit` and the command line can vary.
 
     The value must lie between ``low`` and ``high``. By default a fit searches that range, up to
     a thousandth of its width from an open end, and starts in the middle. A range with no upper
     end is searched from ``low + 0.001`` to ``low + 1000``. With ``log``, the search and the
-    default prior are on the scale of log(``shift`` + value).
+    default prior are on the scale of log(``shift`` + value). Give ``time_power`` 1 for a time in
+    coalescent units, and -1 for a rate in them, so that results with a clock have it in years.
     """
+    declared = declare(low, high, closed, search, start, log, shift, time_power)
+    wanted = f"a number in {declared}"
+    return checked_field(declared.admits, wanted, float, default, {_PARAMETER: declared})
+
+
+def declare(
+    low: float,
+    high: float,
+    closed: tuple[bool, bool] = (False, False),
+    search: tuple[float, float] | None = None,
+    start: float | None = None,
+    log: bool = False,
+    shift: float = 0.0,
+    time_power: int = 0,
+) -> Parameter:
+    """The `Parameter`, with the defaults that `parameter` describes."""
     if search is None:
         if not math.isfinite(low):
             raise CoalframeError("a parameter with no lower end needs search=(low, high)")
@@ -143,22 +164,20 @@ def parameter(
             if log
             else (search[0] + search[1]) / 2
         )
-    declared = Parameter(low, high, closed, search, start, log, shift)
-    wanted = f"a number in {declared}"
-    return _checked(declared.admits, wanted, float, default, {_PARAMETER: declared})
+    return Parameter(low, high, closed, search, start, log, shift, time_power)
 
 
 def number(default: Any, low: float, high: float = math.inf) -> Any:
     """A real field in [low, high] that is a setting, not a parameter to fit."""
     wanted = f"a number in [{low:g}, {high:g}]" if high < math.inf else f"at least {low:g}"
-    return _checked(
+    return checked_field(
         lambda v: _is_number(v) and low <= v <= high and v < math.inf, wanted, float, default
     )
 
 
 def integer(default: Any, low: int, high: int) -> Any:
     """A whole-number field in [low, high]."""
-    return _checked(
+    return checked_field(
         lambda v: _is_number(v) and low <= v <= high and v == int(v),
         f"a whole number from {low:,} to {high:,}",
         int,
@@ -168,14 +187,14 @@ def integer(default: Any, low: int, high: int) -> Any:
 
 def flag(default: bool | None) -> Any:
     """A field that is true or false."""
-    return _checked(lambda v: isinstance(v, bool | np.bool_), "true or false", bool, default)
+    return checked_field(lambda v: isinstance(v, bool | np.bool_), "true or false", bool, default)
 
 
 def choice(default: str, *others: str) -> Any:
     """A field that is one of a few words."""
     words = (default, *others)
     wanted = "one of " + ", ".join(words)
-    return _checked(lambda v: isinstance(v, str) and v in words, wanted, str, default)
+    return checked_field(lambda v: isinstance(v, str) and v in words, wanted, str, default)
 
 
 def numbers(depth: int = 1, default: Any = attrs.NOTHING) -> Any:
@@ -196,7 +215,7 @@ def marked_numbers(depth: int, default: Any, metadata: dict[str, Any]) -> Any:
         return float(value) if _is_number(value) else tuple(freeze(item) for item in value)
 
     wanted = "a list of " + "lists of " * (depth - 1) + "non-negative numbers"
-    return _checked(accepts, wanted, freeze, default, metadata)
+    return checked_field(accepts, wanted, freeze, default, metadata)
 
 
 def check_integer(value: Any, what: str, low: int) -> int:

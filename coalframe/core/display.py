@@ -102,11 +102,22 @@ def model_rows(provenance: Provenance, *, with_theta: bool = True) -> Rows:
         rows.append(theta_row(theta))
     if provenance.demography != "constant":
         rows.append(("demography", provenance.demography))
-    if provenance.timescale:
-        rows.append(("timescale", f"{provenance.timescale:.6g} years in a coalescent unit"))
-        if isinstance(theta, int | float):
-            rate = theta / provenance.timescale
-            rows.append(("clock rate", f"{rate:.4g} mutations a year, over all the sites"))
+    if provenance.errors is not None:
+        rows.append(("errors", f"{provenance.errors:.6g} wrong bases a sequence"))
+    rate, years, generation = (
+        provenance.clock_rate,
+        provenance.timescale,
+        provenance.generation_time,
+    )
+    if years:
+        rows.append(("timescale", f"{years:.6g} years in a coalescent unit"))
+        rate = theta / years if isinstance(theta, int | float) else rate
+    if rate:
+        each = f"; {rate / provenance.sites:.4g} a site" * (provenance.samples == 1)
+        rows.append(("clock rate", f"{rate:.4g} mutations a year, over all the sites{each}"))
+    if generation:
+        size = f", so the effective size today is {years / generation:.4g}" if years else ""
+        rows.append(("generation time", f"{generation:g} years{size}"))
     return rows
 
 

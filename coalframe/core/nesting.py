@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import attrs
+import numpy as np
 
 from coalframe.core.component import HOLDS, TAKES, Component, Parameter, marked_numbers
 from coalframe.core.errors import CoalframeError
 from coalframe.core.registry import registry, resolve
 from coalframe.core.specs import format_spec, parse_spec
+from coalframe.core.vectors import VECTOR, JointPrior, elements
 
 C = TypeVar("C", bound=Component)
 
@@ -22,12 +24,18 @@ _WEIGHT = Parameter(0, 1, closed=(True, True), search=(0, 1), start=0.5, log=Fal
 
 
 class Slot(NamedTuple):
-    """One parameter. It is ``inner`` if it goes by a dotted name."""
+    """One parameter. It is ``inner`` if it goes by a dotted name.
+
+    An element of a vector has that vector's joint ``prior``, if there is one. It is not ``given``
+    if the vector has no values, and its ``value`` is then where a search starts.
+    """
 
     path: Path
     declared: Parameter
     value: float
     inner: bool = False
+    prior: JointPrior | None = None
+    given: bool = True
 
 
 def wrapped_field(interface: type[Component]) -> Any:
@@ -51,7 +59,7 @@ def components_field(interface: type[Component]) -> Any:
 
 
 def weights_field() -> Any:
-    """A weight for each of a list of components. Of two, the second is a parameter."""
+    """A weight for each of a list of components. All but the first are parameters."""
     return marked_numbers(1, attrs.NOTHING, {_WEIGHTS: True})
 
 
@@ -78,8 +86,16 @@ def _slots(component: Component) -> Iterator[tuple[str, Slot]]:
         value = getattr(component, field.name)
         if field.name in own:
             yield field.name, Slot((field.alias,), own[field.name], value)
-        elif _WEIGHTS in field.metadata and len(value) == 2:
-            yield f"{field.alias}.1", Slot((field.alias, 1), _WEIGHT, value[1], inner=True)
+        elif _WEIGHTS in field.metadata:
+            prior = _even_shares(len(value)) if len(value) > 2 else None
+            for i in range(1, len(value)):
+                yield f"{field.alias}.{i}", Slot((field.alias, i), _WEIGHT, value[i], True, prior)
+        elif declared := field.metadata.get(VECTOR):
+            values = elements(component, field)
+            prior = declared.prior(component) if declared.prior and values else None
+            for i, element in enumerate(values):
+                slot = Slot((field.alias, i), declared.element, element, True, prior, bool(value))
+                yield f"{field.alias}.{i}", slot
         for path, held in _items(field, value):
             inside = slots(held) if isinstance(held, Component) else {}
             for name, slot in inside.items():
@@ -88,6 +104,10 @@ def _slots(component: Component) -> Iterator[tuple[str, Slot]]:
                     yield name, slot
                 else:
                     yield ".".join(map(str, (*path, name))), slot._replace(inner=True)
+
+
+def _even_shares(count: int) -> JointPrior:
+    return JointPrior(np.ones((1, count - 1)), 0, 1, np.zeros_like, "uniform, with a sum of 1")
 
 
 def _below(step: str | int, values: Mapping[Path, Any]) -> dict[Path, Any]:
@@ -100,10 +120,12 @@ def replaced(component: C, values: Mapping[Path, Any]) -> C:
     for field in _fields(type(component)):
         if not (below := _below(field.alias, values)):
             continue
-        if _WEIGHTS in field.metadata:
-            changes[field.alias] = _pair(below[1,], f"{component.name}: {field.alias}.1")
-        else:
-            changes[field.alias] = _changed(getattr(component, field.name), below)
+        old = elements(component, field) if VECTOR in field.metadata else None
+        new = _changed(old or getattr(component, field.name), below)
+        weights = _WEIGHTS in field.metadata
+        changes[field.alias] = (
+            _shares(new[1:], f"{component.name}: {field.alias}") if weights else new
+        )
     return attrs.evolve(component, **changes) if changes else component  # type: ignore[misc]
 
 
@@ -115,10 +137,16 @@ def _changed(old: Any, values: Mapping[Path, Any]) -> Any:
     return replaced(old, values) if values else old
 
 
-def _pair(weight: Any, what: str) -> tuple[float, float]:
-    if not _WEIGHT.admits(weight):
-        raise CoalframeError(f"{what} must be a number in {_WEIGHT}; got {weight!r}")
-    return float(f"{1 - weight:.15g}"), weight
+def _shares(others: Sequence[Any], what: str) -> tuple[float, ...]:
+    """The first weight is what the others leave. They may pass 1 by a cell of a chain's lattice."""
+    for i, weight in enumerate(others, 1):
+        if not _WEIGHT.admits(weight):
+            raise CoalframeError(f"{what}.{i} must be a number in {_WEIGHT}; got {weight!r}")
+    if 1 < (total := sum(others)) < 1.01:
+        return 0.0, *(weight / total for weight in others)
+    if total > 1:
+        raise CoalframeError(f"{what} must sum to 1, but all but the first sum to {total:.8g}")
+    return float(f"{1 - total:.15g}"), *others
 
 
 def spec_without(spec: str, paths: Iterable[Path]) -> str:
@@ -150,9 +178,9 @@ def spec_filled(kind: str, spec: str, *, inner: bool = False) -> tuple[str, list
             if field.name in own and (not inner or field.default is attrs.NOTHING):
                 options[field.alias] = own[field.name].start
                 lacking.append((field.alias,))
-            elif _WEIGHTS in field.metadata and _holds_two(fields, options):
-                options[field.alias] = _pair(_WEIGHT.start, field.alias)
-                lacking.append((field.alias, 1))
+            elif _WEIGHTS in field.metadata and (count := _held(fields, options)) > 1:
+                options[field.alias] = _shares([1 / count] * (count - 1), field.alias)
+                lacking += [(field.alias, i) for i in range(1, count)]
         elif HOLDS in field.metadata:
             deeper, filled = inner or _WRAPPED not in field.metadata, []
             for path, held in _items(field, given):
@@ -164,6 +192,6 @@ def spec_filled(kind: str, spec: str, *, inner: bool = False) -> tuple[str, list
     return format_spec(name, options), lacking
 
 
-def _holds_two(fields: list[Any], options: Mapping[str, Any]) -> bool:
+def _held(fields: list[Any], options: Mapping[str, Any]) -> int:
     held = [options.get(field.alias) for field in fields if HOLDS in field.metadata]
-    return any(isinstance(items, list) and len(items) == 2 for items in held)
+    return max((len(items) for items in held if isinstance(items, list)), default=0)

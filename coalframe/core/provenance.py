@@ -24,3 +24,6 @@ class Provenance:
     samples: int = 1
     demography: str = "constant"
     timescale: float | None = None
+    errors: float | None = None
+    clock_rate: float | None = None  # of a sequence, if it was known
+    generation_time: float | None = None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections.abc import Callable
 from typing import ClassVar
 
 import numpy as np
@@ -71,6 +72,34 @@ class Demography(Component):
         The times before the latest sample, in coalescent units, at which it has those values.
         """
         return self.pieces().inverse(integral)
+
+    def for_depth(self, depth: Callable[[], float]) -> Demography:
+        """Fill in what is left to the data. Only a skyline leaves anything.
+
+        Parameters
+        ----------
+        depth
+            Gives a rough age of the sample's root, in mutations, or in years if there are dates.
+
+        Returns
+        -------
+        The demography for that sample.
+        """
+        return self
+
+    def in_units(self, unit: float) -> Demography:
+        """Convert times that are in mutations or in years. Only a skyline has such times.
+
+        Parameters
+        ----------
+        unit
+            The mutations in a coalescent unit, or the years if there are several dates.
+
+        Returns
+        -------
+        The same history, with its times in coalescent units.
+        """
+        return self
 
 
 class Piecewise(Demography):

@@ -6,10 +6,8 @@ import math
 from typing import ClassVar
 
 import attrs
-import numpy as np
 
-from coalframe.core.component import numbers, parameter
-from coalframe.core.errors import CoalframeError
+from coalframe.core.component import parameter
 from coalframe.demography.base import Piecewise
 from coalframe.demography.pieces import Pieces
 
@@ -36,7 +34,7 @@ class Exponential(Piecewise):
 
     name: ClassVar[str] = "exponential"
     growth: float = parameter(
-        0, closed=(True, False), search=(0, 1000), start=1.0, log=True, shift=1.0
+        0, closed=(True, False), search=(0, 1000), start=1.0, log=True, shift=1.0, time_power=-1
     )
 
     def pieces(self) -> Pieces:
@@ -56,34 +54,8 @@ class TwoEpoch(Piecewise):
     """
 
     name: ClassVar[str] = "two-epoch"
-    time: float = parameter(0, search=(1e-3, 10), start=0.1, log=True)
+    time: float = parameter(0, search=(1e-3, 10), start=0.1, log=True, time_power=1)
     size: float = parameter(0, search=(1e-3, 100), start=0.3, log=True)
 
     def pieces(self) -> Pieces:
         return Pieces((0, self.time), (0, -math.log(self.size)), (0, 0))
-
-
-@attrs.frozen
-class Epochs(Piecewise):
-    """The size of the population changed several times, each at a stroke.
-
-    Parameters
-    ----------
-    times
-        When it changed, in coalescent units before the latest sample, the most recent first.
-    sizes
-        The size from each of those times back to the next, over today's.
-    """
-
-    name: ClassVar[str] = "epochs"
-    times: tuple[float, ...] = numbers()
-    sizes: tuple[float, ...] = numbers()
-
-    def __attrs_post_init__(self) -> None:
-        if len(self.times) != len(self.sizes) or 0 in self.sizes:
-            raise CoalframeError("epochs: give one positive size for each time")
-        if not (np.diff((0, *self.times)) > 0).all():
-            raise CoalframeError(f"epochs: the times must be positive and rise; got {self.times}")
-
-    def pieces(self) -> Pieces:
-        return Pieces((0, *self.times), -np.log((1, *self.sizes)), np.zeros(len(self.times) + 1))

@@ -69,14 +69,15 @@ class Estimator(Component):
     """A way to compute the likelihood of a sample.
 
     It meets a model whose sites have random rates only if it declares ``averages_rates``; a
-    changing population size or several dates only if it declares ``handles_time``; and missing
-    alleles only if it declares ``handles_missing``.
+    changing population size or several dates only if it declares ``handles_time``; missing
+    alleles only if it declares ``handles_missing``; and errors only with ``handles_errors``.
     """
 
     kind: ClassVar[str] = "estimator"
     averages_rates: ClassVar[bool] = False
     handles_time: ClassVar[bool] = False
     handles_missing: ClassVar[bool] = False
+    handles_errors: ClassVar[bool] = False
     gives_ratios: ClassVar[bool] = False  # only a description: the verbs go by `RatioEstimator`
 
     @abstractmethod
@@ -98,6 +99,8 @@ def check_able(estimator: Estimator, problem: Problem) -> None:
         raise CoalframeError(f"{user} cannot handle {problem.timing}; {_use('handles_time')}")
     if not estimator.handles_missing and problem.missing:
         raise CoalframeError(f"{user} cannot handle missing alleles; {_use('handles_missing')}")
+    if not estimator.handles_errors and problem.model.errors:
+        raise CoalframeError(f"{user} cannot handle errors; {_use('handles_errors')}")
 
 
 def check_usable(estimate: Any, estimator: Estimator, model: Model) -> None:

@@ -17,13 +17,16 @@ from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple, TypeVar
 
+import attrs
 import numpy as np
 
 from coalframe.coalescents.rates import Rates
 from coalframe.core.arrays import Array
 from coalframe.core.errors import CoalframeError
 from coalframe.data.sample import Sample
+from coalframe.demography.base import Demography
 from coalframe.demography.pieces import Pieces
+from coalframe.histories.depth import rough_depth
 from coalframe.model.model import MAX_LINEAGES, Model
 
 _MAX_EVENTS = 50_000
@@ -92,15 +95,30 @@ class Problem:
         self.rates = Rates(model.coalescent, self.n)
         self._remembered: dict[Hashable, Any] = {}
         self._check_possible()
-        model.need_timescale(len(sample.dates or ()))
+        self.model = self._settled(model)
+
+    def _settled(self, model: Model) -> Model:
+        """The model with all that it leaves to the data: a sequence's clock rate, and epochs."""
+        model = model.for_sites(self.sample.sites)
+        model.need_timescale(len(self.sample.dates or ()))
+
+        def depth() -> float:
+            table, rate = self.haplotypes[:, self.segregating], model.clock_rate
+            known, rate = table < self.ends.shape[1], rate if isinstance(rate, float) else None
+            return rough_depth(table, known, self.rooted, *self.cohorts, rate)
+
+        demography = model.demography.for_depth(depth)
+        return (
+            model if demography is model.demography else attrs.evolve(model, demography=demography)
+        )
 
     def under(self, model: Model) -> Problem:
         """The same sample under another model. It is encoded again only if mutation differs."""
         if model.mutation != self.model.mutation:
             return Problem(self.sample, model)
-        model.need_timescale(len(self.sample.dates or ()))
         other = copy.copy(self)
-        other.model, other.rates, other._remembered = model, Rates(model.coalescent, self.n), {}
+        other.model, other._remembered = self._settled(model), {}
+        other.rates = Rates(model.coalescent, self.n)
         return other
 
     def with_known_rates(self) -> Iterator[Problem]:
@@ -140,8 +158,8 @@ class Problem:
 
     def need_plain(self, user: str, advice: str) -> None:
         """Refuse a problem that `start` and `events` do not describe in full."""
-        if self.timed or self.missing:
-            what = self.timing if self.timed else "missing alleles"
+        if self.timed or self.missing or self.model.errors:
+            what = self.timing if self.timed else "missing alleles" if self.missing else "errors"
             raise CoalframeError(f"{user} cannot handle {what}; {advice}")
 
     @property
@@ -158,9 +176,19 @@ class Problem:
         return bool(self.haplotypes.max(initial=0) >= self.ends.shape[1])
 
     @property
+    def rooted(self) -> bool:
+        """Whether the root is known to have allele 0 at every site."""
+        return bool(self.loci.once and self.loci.log_roots[0, 1] == -np.inf)
+
+    @property
+    def demography(self) -> Demography:
+        """The model's, with its times in coalescent units."""
+        return self.model.scaled_demography(len(self.sample.dates or ()) > 1)
+
+    @property
     def pieces(self) -> Pieces:
         """The demography's."""
-        return self.remember(Pieces, self.model.demography.pieces)
+        return self.remember(Pieces, lambda: self.demography.pieces())
 
     @property
     def timed(self) -> bool:

@@ -32,15 +32,28 @@ _HOPELESS = 120
 
 
 def choose_estimator(
-    given: Estimator | str | None, problems: Sequence[Problem], checkpoint: PathLike | None
+    given: Estimator | str | None,
+    problems: Sequence[Problem],
+    checkpoint: PathLike | None,
+    integrating: bool = False,
 ) -> Estimator:
-    """The one given; or that of the run being resumed; or the cheaper of `flow` and `chain`."""
+    """The one given; or that of the run being resumed; or the cheaper of `flow` and `chain`.
+
+    Only an estimator that draws the parameters can be ``integrating`` a vector out.
+    """
     if given is None:
-        name, reason = _cheaper(problems)
+        name, reason = (
+            ("chain", "a vector is integrated out") if integrating else _cheaper(problems)
+        )
         if (kept := estimator_of(checkpoint)) in ("flow", "chain"):
             name, reason = kept, "the checkpoint began with it"
         _log.info("using %s, as %s", name, reason)
     chosen = resolve(Estimator, name if given is None else given)
+    if integrating and not hasattr(chosen, "draw_posterior"):
+        raise CoalframeError(
+            f"the estimator {chosen} cannot integrate out a skyline's sizes, or another vector "
+            "with a joint prior; use chain, or give the vector values and do not free it"
+        )
     if isinstance(chosen, RatioEstimator) and len(problems) > 1:
         raise CoalframeError(f"{chosen} takes one sample; for several loci, use flow")
     return chosen
@@ -54,8 +67,10 @@ def _cheaper(problems: Sequence[Problem]) -> tuple[str, str]:
         return "flow", f"the chain {reason}"
     if problem.loci.random_rates:
         return "chain", "the sites' rates are random"
-    if problem.timed or problem.model.demography != Constant():
+    if problem.model.demography != Constant() or problem.timed:
         return "chain", "time matters"
+    if problem.model.errors is not None:
+        return "chain", "there may be errors"
     if _diversity(problem) <= _SIMPLE + problem.n / _CROWDED:
         return "flow", "the sample is simple"
     return "chain", "the sample is diverse"

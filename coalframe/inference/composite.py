@@ -42,9 +42,43 @@ def unique(texts: Iterable[str]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(texts))
 
 
-def notes(problems: Sequence[Problem]) -> tuple[str, ...]:
-    """What every result for these samples must say."""
+def settled(problems: Sequence[Problem], given: Model) -> Model:
+    """The model with what it leaves to the data filled in. Several samples each do that."""
+    return problems[0].model if len(problems) == 1 else given
+
+
+def integrated_out(model: Model, names: Collection[str] = ()) -> list[Notice]:
+    """What a fit or a ratio must say of the vectors that have no values, or have these elements."""
+    slots = model_slots(model).items()
+    priors = {
+        n.rpartition(".")[0]: s.prior for n, s in slots if s.prior and (n in names or not s.given)
+    }
+    return [
+        Notice(
+            "integrated",
+            f"The {name} were integrated out under their prior ({prior.words}), so every "
+            "likelihood here is an average over them.",
+        )
+        for name, prior in priors.items()
+    ]
+
+
+def notes(problems: Sequence[Problem], given: Model) -> tuple[str, ...]:
+    """What every result for these samples must say, under the model as it was given."""
     said = [note for p in problems for note in (*p.sample.notes, *p.encoded.notes)]
+    for problem in problems:
+        if problem.model.demography != given.demography:
+            unit = "years" if len(problem.ages) > 1 else "expected mutations along one lineage"
+            chosen = f"The epochs were chosen from the data, in {unit}: {problem.model.demography}."
+            said.append(Notice("epochs-chosen", chosen))
+        if (
+            isinstance(given.clock_rate, str)
+            and len(problem.segregating) > 0.9 * problem.sample.sites
+        ):
+            short = (
+                "Nearly all sites vary, so a site's clock rate may have missed the constant ones."
+            )
+            said.append(Notice("no-invariant-sites", short, "Give the true length with --length."))
     if len(problems) > 1:
         linkage = (
             f"This is a composite likelihood: it takes the {len(problems)} samples as independent, "
@@ -63,12 +97,14 @@ def provenance(
 ) -> Provenance:
     """The specs leave out the ``varied`` parameters, which have no one value."""
     first = provenance_of(samples[0], model, estimator, seed)
+    tied = ["theta", "mutation.theta"] if model.clock_rate else []
     first = attrs.evolve(
         first,
         coalescent=spec_without_values(model, "coalescent", varied),
         mutation=spec_without_values(model, "mutation", varied),
         demography=spec_without_values(model, "demography", varied),
-        timescale=None if "timescale" in varied else model.timescale,
+        timescale=None if {"timescale", *tied} & {*varied} else first.timescale,
+        errors=None if "errors" in varied else model.errors,
     )
     if len(samples) == 1:
         return first

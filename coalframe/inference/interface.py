@@ -82,7 +82,8 @@ def ask_ratios(
     estimator: RatioEstimator, sample: Sample, models: Sequence[Model], run: Run
 ) -> Sequence[Estimate | None]:
     """Call `ratios`, if the estimator can take these models, and check its answer."""
-    if not (estimator.averages_rates and estimator.handles_time and estimator.handles_missing):
+    able = estimator.averages_rates and estimator.handles_time and estimator.handles_missing
+    if not (able and estimator.handles_errors):
         for model in models:
             check_able(estimator, Problem(sample, model))
     estimates = estimator.ratios(sample, models, run)

@@ -57,6 +57,8 @@ def likelihood(
     run = Run(seed, workers, progress)
     problem = Problem(sample, model)
     check_able(chosen, problem)
+    if problem.n == 1 and model.errors:
+        raise CoalframeError("errors need two sequences or more, as one alone shows no difference")
     if problem.n == 1:
         estimate = Estimate(problem.loci.log_root(problem.haplotypes[0]))
     else:
@@ -77,7 +79,9 @@ def complete(estimate: Estimate, problem: Problem, estimator: Estimator, seed: i
 
 def provenance_of(sample: Sample, model: Model, estimator: Estimator, seed: int) -> Provenance:
     specs = model.coalescent.spec, model.mutation.spec, estimator.spec
-    time = model.demography.spec, model.timescale
+    model = model.for_sites(sample.sites)
+    rest: Any = model.errors, model.clock_rate, model.generation_time
+    time: Any = model.demography.spec, model.timescale and float(model.timescale), *rest
     return Provenance(sample.digest, sample.n, sample.sites, *specs, seed, __version__, 1, *time)
 
 

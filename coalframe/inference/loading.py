@@ -24,6 +24,7 @@ from coalframe.inference.posterior.ancestry.forest import Forest
 from coalframe.inference.posterior.ancestry.legend import Legend
 from coalframe.inference.posterior.checks.result import Curve, Predictive, Rank
 from coalframe.inference.posterior.checks.setting import Setting
+from coalframe.inference.posterior.history import Expansion, SizeHistory
 from coalframe.inference.posterior.result import Posterior
 from coalframe.inference.space import Axis
 from coalframe.inference.surface.result import Surface
@@ -34,7 +35,9 @@ _MAX_BYTES = 2**27
 _MAX_PARTS = 2_000_000
 
 
-def load(path: PathLike) -> Estimate | Surface | Fit | Comparison | Posterior | Predictive:
+def load(
+    path: PathLike,
+) -> Estimate | Surface | Fit | Comparison | Posterior | Predictive | SizeHistory:
     """Open a saved result. It needs neither the data nor any plugin.
 
     Parameters
@@ -145,6 +148,12 @@ _READERS: dict[str, Callable[[Any], Any]] = {
         simulated=_each_value(np.array),
         spectrum=_curve,
         mismatch=_curve,
+        provenance=_provenance,
+    ),
+    SizeHistory.kind: _reader(
+        SizeHistory,
+        **dict.fromkeys(("times", "median", "low", "high"), np.array),
+        expansion=_reader(Expansion, time_interval=tuple, factor_interval=tuple),
         provenance=_provenance,
     ),
     Comparison.kind: _reader(

@@ -12,9 +12,10 @@ from coalframe.core.errors import CoalframeError
 from coalframe.core.nesting import Path, spec_filled
 from coalframe.core.registry import resolve
 from coalframe.demography.base import Demography
-from coalframe.model.model import TIMESCALE, Model, model_slots
+from coalframe.model.model import ERRORS, TIMESCALE, Model, model_slots
 from coalframe.mutation.base import MutationModel
 
+FREE = "free"
 C = TypeVar("C", bound=Component)
 
 
@@ -24,14 +25,19 @@ def partial_model(
     demography: Any = "constant",
     timescale: float | None = None,
     dated: bool = False,
+    **settings: Any,
 ) -> tuple[Model, list[str]]:
     """A model with starting values filled in, and the names of the parameters that lacked one.
 
     Each side is a spec string, a component (which has all its values) or a class (which has none).
-    Only a ``dated`` sample lacks a ``timescale``.
+    Only a ``dated`` sample lacks a ``timescale``. The ``settings`` are further keywords of `Model`,
+    among which ``errors`` lack a value if they are "free".
     """
     sides: Any = {}
     lacking: list[Path] = [("timescale",)] * (dated and timescale is None)
+    lacking *= settings.get("clock_rate") is None
+    if settings.get("errors") == FREE:
+        lacking, settings["errors"] = [*lacking, ("errors",)], ERRORS.start
     for side, interface, given in (
         ("coalescent", Coalescent, coalescent),
         ("mutation", MutationModel, mutation),
@@ -39,7 +45,8 @@ def partial_model(
     ):
         sides[side], paths = _filled(interface, given)
         lacking += [(side, *path) for path in paths]
-    model = Model(**sides, timescale=TIMESCALE.start if ("timescale",) in lacking else timescale)
+    timescale = TIMESCALE.start if ("timescale",) in lacking else timescale
+    model = Model(**sides, timescale=timescale, **settings)
     return model, [name for name, slot in model_slots(model).items() if slot.path in lacking]
 
 

@@ -13,11 +13,13 @@ from scipy.special import expit, logit
 
 from coalframe.core.arrays import Floats
 from coalframe.core.errors import CoalframeError
+from coalframe.core.registry import suggest
 from coalframe.histories.problem import Problem
 from coalframe.histories.sites import guessed
-from coalframe.model.model import Model, model_slots
+from coalframe.model.model import Model, model_slots, vectors
 
 _OVERHANG = 0.05  # of a linear range; the smaller, the more its ends are stretched
+_ROOM = 100  # the factor by which a default upper bound may be raised
 _NARROWEST = 1e-5  # of a range, relative to its ends; in a narrower one, rounding hides the slope
 
 
@@ -58,10 +60,19 @@ class Axis:
 
 
 class Space:
-    """The box of all the axes."""
+    """The box of all the axes.
 
-    def __init__(self, axes: Mapping[str, Axis]) -> None:
-        self.axes = dict(axes)
+    The elements of a vector with a joint prior are no axes: they are ``integrated`` out. A default
+    upper bound may be raised, by chains that pile up there, to its ``ceiling``.
+    """
+
+    def __init__(
+        self,
+        axes: Mapping[str, Axis],
+        integrated: Mapping[str, Axis] | None = None,
+        ceilings: Mapping[str, float] | None = None,
+    ) -> None:
+        self.axes, self.integrated, self.ceilings = dict(axes), integrated or {}, ceilings or {}
         self.low = self.point({name: axis.low for name, axis in axes.items()})
         self.high = self.point({name: axis.high for name, axis in axes.items()})
 
@@ -79,6 +90,13 @@ class Space:
 def outer_names(model: Model) -> list[str]:
     """What a fit varies by default: every parameter but those with dotted names."""
     return [name for name, slot in model_slots(model).items() if not slot.inner]
+
+
+def free_names(model: Model, free: str | Iterable[str] | None) -> list[str]:
+    """Those that are asked for, or else the default ones; and every vector that has no values."""
+    known = model_slots(model)
+    lacking = [name for name, members in vectors(model).items() if not known[members[0]].given]
+    return as_names([*(outer_names(model) if free is None else as_names(free)), *lacking])
 
 
 def check_level(level: Any) -> float:
@@ -107,11 +125,27 @@ def as_bounds(bounds: Mapping[str, Sequence[float]] | None, free: Sequence[str])
 
 
 def search_space(model: Model, free: Sequence[str], bounds: Mapping[str, Any]) -> Space:
-    """The axes of these parameters; ``bounds`` replace the ranges that they declare."""
-    axes = {}
-    for name in free:
-        model.replace(**{name: model.parameters.get(name, 0.0)})  # names an unknown parameter
-        declared = model.ranges[name]
+    """The axes of these parameters; ``bounds`` replace the ranges that they declare.
+
+    A vector's name stands for all its elements, as does one element if they have a joint prior.
+    """
+    known, members = model_slots(model), vectors(model)
+    for elements in members.values():
+        members = members | dict.fromkeys(elements if known[elements[0]].prior else (), elements)
+    bounds = {
+        element: ends for name, ends in bounds.items() for element in members.get(name, [name])
+    } | dict(bounds)
+    axes, ceilings = {}, {}
+    for name in dict.fromkeys(e for asked in free for e in members.get(asked, [asked])):
+        if name not in known:
+            hint = "; give it a value to start from" if name in ("timescale", "errors") else ""
+            hint = ", as it has a clock rate" if name == "timescale" and model.clock_rate else hint
+            raise CoalframeError(
+                f"{model} has no parameter {name!r}{hint or suggest(name, list(known))}"
+            )
+        declared = known[name].declared
+        if name not in bounds and (name == theta_name(model) or declared.time_power < 0):
+            ceilings[name] = min(_ROOM * declared.search[1], declared.high / 2)
         try:
             low, high = map(float, bounds.get(name, declared.search))
         except (TypeError, ValueError):
@@ -128,7 +162,8 @@ def search_space(model: Model, free: Sequence[str], bounds: Mapping[str, Any]) -
                 f"the bounds of {name}, {low!r} and {high!r}, are too close to search between; "
                 f"to fix {name}, give it a value and do not free it"
             )
-    return Space(axes)
+    integrated = {name: axes.pop(name) for name in list(axes) if known[name].prior}
+    return Space(axes, integrated, ceilings)
 
 
 def theta_name(model: Model) -> str:

@@ -75,9 +75,12 @@ def draw_sites(
     if not isinstance(model, Model):
         raise CoalframeError(f"expected a cf.Model(coalescent, mutation); got {model!r}")
     cohorts = _cohorts(n, dates)
-    model.need_timescale(len(cohorts))
     n = _bounded(sum(size for _, size in cohorts), "n", MAX_LINEAGES)
     sites = None if sites is None else _bounded(sites, "sites", MAX_SITES)
+    if isinstance(model.clock_rate, str) and sites is None:
+        raise CoalframeError("a clock rate for a site needs the number of sites")
+    model = model.for_sites(sites or 1)
+    model.need_timescale(len(cohorts))
     small = n <= 1000 and (sites or 0) <= 1000 and _can_hash(model)
     simulator = (_remembered if small else _Simulator)(model, cohorts, sites)
     by_site = type(model.mutation).decode is MutationModel.decode
@@ -127,13 +130,16 @@ class _Simulator:
         if not self._loci.once and len(self._loci) != sites:
             raise CoalframeError(f"{model.mutation} describes {len(self._loci)} sites, not {sites}")
         ages = [0.0, *((self._dates[0] - date) / model.timescale for date in self._dates[1:])]
-        self._genealogies = Genealogies(model.coalescent, model.demography, ages, self._sizes)
+        demography, self._error_time = model.scaled_demography(len(ages) > 1), model.error_time
+        self._genealogies = Genealogies(model.coalescent, demography, ages, self._sizes)
         self._chain = None if self._loci.once else _Chain(self._loci)
 
     def draw(self, rng: np.random.Generator, whole: bool) -> tuple[Sample, Ints | None]:
         tree = self._genealogies.draw(uniforms(rng))
         times = np.array(tree.times)
-        expected = self._loci.theta * self._loci.factors.max() * (times[tree.parents] - times)
+        lengths = times[tree.parents] - times
+        lengths[: sum(self._sizes)] += self._error_time
+        expected = self._loci.theta * self._loci.factors.max() * lengths
         if expected.sum() > _MAX_MUTATIONS:
             raise CoalframeError(
                 f"the genealogy would carry about {expected.sum():.2g} mutations; "

@@ -22,6 +22,7 @@ from coalframe.inference.fit.result import Fit, interval_drop
 from coalframe.inference.maximum.peaks import Peaks
 from coalframe.inference.maximum.search import surrogate_peaks
 from coalframe.inference.posterior.checks.result import Predictive
+from coalframe.inference.posterior.history import SizeHistory
 from coalframe.inference.posterior.result import Posterior
 from coalframe.inference.space import Space
 from coalframe.inference.surface.result import Surface
@@ -195,10 +196,10 @@ def _bootstrap(axes: Axes, test: RatioTest) -> None:
 @_figure.register
 def _posterior(result: Posterior) -> Figure:
     """Each chain's trace, beside its density."""
-    figure = NotebookFigure(figsize=(9, 2.1 * len(result.draws) + 0.5), layout="constrained")
-    rows = figure.subplots(len(result.draws), 2, squeeze=False, sharey="row", width_ratios=(3, 1))
-    for (trace, density), (name, draws) in zip(rows, result.draws.items(), strict=True):
-        low, high = result.intervals[name]
+    figure = NotebookFigure(figsize=(9, 2.1 * len(result.shown) + 0.5), layout="constrained")
+    rows = figure.subplots(len(result.shown), 2, squeeze=False, sharey="row", width_ratios=(3, 1))
+    for (trace, density), name in zip(rows, result.shown, strict=True):
+        draws, (low, high) = result.draws[name], result.intervals[name]
         logarithmic = draws.min() > 0 and high > 20 * low
         ends = draws.min(), draws.max() + 1e-9
         edges = np.geomspace(*ends, 31) if logarithmic else np.linspace(*ends, 31)
@@ -211,6 +212,17 @@ def _posterior(result: Posterior) -> Figure:
         mixing = f"effective size {result.effective_sizes[name]:,.0f}"
         trace.set_title(f"{mixing}, R-hat {result.r_hats[name]:.3f}", fontsize=10)
         density.set_title(f"{100 * result.level:g}%: {low:.3g} to {high:.3g}", fontsize=10)
+    return figure
+
+
+@_figure.register
+def _size_history(result: SizeHistory) -> Figure:
+    """The median size and its band, with the time of the main expansion."""
+    figure, (axes,) = _panels(1)
+    panels.size_curve(axes, result)
+    if (rise := result.expansion) and rise.chance > 0.5:
+        axes.axvline(rise.time, color="0.3", linestyle=":", label="main expansion")
+    axes.legend()
     return figure
 
 

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from coalframe.core.arrays import Array, Floats
+from coalframe.inference.posterior.history import SizeHistory
 
 _SYMBOLS = {"theta": "θ (a lineage)", "alpha": "α", "psi": "ψ", "kappa": "κ"}
 _CONTOURS = (-10, -5, -3, -2, -1, -0.5, -0.1)
@@ -89,3 +90,14 @@ def _edges(centres: Floats) -> Floats:
 
 def star(axes: Axes, x: float, y: float) -> None:
     axes.plot(x, y, "*", color="white", markeredgecolor="black", markersize=13, clip_on=False)
+
+
+def size_curve(axes: Axes, history: SizeHistory, label: str = "", colour: str = "C0") -> None:
+    """The median size with its band, and today at the left."""
+    band = f"{100 * history.level:g}% band"
+    axes.plot(history.times, history.median, color=colour, label=label or f"median and {band}")
+    axes.fill_between(history.times, history.low, history.high, color=colour, alpha=0.2, lw=0)
+    present = "the latest sample" if history.latest_date is None else f"{history.latest_date:.1f}"
+    unit = "expected mutations" if history.time_unit == "mutations" else history.time_unit
+    axes.set(xlabel=f"{unit} before {present}", ylabel=symbol(history.size_unit), yscale="log")
+    axes.set_xlim(0, history.times[-1])

@@ -22,8 +22,9 @@ class Exact(Estimator):
     averages_rates: ClassVar[bool] = True
     handles_time: ClassVar[bool] = True
     handles_missing: ClassVar[bool] = True
+    handles_errors: ClassVar[bool] = True
 
     def estimate(self, problem: Problem, run: Run) -> Estimate:
-        if problem.timed or problem.missing:
+        if problem.timed or problem.missing or problem.model.errors:
             return Estimate(solve_in_time(problem))
         return Estimate((solve_infinite if problem.loci.once else solve_averaged)(problem))

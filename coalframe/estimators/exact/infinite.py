@@ -64,7 +64,7 @@ def count_states(problem: Problem) -> float:
 
 class _Tree:
     def __init__(self, problem: Problem) -> None:
-        self.rooted = problem.loci.log_roots[0, 1] == -np.inf
+        self.rooted = problem.rooted
         table = problem.haplotypes if self.rooted else problem.haplotypes ^ problem.haplotypes[0]
         table = table[:, np.argsort(-table.sum(axis=0, dtype=int), kind="stable")]
         self.parents = np.zeros(table.shape[1] + 1, dtype=int)

@@ -1,9 +1,9 @@
-"""The likelihood under a demography, dates or missing alleles, from a differential equation.
+"""The likelihood with a demography, dates, missing alleles or errors, from a differential equation.
 
 Going back in time, the weights w of the configurations obey dw/dt = (s(t) M + U) w, where M holds
 the mergers and U the mutations. Each date adds its sequences to every configuration. After the
 last, the weight collects on single lineages, which are roots. A sequence with missing alleles
-enters once for each haplotype that it may be.
+or errors enters once for each haplotype that it may be.
 """
 
 from __future__ import annotations
@@ -36,7 +36,7 @@ def solve_in_time(problem: Problem) -> float:
 
 class _Integrator:
     def __init__(self, problem: Problem) -> None:
-        self._speed, self._ages = problem.model.demography.speed, problem.ages.tolist()
+        self._speed, self._ages = problem.demography.speed, problem.ages.tolist()
         self._jumps, self._work = problem.pieces.jumps().tolist(), 0.0
         # No configuration has a greater probability: 1, or s! with s labelled infinite sites.
         self._log_most = math.lgamma(len(problem.loci) + 1) if problem.loci.once else 0.0

@@ -59,33 +59,15 @@ def list_stages(problem: Problem) -> tuple[list[Stage], Floats]:
     states: list[Configuration] = [()]
     stages = []
     for date, cohort in enumerate(cohorts):
-        entering = _completions(problem, cohort)
-        if len(states) * len(entering) > _MAX_EVENTS:
-            raise _too_large()
-        entries = [
-            (shifted(state, added), i, ways)
-            for i, state in enumerate(states)
-            for added, ways in entering.items()
-        ]
-        stage, states = lister.stage(entries, len(states), cohorts[date + 1 :].sum(axis=0))
+        entries, waiting = [], cohorts[date:].sum(axis=0)
+        for i, state in enumerate(states):
+            entries += [(to, i, ways) for to, ways in lister.enter(state, cohort, waiting).items()]
+        stage, states = lister.stage(entries, len(states), waiting - cohort)
         stages.append(stage)
     roots = np.zeros(len(states))
     for i in np.flatnonzero(stages[-1].sizes == 1).tolist():
         roots[i] = math.exp(problem.loci.log_root(np.array(states[i][0][0])))
     return stages, roots
-
-
-def _completions(problem: Problem, cohort: Ints) -> dict[Configuration, float]:
-    """What these counts of the sample's haplotypes may really be, and in how many ways."""
-    found: dict[Configuration, float] = {(): 1.0}
-    for row, count in zip(problem.haplotypes, cohort.tolist(), strict=True):
-        ends = zip(problem.ends[row], problem.loci.sizes, strict=True)
-        options = list(itertools.product(*(np.flatnonzero(e[:size]).tolist() for e, size in ends)))
-        for _ in range(count):
-            before, found = found, defaultdict(float)
-            for (state, ways), haplotype in itertools.product(before.items(), options):
-                found[shifted(state, [(haplotype, 1)])] += ways
-    return found
 
 
 class _Lister:
@@ -100,6 +82,67 @@ class _Lister:
         for site, column in enumerate(problem.haplotypes.T):
             alike[column.tobytes()].append(site)
         self._alike = list(alike.values())
+        self._truths = functools.cache(self._list_truths)
+
+    def enter(
+        self, state: Configuration, cohort: Ints, waiting: Ints
+    ) -> dict[Configuration, float]:
+        """What a configuration may be once a cohort has entered, and the weight of each.
+
+        ``waiting`` counts the haplotypes of this date and all earlier ones.
+        """
+        reached, waiting = {state: 1.0}, waiting.copy()
+        for row in np.repeat(np.arange(len(cohort)), cohort).tolist():
+            before, reached = reached, defaultdict(float)
+            for state, ways in before.items():
+                once = self._loci.once
+                truths = self._undo_errors(state, row, waiting) if once else self._truths(row)
+                for haplotype, weight in truths:
+                    reached[shifted(state, [(haplotype, 1)])] += ways * weight
+                if (listed := self._listed + len(truths)) > _MAX_EVENTS:
+                    raise _too_large()
+                self._listed = listed
+            waiting[row] -= 1
+        return reached
+
+    def _list_truths(self, row: int) -> list[tuple[Haplotype, float]]:
+        """Finite sites: what a sequence may really be, and the chance that it is read so."""
+        from scipy.linalg import expm  # slow to import, and needed only here
+
+        problem, options = self._problem, []
+        for code, kind, size in zip(
+            problem.haplotypes[row], self._loci.kind, self._loci.sizes, strict=True
+        ):
+            changes = self._loci.changes[kind] * problem.model.error_time
+            chances = expm(changes - np.diag(changes.sum(axis=1))) @ problem.ends[code]
+            options.append([(a, p) for a, p in enumerate(chances[:size].tolist()) if p > 0])
+        return [
+            (tuple(allele for allele, _ in sites), math.prod(chance for _, chance in sites))
+            for sites in itertools.product(*options)
+        ]
+
+    def _undo_errors(
+        self, state: Configuration, row: int, waiting: Ints
+    ) -> list[tuple[Haplotype, float]]:
+        """Infinite sites: any of a sequence's own alleles may be errors. See `_last_mutations`."""
+        haplotypes, time = self._problem.haplotypes, self._problem.model.error_time
+        seen = tuple(haplotypes[row].tolist())
+        truths = [(seen, math.exp(-self._exit(seen) * time))]
+        ones = waiting @ haplotypes + sum(count * np.array(h, dtype=int) for h, count in state)
+        for allele, carriers in ((1, 1), (0, lineages(state) + waiting.sum() - 1)):
+            mean = self._loci.changes[0, 1 - allele, allele] * time
+            for group in self._alike if mean > 0 else ():
+                sites = [site for site in group if ones[site] == carriers and seen[site] == allele]
+                sites = sites if allele else sites[::-1]
+                truths = [
+                    (
+                        tuple(a ^ (site in sites[:k]) for site, a in enumerate(haplotype)),
+                        weight * math.comb(len(sites), k) * mean**k,
+                    )
+                    for haplotype, weight in truths
+                    for k in range(len(sites) + 1)
+                ]
+        return truths
 
     def stage(
         self, entries: list[tuple[Configuration, int, float]], before: int, waiting: Ints

@@ -113,8 +113,8 @@ def plan(problem: Problem) -> Plan:
         return Plan(("genealogy",), "the sites' rates are random")
     if problem.timed:
         return Plan(("genealogy",), "a flow knows no times")
-    if problem.missing:
-        return Plan(("genealogy",), "some alleles are missing")
+    if problem.missing or problem.model.errors:
+        return Plan(("genealogy",), "some alleles are missing, or may be wrong")
     if problem.n > MAX_LINEAGES:
         return Plan(("proposal",), "the sample is too large for the tree guide")
     if loci.steps.max() > 1 and not loci.once:

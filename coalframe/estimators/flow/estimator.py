@@ -47,6 +47,7 @@ class Flow(Estimator):
     averages_rates: ClassVar[bool] = True
     handles_time: ClassVar[bool] = True
     handles_missing: ClassVar[bool] = True
+    handles_errors: ClassVar[bool] = True
     target_se: float = number(0.01, 1e-7)
     budget: float = number(600.0, 1e-3)
     csd: CSD | None = component_field(CSD, None)

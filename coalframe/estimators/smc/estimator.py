@@ -36,6 +36,7 @@ class SMC(Estimator):
     averages_rates: ClassVar[bool] = True
     handles_time: ClassVar[bool] = True
     handles_missing: ClassVar[bool] = True
+    handles_errors: ClassVar[bool] = True
     target_se: float = number(0.01, 1e-7)
     budget: float = number(600.0, 1e-3)
     resampler: Resampler = component_field(Resampler, RESAMPLER)

@@ -12,7 +12,7 @@ from coalframe.core.arrays import Floats, Ints
 from coalframe.genealogies.chain import kernel as sweeping
 from coalframe.genealogies.chain.adding.trials import Adder
 from coalframe.genealogies.chain.moves import rescale
-from coalframe.genealogies.chain.state.chain import EFFORT, Chain
+from coalframe.genealogies.chain.state.chain import EFFORT, NOW, Chain
 from coalframe.genealogies.chain.state.sites import FULL
 from coalframe.genealogies.chain.state.tree import Place
 
@@ -99,7 +99,7 @@ def _advance(population: Population, leaf: int, particle: Ints) -> float:
     adder.add(chain, leaf, place)
     _copy(population.state, particle)
     rescale.gather(chain)
-    rescale.measure(chain, chain.parameters.values, rescale.NOW)
+    rescale.measure(chain, chain.parameters.values, NOW)
     chain.tally[-1, EFFORT] += len(particle) + 100 * leaf
     if chain.timeline.sizes[rescale.IMPOSSIBLE]:
         return -math.inf

@@ -51,12 +51,12 @@ class Layout:
         idle = np.outer(target.groups[2], np.arange(target.factors) == target.factors - 1)
         mutations, places = np.zeros((0, 4), int), np.zeros(0)
         apart = Genealogy(np.full(target.n, -1), times, mutations, places, columns, idle)
-        steps, settled = np.zeros((len(ch.MOVES), 2, 2)), np.full(len(ch.MOVES), -1.0)
+        steps, settled = np.zeros((len(ch.MOVES), 0, 0)), np.full(len(ch.MOVES), -1.0)
         offers = walking.offers(self._family, values, binary=True)
         tuning = ch.Tuning(np.zeros(len(ch.MOVES)), steps, settled, *offers)
         tuning = tuning._replace(clocked=max(tuning.clocked, 0.0 if target.once else _CLOCKED))
         space = Workspace(self._family, apart, values, tuning, room, seed, stop)
-        _, nodes, events, free = space.chain.tree
+        _, nodes, events, free, _ = space.chain.tree
         nodes["next"] = nodes["previous"] = events["groups"] = 0
         events["groups"][nodes["event"][1]] = events["lineages"][0] = 1
         nodes["child"][0] = free[LEAVES] = 1

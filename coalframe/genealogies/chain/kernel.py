@@ -8,12 +8,11 @@ from coalframe.compiling.jit import inline, inner, kernel
 from coalframe.compiling.reference import by_reference
 from coalframe.core.arrays import Floats
 from coalframe.genealogies.chain.moves import reroot, rescale, split, spr, times
-from coalframe.genealogies.chain.moves.rescale import NOW, PROPOSED
 from coalframe.genealogies.chain.state.chain import (
-    CENTRED,
     DISPLACEMENT,
     EFFORT,
-    NONCENTRED,
+    NOW,
+    PROPOSED,
     REGROUP,
     REROOT,
     SCALING,
@@ -37,7 +36,7 @@ def run_chain(
     """Fill each record after ``thinning`` sweeps.
 
     ``densities[record, point]`` is the log density of the genealogy, in expected mutations or in
-    years, under each of the ``points`` in place of the parameters.
+    years, under each of the ``points`` in place of the parameters that are fixed.
     """
     chain = by_reference(state)
     if start != GO_ON:
@@ -47,9 +46,7 @@ def run_chain(
             if chain.stop[0] or chain.sites.tally[FULL]:
                 return
             move_genealogy(chain)
-            centred, noncentred = chain.draw_number(CENTRED), chain.draw_number(NONCENTRED)
-            if centred + noncentred:
-                rescale.rescale(chain, centred, noncentred)
+            rescale.rescale(chain)
         _record(chain, records[i], points, densities[i])
 
 
@@ -96,27 +93,31 @@ def _record(chain: Chain, record: Floats, points: Floats, densities: Floats) -> 
         event = tree.events[line.order[i]]
         length, last = length + event.lineages * (event.time - last), event.time
     record[0], record[1], record[2] = last, length, line.sizes[rescale.MERGERS]
-    record[3], record[4] = (
-        line.sizes[rescale.MUTATIONS],
-        now.log_density - chain.theta[0] * now.exposure,
-    )
+    record[3], record[4] = line.sizes[rescale.MUTATIONS], rescale.log_density(chain, values, now)
     record[5], effort = line.sizes[rescale.IMPOSSIBLE], 60 * tree.n
     for i in range(len(values)):
         record[_STATISTICS + i] = values[i]
-    tag, theta, chance = -1, 0.0, 0.0
+    tag, theta, errors, chance, point = -1, 0.0, 0.0, 0.0, chain.parameters.proposed
     for j in range(len(points)):
-        effort += chain.install(points[j], line.sizes[rescale.WIDTH]) + 30 * tree.n
-        chain.install_mutation(points[j])
-        change = rescale.scale_times(chain, points[j])
-        scaled = math.exp(points[j, THETA] + change)  # θ for the tree's present times
-        if tag != chain.installed[MUTATION] or abs(scaled - theta) > 1e-12 * theta:
-            tag, theta = chain.installed[MUTATION], scaled
-            chance = chain.recurrence.log_chance(chain, theta, now.exposure)
+        for i in range(len(values)):
+            point[i] = values[i] if chain.parameters.is_free(i) else points[j, i]
+        effort += chain.install(point, line.sizes[rescale.WIDTH]) + 30 * tree.n
+        chain.install_mutation(point)
+        change = rescale.scale_times(chain, point)
+        moved = rescale.measure(chain, point, PROPOSED)
+        scaled = math.exp(point[THETA] + change)  # θ for the tree's present times
+        same = tag == chain.installed[MUTATION] and abs(scaled - theta) <= 1e-12 * theta
+        if not (same and errors == chain.parameters.mean_errors(point)):
+            tag, theta, errors = (
+                chain.installed[MUTATION],
+                scaled,
+                chain.parameters.mean_errors(point),
+            )
+            tree.tail[0] = errors / theta
+            exposure = now.exposure + tree.tail[0] * line.slopes[0]
+            chance = chain.recurrence.log_chance(chain, theta, exposure)
             effort += 0 if chain.sites.once else 20 * tree.n + 40 * line.sizes[rescale.MUTATIONS]
-        density = rescale.measure(chain, points[j], PROPOSED).log_density
-        impossible = line.sizes[rescale.IMPOSSIBLE] > 0
-        densities[j] = (
-            -math.inf if impossible else density + line.sizes[rescale.MERGERS] * change + chance
-        )
+        density = moved.log_prior + moved.log_mutations + line.sizes[rescale.MERGERS] * change
+        densities[j] = -math.inf if line.sizes[rescale.IMPOSSIBLE] else density + chance
     chain.install_mutation(values)
     chain.tally[-1, EFFORT] += effort + chain.install(values, line.sizes[rescale.WIDTH])

@@ -44,7 +44,7 @@ def obstacle(problem: Problem) -> str | None:
 
 def unresolved(target: Target, model: Model) -> str | None:
     """Why doubles cannot hold the times of a model's mergers, if they cannot."""
-    pieces = model.demography.pieces()
+    pieces = target.demography(model).pieces()
     with np.errstate(all="ignore"):
         ages = target.ages / (model.timescale or 1)
         times = np.r_[ages[1:], pieces.inverse(pieces.integral(ages[-1]) + _HORIZONS)]
@@ -74,7 +74,7 @@ class Target:
             raise CoalframeError(f"the chain over genealogies {reason}")
         loci, sites, models = problem.loci, problem.segregating, (problem.model, *others)
         self.n, self.once, self.sites = problem.n, bool(loci.once), sites
-        self.rooted = bool(loci.once and loci.log_roots[0, 1] == -np.inf)
+        self.rooted = problem.rooted
         self.guessed, self.kinds = guessed(problem), loci.kind[sites]
         self.ages, cohorts = problem.cohorts
         self.dates, self.leaves = (np.repeat(i, cohorts[cohorts > 0]) for i in np.nonzero(cohorts))
@@ -86,11 +86,16 @@ class Target:
         shapes = [Rates(model.coalescent, self.n).shapes for model in models]
         self.shapes = len(set().union(*shapes))
         self.simultaneous = any(own != ((1.0,),) for own in shapes)
-        rooms = [_room(model.demography) for model in models]
+        rooms = [_room(self.demography(model)) for model in models]
         alike = len({model.demography.name for model in models}) == 1
         self.pieces = max(rooms) if alike else sum(rooms)
 
         self.scale = _scale(problem.model.mutation, problem.sample)
+        if self.scale is None and any(map(_counts_mutations, models)):
+            raise CoalframeError(
+                "errors, a skyline and a clock rate need a mutation model whose theta only scales "
+                f"its rates, which is not so of {problem.model.mutation}"
+            )
         self._mutation, self._kind = problem.model.mutation, loci.kind
         self._sample: Sample | None = None
         self._sites = self._fewest_sites(loci, problem.sample)
@@ -107,6 +112,10 @@ class Target:
         fastest = loci.changes.max(axis=(1, 2))[self.kinds if len(self.kinds) else slice(None)]
         self.change = float(fastest.mean() * np.mean(loci.factors**2) / self.theta(self._mutation))
         self.focus = np.repeat(np.arange(data.shape[1]), np.where(contested(problem), _CONFLICT, 1))
+
+    def demography(self, model: Model) -> Demography:
+        """In coalescent units, with a vector that has no values at its start."""
+        return model.started().scaled_demography(len(self.ages) > 1)
 
     def theta(self, mutation: MutationModel) -> float:
         """The parameter that only scales the rates; 1 if there is none."""
@@ -159,7 +168,7 @@ class Target:
         return table.ravel()
 
     def demography_table(self, demography: Demography) -> Floats:
-        pieces, table = demography.pieces(), np.full((self.pieces, 4), np.inf)
+        pieces, table = demography.pieces(), np.full((self.pieces + 1, 4), np.inf)
         if len(pieces.starts) > self.pieces:
             raise CoalframeError(f"{demography} has more pieces than the chain began with")
         table[: len(pieces.starts)].T[:] = (
@@ -169,6 +178,11 @@ class Target:
             pieces.clocks,
         )
         return table.ravel()
+
+
+def _counts_mutations(model: Model) -> bool:
+    in_mutations = not getattr(model.demography, "in_coalescent_units", True)
+    return in_mutations or model.errors is not None or model.clock_rate is not None
 
 
 def _room(demography: Demography) -> int:

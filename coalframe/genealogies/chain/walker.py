@@ -32,6 +32,8 @@ from coalframe.genealogies.genealogy import Genealogy
 SHARES = {
     ch.CENTRED: (0.3, 0.2),
     ch.NONCENTRED: (0.3, 0.2),
+    ch.SIZES: (0.15, 2.0),
+    ch.NONCENTRED_SIZES: (0.6, 0.4),
     ch.MUTATING_SPR: (0.6, 2.0),
     ch.SITE: (0.3, 1.0),
     ch.CONSTANT: (0.15, 0.1),
@@ -67,8 +69,8 @@ class Walker(NamedTuple):
         """From the plain values of `plain`. Checkpoints of format 2 lack some moves."""
         values, nodes = np.array(content["values"]), len(content["genealogy"]["parents"])
         moves = {_RENAMED.get(name, name): move for name, move in content["moves"].items()}
-        for name, rate in {"split": splits(nodes), "regroup": REGROUPS * nodes / 2}.items():
-            moves.setdefault(name, [rate, *moves["spr"][1:]])
+        added = {"split": splits(nodes), "regroup": REGROUPS * nodes / 2}
+        moves = {name: [added.get(name, 0.0), *moves["spr"][1:]] for name in ch.MOVES} | moves
         rates, steps, adapted = (np.array([moves[name][i] for name in ch.MOVES]) for i in range(3))
         return cls(Genealogy.of(content["genealogy"]), values, rates, steps, adapted, False)
 
@@ -100,9 +102,12 @@ def begin(family: Continuum, rng: np.random.Generator, values: Floats | None = N
     target, free = family.target, family.highs > family.lows
     if values is None:
         values = family.lows + (family.highs - family.lows) * rng.uniform(0.15, 0.85, len(free))
-    if not (free[TIMESCALE] or (family.blocks == DEMOGRAPHY).any()) and (
-        reason := unresolved(target, family.model)
-    ):
+        values = np.where(family.joint_prior()[0].any(axis=0), family.start, values)
+        if family.errors >= 0:  # many errors would leave the first tree no mutations
+            values[family.errors] = family.lows[family.errors] * 0.97 + values[family.errors] * 0.03
+    tied = family.log_clock < math.inf
+    known = not (free[TIMESCALE] or (free[THETA] and tied) or (family.blocks == DEMOGRAPHY).any())
+    if known and (reason := unresolved(target, family.model)):
         raise CoalframeError(reason)
     values, tree = values.copy(), start.random_tree(target, rng)
     rates = Rates(family.component(COALESCENT, values), target.n)
@@ -115,6 +120,10 @@ def begin(family: Continuum, rng: np.random.Generator, values: Floats | None = N
         spread = math.log(guess) + 0.3 * rng.standard_normal()
         if free[i]:
             values[i] = np.clip(spread, family.lows[i] + margin, family.highs[i] - margin)
+    for row, ends in zip(*family.joint_prior()[:2], strict=True):
+        if row[TIMESCALE]:  # the prior of the clock rate
+            values[TIMESCALE] = values[THETA] - ends.mean()
+    values[TIMESCALE] = values[THETA] - family.log_clock if tied else values[TIMESCALE]
     if len(target.ages) > 1:
         tree = start.with_dates(tree, target.ages[target.dates] / math.exp(values[TIMESCALE]))
     return Walker(tree, values, *_first_tuning(family), bare=not target.once)
@@ -128,9 +137,12 @@ def splits(leaves: int) -> float:
 def _first_tuning(family: Family) -> tuple[Floats, Floats, Floats]:
     target, widths = family.target, family.highs - family.lows
     index, steps = np.arange(len(widths)), np.zeros((len(ch.MOVES), len(widths), len(widths)))
+    sizes = (index >= family.epochs.first) & (
+        index < family.epochs.first + len(family.epochs.times)
+    )
     masks = {
-        ch.CENTRED: family.blocks != MUTATION,
-        ch.NONCENTRED: family.blocks != MUTATION,
+        ch.CENTRED: (family.blocks != MUTATION) & ~sizes,
+        ch.NONCENTRED: (family.blocks != MUTATION) & ~sizes,
         ch.MATRIX: family.blocks == MUTATION,
         ch.COLLAPSED: index == THETA,
     }
@@ -141,9 +153,11 @@ def _first_tuning(family: Family) -> tuple[Floats, Floats, Floats]:
     rates[[ch.SPLIT, ch.REGROUP]] = splits(target.n), REGROUPS * target.n
     rates[ch.REROOT] = 0 if target.rooted else 2
     rates[[ch.CENTRED, ch.NONCENTRED]] = 3 * steps[ch.CENTRED].any()
+    rates[[ch.SIZES, ch.NONCENTRED_SIZES]] = np.array([30, 6]) * widths[sizes].any()
     if not target.once:
         rates[[ch.MUTATING_SPR, ch.SITE]] = target.n, 1 + len(target.kinds) / 10
-        rates[[ch.CONSTANT, ch.COLLAPSED]] = 0.3 * (len(target.groups[2]) > 0), 0.1
+        pinned = len(target.ages) > 1 and family.log_clock < math.inf  # θ would move the dates
+        rates[[ch.CONSTANT, ch.COLLAPSED]] = 0.3 * (len(target.groups[2]) > 0), 0.1 * (not pinned)
         rates[ch.MATRIX] = steps[ch.MATRIX].any() or target.factors > 1
     return rates, steps, np.zeros(len(ch.MOVES))
 
@@ -222,7 +236,7 @@ def offers(family: Family, values: Floats, binary: bool) -> tuple[float, float, 
         return not (family.lattice and (family.blocks == block).any())
 
     steady = fixed(DEMOGRAPHY) and family.component(DEMOGRAPHY, values).pieces().constant
-    clocked = 0.0 if steady else _CLOCKED
+    clocked = 0.0 if steady and not len(family.epochs.times) else _CLOCKED
     if binary and fixed(COALESCENT) and family.component(COALESCENT, values).rate(3, 3) == 0:
         return 0.0, 0.0, 0.0, clocked
     return _JOINING, _NEAR, _DURING * family.target.simultaneous, clocked

@@ -47,14 +47,14 @@ class Workspace:
         self._callback, address = wrapped(self._tabulate)
         n, tree = target.n, _tree(target, genealogy)
         sites = _sites(target, genealogy, tree, room)
-        terms = 64 * room[st.MORE_TERMS] + 2 * target.span
+        terms, epochs = 64 * room[st.MORE_TERMS] + 2 * target.span, len(family.epochs.times)
         self.chain = Chain(
             tree,
-            _prior(target),
+            _prior(target, target.pieces + epochs),
             sites,
             _parameters(family, values, address),
             tuning,
-            _timeline(target, len(tree.events)),
+            _timeline(target, len(tree.events), epochs),
             NoRecurrence() if target.once else _recurrence(target, len(sites.columns), terms),
             theta=np.zeros(_PADDING),
             installed=np.full(4, -1),
@@ -149,10 +149,11 @@ def _tree(target: Target, genealogy: Genealogy) -> Tree:
     events["above"] = np.arange(1, len(events) + 1)
     events["above"][ring], events["below"][ring] = np.roll(ring, -1), np.roll(ring, 1)
     events["lineages"][np.roll(ring, -1)] = (events["groups"] - events["merged"])[ring].cumsum()
-    return Tree(n, nodes, events, np.r_[size + 1, count + 1, n, np.zeros(_PADDING, np.int64)])
+    free = np.r_[size + 1, count + 1, n, np.zeros(_PADDING, np.int64)]
+    return Tree(n, nodes, events, free, tail=np.zeros(_PADDING))
 
 
-def _prior(target: Target) -> Prior:
+def _prior(target: Target, pieces: int) -> Prior:
     n = max(target.n, 2)
     return Prior(
         target.simultaneous,
@@ -160,7 +161,7 @@ def _prior(target: Target) -> Prior:
         stride=np.zeros(_PADDING, np.int64),
         totals=np.zeros(n + 2),
         boxes=np.zeros((target.shapes, BOXES)),
-        pieces=np.zeros((target.pieces, 4)),
+        pieces=np.zeros((pieces, 4)),
         log_factorials=gammaln(np.arange(n + 2) + 1),
         counts=np.arange(n + 2.0),
         row=np.zeros(n + 2),
@@ -207,7 +208,7 @@ def _parameters(family: Family, values: Floats, callback: int) -> Parameters:
     target, (kinds, size, _) = family.target, family.target.table_shape
     rates, changes = target.shapes * (BOXES + max(target.n, 2) + 2), kinds * size * (size + 1)
     rates += target.shapes * max(target.n, 2).bit_length() * (target.n + 2)
-    widths = np.array([rates, changes + target.factors, 4 * target.pieces])
+    widths = np.array([rates, changes + target.factors, 4 * target.pieces + 4])
     slots = np.where(np.isin(range(3), family.blocks), np.clip(_CACHED // widths, 1, 1024), 1)
     ends = np.cumsum(widths * slots)
     return Parameters(
@@ -217,6 +218,10 @@ def _parameters(family: Family, values: Floats, callback: int) -> Parameters:
         family.highs,
         family.blocks,
         family.log_priors,
+        *family.joint_prior(),
+        family.errors,
+        family.log_clock,
+        family.epochs,
         family.lattice,
         request=np.zeros(len(values)),
         callback=callback,
@@ -227,16 +232,18 @@ def _parameters(family: Family, values: Floats, callback: int) -> Parameters:
     )
 
 
-def _timeline(target: Target, events: int) -> Timeline:
+def _timeline(target: Target, events: int, epochs: int) -> Timeline:
     return Timeline(
         ages=np.r_[0.0, target.ages],
         times=np.zeros((2, events)),
         gaps=np.zeros((2, events)),
+        waits=np.zeros((2, events)),
         slopes=np.zeros(events),
         order=np.zeros(events, np.uint32),
         mergers=np.zeros((events, 2), np.uint32),
-        edges=np.zeros((2 * target.n, 3), np.uint32),
+        edges=np.zeros((2 * target.n, 4), np.uint32),
         sizes=np.zeros(_PADDING, np.int64),
+        epochs=np.zeros((3, epochs + 1)),
     )
 
 

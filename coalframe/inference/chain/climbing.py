@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from typing import Any
 
 import attrs
@@ -52,17 +53,21 @@ def climb(objective: Objective, runner: Runner, drop: float, size: float, budget
     ``drop`` is the fall in log-likelihood at an interval's ends, or 0 for the maximum alone.
     ``budget`` is in core-seconds.
     """
-    space = Space({name: _Straight(*attrs.astuple(a)) for name, a in objective.space.axes.items()})
-    if not space.axes:
+    if not (objective.space.axes or objective.space.integrated):
         return Summit(objective, Reading({}, {}), [], Estimate(0.0), relative=True)
-    problem, ranges = Problem(objective.samples[0], objective.model), flat_ranges(space)
-    if drop > _COVERED:
+    problem, ranges = Problem(objective.samples[0], objective.model), flat_ranges(objective.space)
+    if drop > _COVERED and objective.space.axes:
         pilot = run_chains(
             problem, ranges, size / 4, budget / 4, runner, f"{objective.name}, pilot"
         )
-        ranges, budget = _tilted(pilot, drop), budget - pilot.spent
+        ranges, budget = _tilted(pilot, objective.space.axes, drop), budget - pilot.spent
     run = run_chains(problem, ranges, size, budget, runner, objective.name)
-    while True:
+    tops = {name: span.high for name, span in run.families[0].ranges.items()}
+    axes = {name: attrs.evolve(a, high=tops[name]) for name, a in objective.space.axes.items()}
+    objective = attrs.evolve(objective, space=Space(axes, objective.space.integrated))
+    space = Space({name: _Straight(*attrs.astuple(axis)) for name, axis in axes.items()})
+    reading, points, short = Reading({}, {}), [], []
+    while axes:
         rng = np.random.default_rng(derive_seed(runner.seed, objective.name, "density"))
         peaks = _peaks(run, space, max(drop, 1.0), rng)
         reading = Reading(space.axes, space.values(peaks.summit))
@@ -78,6 +83,7 @@ def climb(objective: Objective, runner: Runner, drop: float, size: float, budget
             growth = _MOST_DRAWS if short else min(1.2 * shortfall, affordable)
             run.draw(min(growth * reached, _MOST_DRAWS * size))
         if run.least_size == reached:  # the estimates are precise, or no more could be drawn
+            points = _points(peaks, space, [end.point for pair in ends for end in pair])
             break
     if faults := run.faults():
         reading.distrust(f"{', and '.join(faults)}.", _MORE_WORK)
@@ -89,7 +95,10 @@ def climb(objective: Objective, runner: Runner, drop: float, size: float, budget
         )
     if (log_rates := run.series().get("clock_rate")) is not None:
         reading.clock = tuple(np.exp(np.quantile(log_rates, [0.025, 0.975])))
-    points = _points(peaks, space, [end.point for pair in ends for end in pair])
+    for name, draws in run.named().items():
+        if name in objective.space.integrated:
+            span = run.families[0].ranges[name]
+            reading.integrated[name] = float(f"{span.value(span.scaled(draws).mean()):.4g}")
     height = Estimate(0.0, reliable=not reading.faults)
     return Summit(objective, reading, points, height, relative=True)
 
@@ -105,7 +114,7 @@ def _shortfall(reading: Reading) -> float:
 
 
 def _peaks(run: Chains, space: Space, drop: float, rng: np.random.Generator) -> Peaks:
-    ranges, series = run.families[0].ranges, run.series()
+    ranges, series = {name: run.families[0].ranges[name] for name in space.axes}, run.series()
     axes = [(axis, ranges[name]) for name, axis in space.axes.items()]
     columns = [
         space.axes[name].coordinate(span.value(series[name])) for name, span in ranges.items()
@@ -138,16 +147,17 @@ def _slices(span: Range, scaled: Any) -> Floats:
     )
 
 
-def _tilted(pilot: Chains, drop: float) -> dict[str, Range]:
+def _tilted(pilot: Chains, names: Collection[str], drop: float) -> dict[str, Range]:
     """Priors that rise in each parameter's tails, so that the draws go ``drop`` below the peak.
 
     They rise less where parameters are correlated, since they would add up along the ridge.
     """
     ranges, series = pilot.families[0].ranges, pilot.series()
-    correlation = np.atleast_2d(np.corrcoef([series[name].ravel() for name in ranges]))
+    correlation = np.atleast_2d(np.corrcoef([series[name].ravel() for name in names]))
     strength = (1 - 1.5 / drop) / np.linalg.eigvalsh(np.nan_to_num(correlation, nan=1.0)).max()
-    shares, tilted = np.array([0.03, 0.16, 0.5, 0.84, 0.97]), {}
-    for name, span in ranges.items():
+    shares, tilted = np.array([0.03, 0.16, 0.5, 0.84, 0.97]), dict(ranges)
+    for name in names:
+        span = ranges[name]._replace(ceiling=0.0)
         knots = _slices(span, np.quantile(series[name], shares)) + np.arange(5) * 1e-3
         wide = np.r_[
             knots[0] - 10 * (knots[1] - knots[0]), knots, knots[4] + 10 * (knots[4] - knots[3])

@@ -47,6 +47,7 @@ class MarkovChain(Sampler):
     surface_method: ClassVar[str] = "chain"
     averages_rates: ClassVar[bool] = True
     handles_missing: ClassVar[bool] = True
+    handles_errors: ClassVar[bool] = True
     handles_time: ClassVar[bool] = True
     effective_size: int = integer(800, 1, 10_000_000)
     target_se: float = number(0.1, 1e-3)

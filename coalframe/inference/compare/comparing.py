@@ -26,10 +26,10 @@ from coalframe.inference.fit.fitting import fit_notes, fit_objectives
 from coalframe.inference.fit.result import Fit, interval_drop
 from coalframe.inference.maximum.search import Objective
 from coalframe.inference.maximum.summit import Summit
-from coalframe.inference.partial import partial_model
+from coalframe.inference.partial import FREE, partial_model
 from coalframe.inference.running.runner import Runner
-from coalframe.inference.space import as_bounds, as_names, check_level, search_space
-from coalframe.model.model import Model
+from coalframe.inference.space import as_bounds, as_names, check_level, free_names, search_space
+from coalframe.model.model import Model, model_slots, vectors
 from coalframe.mutation.base import MutationModel
 
 MAX_REPLICATES = 100_000
@@ -44,6 +44,9 @@ def compare(
     *,
     demography: Any = "constant",
     timescale: float | None = None,
+    errors: float | str | None = None,
+    clock_rate: float | str | None = None,
+    generation_time: float | None = None,
     bootstrap: int = 0,
     free: Iterable[str] = (),
     bounds: Mapping[str, Sequence[float]] | None = None,
@@ -67,6 +70,8 @@ def compare(
         each is fitted under each, and the result has an ``answer``.
     timescale
         The years in a coalescent unit. For a dated sample, it is fitted unless given.
+    errors, clock_rate, generation_time
+        As in `Model`. With ``errors="free"``, the errors are fitted.
     bootstrap
         The number of data sets to simulate under the fitted null, for the p-values.
     free
@@ -82,18 +87,25 @@ def compare(
     if check_integer(bootstrap, "bootstrap", 0) > MAX_REPLICATES:
         raise CoalframeError(f"bootstrap must be at most {MAX_REPLICATES:,}; got {bootstrap:,}")
     demographies = list(demography) if isinstance(demography, list | tuple) else [demography]
-    time = timescale, any(len(each.dates or ()) > 1 for each in samples)
-    models = _models(coalescents, mutation, demographies, time, as_names(free))
+    errors = FREE if errors is None and "errors" in (free := as_names(free)) else errors
+    settings: Any = {"timescale": timescale, "dated": any(len(s.dates or ()) > 1 for s in samples)}
+    settings |= {"errors": errors, "clock_rate": clock_rate, "generation_time": generation_time}
+    asked = _models(coalescents, mutation, demographies, settings, as_names(free))
+    models, notes = [], tuple[str, ...]()
+    for given, names in asked:
+        problems = [Problem(each, given) for each in samples]
+        model, notes = composite.settled(problems, given), (*notes, *fit_notes(problems, given))
+        models.append((model, free_names(model, names)))
+    notes = composite.unique(notes)
     limits = as_bounds(bounds, composite.unique(name for _, names in models for name in names))
-    notes = fit_notes([Problem(each, models[0][0]) for each in samples])
-    problems = [Problem(each, models[-1][0]) for each in samples]
-    chosen = choose_estimator(estimator, problems, checkpoint)
+    integrating = any(composite.integrated_out(model) for model, _ in models)
+    chosen = choose_estimator(estimator, problems, checkpoint, integrating)
     runner = Runner(seed, workers, executor, progress)
     objectives: list[Objective] = []
-    for model, names in models:
+    for (model, names), (given, _) in zip(models, asked, strict=True):
         label = composite.spec_without_values(model, "coalescent", names)
         if len(demographies) > 1:
-            label += f" + {composite.spec_without_values(model, 'demography', names)}"
+            label += f" + {composite.spec_without_values(given, 'demography', names)}"
         twins = sum(other.name.partition(" #")[0] == label for other in objectives)
         label += f" #{twins + 1}" if twins else ""
         objectives.append(
@@ -123,26 +135,33 @@ def compare(
 
 
 def _models(
-    coalescents: Any, mutation: Any, demographies: list[Any], time: Any, free: list[str]
+    coalescents: Any, mutation: Any, demographies: list[Any], settings: Any, free: list[str]
 ) -> list[tuple[Model, list[str]]]:
     if not isinstance(coalescents, list | tuple) or len(coalescents) * len(demographies) < 2:
         raise CoalframeError(
             "compare needs two coalescents or more, the null first, such as kingman and beta; "
             "or two demographies"
         )
-    models = [partial_model(c, mutation, d, *time) for d in demographies for c in coalescents]
+    models = [partial_model(c, mutation, d, **settings) for d in demographies for c in coalescents]
     for name in free:
-        if all(name not in model.ranges for model, _ in models):
+        if all(name not in {*model.ranges, *vectors(model)} for model, _ in models):
             raise CoalframeError(f"none of the models has a parameter {name!r} to free")
-    return [
-        (model, [name for name in model.ranges if name in lacking or name in free])
-        for model, lacking in models
-    ]
+    freed = []
+    for model, lacking in models:
+        slots = model_slots(model)
+        names = [n for n in slots if n in lacking or n in free or n.rpartition(".")[0] in free]
+        if joint := [name for name in names if slots[name].prior and slots[name].given]:
+            raise CoalframeError(
+                f"compare cannot free {joint[0]}, as its vector has a joint prior: it integrates "
+                "out only a skyline without sizes. Give it a value, or estimate it with posterior"
+            )
+        freed.append((model, names))
+    return freed
 
 
 def _tests(summits: list[Summit], size: int, runner: Runner) -> dict[str, RatioTest]:
     null, *alternatives = summits
-    task = boot.Replicate(null.model, [summit.objective for summit in summits])
+    task = boot.Replicate(null.typical, [summit.objective for summit in summits])
     replicates = runner.run({f"replicate {i}": task for i in range(size)}, "bootstrap")
     tests = {}
     for i, alternative in enumerate(alternatives):

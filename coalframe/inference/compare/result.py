@@ -102,6 +102,8 @@ class Comparison(Result):
             for i, (parameter, estimate, interval, _, remark) in enumerate(fit.parameter_rows()):
                 line = f"{parameter} = {estimate} ({100 * fit.level:g}%: {interval}) {remark}"
                 facts.append(("" if i else name, line.rstrip()))
+            for derived, estimate, interval, *_ in fit.year_rows():
+                facts.append(("", f"{derived} = {estimate}" + f" ({interval})" * bool(interval)))
         facts += [
             ("lowest AIC", self.best),
             text.reliable_row(self.reliable),

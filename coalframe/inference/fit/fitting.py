@@ -23,9 +23,8 @@ from coalframe.inference.maximum.summit import Summit
 from coalframe.inference.running.runner import Runner
 from coalframe.inference.space import (
     as_bounds,
-    as_names,
     check_level,
-    outer_names,
+    free_names,
     search_space,
 )
 from coalframe.model.model import Model
@@ -62,7 +61,8 @@ def fit(
         The model. The parameters that are not free keep its values.
     free
         The names of the parameters to fit. By default all are free, except those inside a
-        component, such as ``measure.alpha``.
+        component, such as ``measure.alpha``. A vector's name, such as ``sizes``, frees all its
+        elements. One with a joint prior, as a skyline's sizes have, is integrated out.
     estimator
         By default a simple sample goes to ``flow``, and a diverse one to ``chain``.
     bounds
@@ -86,10 +86,11 @@ def fit(
     """
     samples = composite.as_samples(sample)
     problems = [Problem(each, model) for each in samples]
-    notes = fit_notes(problems)
-    names = outer_names(model) if free is None else as_names(free)
+    notes, model = fit_notes(problems, model), composite.settled(problems, model)
+    names = free_names(model, free)
     space = search_space(model, names, as_bounds(bounds, names))
-    objective = Objective(samples, model, space, choose_estimator(estimator, problems, checkpoint))
+    chosen = choose_estimator(estimator, problems, checkpoint, bool(space.integrated))
+    objective = Objective(samples, model, space, chosen)
     level = check_level(level)
     runner = Runner(seed, workers, executor, progress)
     inputs = composite.identity("fit", samples, [model], objective.estimator)
@@ -98,10 +99,10 @@ def fit(
     return result
 
 
-def fit_notes(problems: Sequence[Problem]) -> tuple[str, ...]:
+def fit_notes(problems: Sequence[Problem], given: Model) -> tuple[str, ...]:
     """What every fit to these samples must say."""
     varies = any(len(problem.counts) > 1 for problem in problems)
-    return (*composite.notes(problems), *[_NO_VARIATION] * (not varies))
+    return (*composite.notes(problems, given), *[_NO_VARIATION] * (not varies))
 
 
 def fit_objectives(
@@ -122,7 +123,8 @@ def _likelihoods(summits: list[Summit], runner: Runner, name: str) -> list[Estim
     # One likelihood gives them all, and one without time is the easiest to reach.
     base = max(summits, key=lambda s: (s.model.demography == Constant(), s.height.log_likelihood))
     problem = Problem(base.objective.samples[0], base.model)
-    top = absolute(problem, base.objective.estimator, runner, name)
+    averaged = base.objective.space.integrated
+    top = None if averaged else absolute(problem, base.objective.estimator, runner, name)
     return [
         top if summit is base else top and shifted(top, shifted(summit.height, base.height, -1))
         for summit in summits
@@ -134,6 +136,7 @@ def _fit(
 ) -> Fit:
     objective, reading, points, height, relative = summit
     warnings = [*notes, *height.warnings, *reading.faults, *reading.remarks()]
+    warnings += composite.integrated_out(objective.model, objective.space.integrated)
     warnings += weak_dates(reading.clock or reading.intervals.get("timescale"))
     if likelihood is None:
         warnings.append(out_of_reach(objective.estimator, _UNAFFECTED))
@@ -156,6 +159,8 @@ def _fit(
         warnings=warnings,
         searched=objective.space.axes,
         evaluations=tuple(points),
-        provenance=composite.provenance(objective.samples, summit.model, objective.estimator, seed),
-        model=summit.model,
+        provenance=composite.provenance(
+            objective.samples, summit.typical, objective.estimator, seed
+        ),
+        model=summit.typical,
     )

@@ -28,7 +28,9 @@ def same_model(*pair: Summit) -> bool:
     demographies = {
         composite.spec_without_values(s.model, "demography", s.reading.values) for s in pair
     }
-    return len(demographies) == 1 or all(s.model.demography.pieces().constant for s in pair)
+    return len(demographies) == 1 or all(
+        not s.objective.space.integrated and s.model.demography.pieces().constant for s in pair
+    )
 
 
 def on_one_scale(summits: Sequence[Summit], runner: Runner) -> list[Summit]:

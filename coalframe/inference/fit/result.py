@@ -10,11 +10,13 @@ from typing import ClassVar
 import attrs
 
 from coalframe.core import display as text
+from coalframe.core.errors import CoalframeError
 from coalframe.core.notices import Notice, notices
 from coalframe.core.provenance import Provenance
 from coalframe.core.results import Record, Result
 from coalframe.inference.maximum.search import Point
 from coalframe.inference.space import Axis
+from coalframe.model.clock import in_years
 from coalframe.model.model import Model
 
 DOUBLED = "as most programs count it"
@@ -66,11 +68,46 @@ class Fit(Result):
 
     @property
     def model(self) -> Model:
-        """The fitted model. After `load`, it is built again from its specs."""
+        """The fitted model, with an integrated vector at its mean draw."""
         saved = self.provenance
-        return self._model or Model(
-            saved.coalescent, saved.mutation, saved.demography, saved.timescale
+        timescale = None if saved.clock_rate else saved.timescale
+        rest = timescale, saved.errors, saved.clock_rate, saved.generation_time
+        return self._model or Model(saved.coalescent, saved.mutation, saved.demography, *rest)
+
+    @property
+    def in_years(self) -> dict[str, float]:
+        """What the timescale makes of the estimates, by the names of a posterior's draws."""
+        return self._in_years({})
+
+    def _in_years(self, changes: Mapping[str, float]) -> dict[str, float]:
+        if not self.provenance.timescale:
+            return {}
+        model, sites = (
+            self.model.replace(**changes),
+            self.provenance.sites / self.provenance.samples,
         )
+        values = model.parameters | {"timescale": float(model.timescale or 1)}
+        powers = {name: p.time_power for name, p in model.ranges.items() if p.time_power}
+        derived = in_years(values, powers, sites, model.generation_time, None)
+        return {"timescale": values["timescale"], **derived}
+
+    def year_rows(self) -> text.Rows:
+        """A row for each of `in_years` that varies. It has an interval if one parameter sets it."""
+        try:
+            ends = [
+                [self._in_years({n: end}) for end in pair] for n, pair in self.intervals.items()
+            ]
+        except CoalframeError:  # a saved fit may lack its plugin
+            return []
+        rows: text.Rows = []
+        for name, value in self.in_years.items() if ends else ():
+            spans = [sorted(end[name] for end in pair) for pair in ends]
+            spans = [span for span in spans if span[1] - span[0] > 1e-9 * value]
+            if len(spans) == 1 and name not in self.parameters:
+                rows.append((name, f"{value:.4g}", "{:.4g} to {:.4g}".format(*spans[0]), "", ""))
+            elif len(spans) > 1:
+                rows.append((name, f"{value:.4g}", "", "", "a posterior gives its interval"))
+        return rows
 
     @property
     def clock_rate(self) -> float | None:
@@ -117,7 +154,9 @@ class Fit(Result):
             *text.model_rows(self.provenance, with_theta=len(rows) == len(self.parameters)),
             *text.run_rows(self.provenance),
         ]
-        return text.Display([self.headings(), *rows] if rows else [], facts, self.warnings)
+        return text.Display(
+            [self.headings(), *rows, *self.year_rows()] if rows else [], facts, self.warnings
+        )
 
     def _records(self) -> list[Record]:
         shared = ("log_likelihood", "standard_error", "reliable", "approximate", "composite")

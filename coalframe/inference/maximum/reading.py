@@ -22,6 +22,7 @@ class Reading:
         self.errors: dict[str, float] = {}
         self.interval_errors: dict[str, tuple[float, float]] = {}
         self.clock: tuple[float, float] | None = None  # an interval of its rate, if one is known
+        self.integrated: dict[str, float] = {}  # the mean draw of each, on its scale
         self.faults: list[Notice] = []
         self.doubts: list[Notice] = []
 

@@ -38,6 +38,11 @@ class Summit(NamedTuple):
     def model(self) -> Model:
         return self.objective.model.replace(**self.reading.values)
 
+    @property
+    def typical(self) -> Model:
+        """The model, with what was integrated out at the mean of its draws."""
+        return self.model.replace(**self.reading.integrated)
+
 
 def search_summit(objective: Objective, runner: Runner, drop: float) -> Summit:
     """Search, and then take a fresh value at the maximum, since the highest one is too high.

@@ -91,7 +91,7 @@ class Chains:
         self.budget, self.spent, self._rounds = budget, 0.0, 0
         self.walkers: list[Any] = [None] * len(families)
         self.records = np.zeros((len(families), 0, len(STATISTICS) + len(families[0].lows)))
-        self.thinning, self._sweeps = 1, 0
+        self.thinning, self._sweeps, self._warming = 1, 0, True
         self.memory = self._sweep = 1.0  # the sweeps and the effort that one draw takes to be new
         self._mixing: dict[str, Mixing] | None = None
 
@@ -141,7 +141,7 @@ class Chains:
             )
         size = min(own.bulk for name, own in self.mixing.items() if name not in _HIDDEN[1:])
         self.memory = len(self.walkers) * self._sweeps / size
-        self.thinning, self.records = max(int(self.memory / 4), 1), self.records[:, :0]
+        self.thinning = max(int(self.memory / 4), 1)
 
     def _warm(self) -> bool:
         if impossible := self._impossible():
@@ -155,6 +155,8 @@ class Chains:
 
     def draw(self, size: float) -> None:
         """Go on until every reported quantity has this effective size, and the chains agree."""
+        if self._warming:
+            self.records, self._warming = self.records[:, :0], False
         while True:
             kept = self.records.shape[1]
             wanted = 1.15 * max(size, LEAST_SIZE) * self.memory / self.thinning / len(self.walkers)
@@ -179,9 +181,16 @@ class Chains:
         family = self.families[0]
         found = {name: columns[len(STATISTICS) + family.index[name]] for name in family.ranges}
         found |= {name: columns[STATISTICS.index(name)] for name in ("root_age", *_HIDDEN)}
-        if TIMESCALE in family.index.values():  # these can mix far more slowly than their factors
-            log_theta, log_years = (columns[len(STATISTICS) + i] for i in (THETA, TIMESCALE))
-            found["root_age_years"] = found["root_age"] * np.exp(log_years)
+        log_theta, log_years = (columns[len(STATISTICS) + i] for i in (THETA, TIMESCALE))
+        if family.epochs.unit >= 0:  # a skyline's sizes would hide under the noise of today's
+            found["root_age"] = found["root_age"] * np.exp(log_theta)
+            found |= {
+                n: found[n] + log_theta for n, i in family.index.items() if i >= family.epochs.first
+            }
+        if (
+            family.highs[TIMESCALE] > family.lows[TIMESCALE]
+        ):  # these can be slower than their factors
+            found["root_age_years"] = columns[STATISTICS.index("root_age")] * np.exp(log_years)
             found["clock_rate"] = log_theta - log_years
         return found
 
@@ -191,7 +200,8 @@ class Chains:
     def _unresolved(self) -> bool:
         """Whether the population was so small at the oldest date that waits round to nothing."""
         oldest = self.families[0].target.ages[-1]
-        years = self.series()["root_age"] * np.exp(self.records[:, :, len(STATISTICS) + TIMESCALE])
+        roots = self.records[:, :, STATISTICS.index("root_age")]
+        years = roots * np.exp(self.records[:, :, len(STATISTICS) + TIMESCALE])
         return bool((years < oldest * (1 + _RESOLUTION)).any())
 
     @property
@@ -224,3 +234,12 @@ class Chains:
                 "takes less growth or a longer timescale to avoid"
             )
         return faults
+
+    def named(self, records: Floats | None = None) -> dict[str, Floats]:
+        """Each free parameter's values, in these records or in all: [chain, draw]."""
+        family, records = self.families[0], self.records if records is None else records
+        scaled = records[:, :, len(STATISTICS) :]
+        return {
+            name: span.value(scaled[:, :, family.index[name]])
+            for name, span in family.ranges.items()
+        }

@@ -9,40 +9,62 @@ import numpy as np
 
 from coalframe.core.errors import CoalframeError
 from coalframe.genealogies.chain.families import SLICES, Range
-from coalframe.inference.space import Axis, Space
+from coalframe.inference.space import Space
+from coalframe.model.model import Model, model_slots
 
+CLOCKS = ("clock_rate", "clock_rate_per_site")
 _NEGLECTED = 1e-9  # of a prior's mass, at each end
 
 
 def flat_ranges(space: Space) -> dict[str, Range]:
     """Uniform on the scale that a fit searches."""
     return {
-        name: Range(a.low, a.high, a.shift if a.log else None) for name, a in space.axes.items()
+        name: Range(a.low, a.high, a.shift if a.log else None, ceiling=space.ceilings.get(name, 0))
+        for name, a in (space.axes | dict(space.integrated)).items()
     }
 
 
 def with_priors(
-    space: Space, priors: Mapping[str, Any] | None
+    space: Space, priors: Mapping[str, Any] | None, sites: int
 ) -> tuple[dict[str, Range], dict[str, str]]:
-    """The ranges, and a description of each. A given prior is cut off at the bounds."""
+    """The ranges, and a description of each given prior, which is cut off at the bounds.
+
+    A prior of the clock rate takes the place of the timescale's.
+    """
     if not isinstance(priors, Mapping | None):
         raise CoalframeError(f"priors must map parameter names to distributions; got {priors!r}")
-    ranges = flat_ranges(space)
-    words = {name: _flat_words(name, axis) for name, axis in space.axes.items()}
+    ranges, words = flat_ranges(space), {}
     for name, prior in (priors or {}).items():
-        if name not in ranges:
+        if name not in ranges and name not in CLOCKS:
             raise CoalframeError(
                 f"there is a prior for {name!r}, but the free parameters are: "
                 f"{', '.join(ranges) or 'none'}"
             )
-        own = ranges[name] = _sliced(name, prior, ranges[name])
-        words[name] = f"{_name(prior)}, from {own.low:.6g} to {own.high:.6g}"
+        span = _sliced(name, prior, ranges.get(name, Range(1e-30, 1e30, 0.0)))
+        words[name] = f"{_name(prior)}, from {span.low:.6g} to {span.high:.6g}"
+        if name in CLOCKS:
+            if "clock_rate" in ranges or "timescale" in (priors or {}):
+                raise CoalframeError(f"give one prior among timescale, {' and '.join(CLOCKS)}")
+            length = sites if name == CLOCKS[1] else 1
+            name, span = "clock_rate", span._replace(low=span.low * length, high=span.high * length)
+            ranges.pop("timescale", None)
+        ranges[name] = span
     return ranges, words
 
 
-def _flat_words(name: str, axis: Axis) -> str:
-    scale = f"log({axis.shift:g} + {name})" if axis.shift else f"log {name}"
-    return f"uniform{f' in {scale},' * axis.log} from {axis.low:g} to {axis.high:g}"
+def described(
+    model: Model, ranges: Mapping[str, Range], given: Mapping[str, str]
+) -> dict[str, str]:
+    """Every prior in words: the ``given`` ones, a vector's joint one, and the flat ones."""
+    words, known = {}, model_slots(model)
+    for name, span in ranges.items():
+        if name in known and (joint := known[name].prior):
+            words[name.rpartition(".")[0]] = joint.words
+        elif name in known:
+            scale = f"log({span.shift:g} + {name})" if span.shift else f"log {name}"
+            scale = "" if span.shift is None else f" in {scale},"
+            words[name] = f"uniform{scale} from {span.low:g} to {span.high:g}"
+    return words | dict(given)
 
 
 def _name(prior: Any) -> str:

@@ -25,6 +25,7 @@ from coalframe.inference.posterior.ancestry.summary import SummaryTree
 from coalframe.inference.posterior.checks import checking
 from coalframe.inference.posterior.checks.result import Predictive
 from coalframe.inference.posterior.checks.setting import Setting
+from coalframe.inference.posterior.history import SizeHistory, size_history
 
 _LISTED_ANCESTORS = 10
 _BARE = "this posterior was saved without its genealogies and its sample; draw it again"
@@ -38,8 +39,10 @@ class Posterior(Result):
     ----------
     draws
         An array (chains, draws) for each free parameter, and for ``root_age`` in coalescent units
-        before the latest sample. With a timescale there are also ``root_age_years``, and
-        ``clock_rate`` in mutations a year over all the sites.
+        before the latest sample. With a timescale or a clock there are also, if they vary,
+        ``root_age_years``, ``root_date``, ``growth_per_year``, ``clock_rate`` in mutations a year
+        over all the sites, ``clock_rate_per_site`` and ``effective_population_size``. A vector
+        has an array (chains, draws, elements) too, as does a skyline's ``epoch_thetas``.
     means, monte_carlo_errors, intervals, level
         The means, their errors, and intervals with equal tails that hold this share of the draws.
     effective_sizes, tail_sizes, r_hats
@@ -98,6 +101,13 @@ class Posterior(Result):
         """The chance of each size of the largest merger: the most lineages that join in a node."""
         return dict(self._findings.largest_merger)
 
+    def size_history(self) -> SizeHistory:
+        """The population's size through time with its bands, and its main expansion."""
+        if self.setting is None:
+            raise CoalframeError(_BARE)
+        model, dates = self.setting.model(), list(self.setting.sample.sample().dates or ())
+        return size_history(model, self.draws, dates, self.level, self.reliable, self.provenance)
+
     def summary_tree(self) -> SummaryTree:
         """The consensus of the genealogies, with the support of each clade and multiple merger."""
         return consensus(self.genealogies, self.level, self.reliable)
@@ -116,7 +126,8 @@ class Posterior(Result):
 
     def write_log(self, path: PathLike) -> None:
         """Write the ``draws`` as a log for Tracer, one chain after another."""
-        write_whole(path, exports.tracer_log(self.draws, self.reliable).encode())
+        scalars = {name: self.draws[name] for name in self.means}
+        write_whole(path, exports.tracer_log(scalars, self.reliable).encode())
 
     def to_arviz(self) -> Any:
         """The ``draws``, as ArviZ takes them. It needs the extra ``coalframe[arviz]``."""
@@ -147,7 +158,7 @@ class Posterior(Result):
             raise CoalframeError(_BARE)
         return checking.predictive(
             self.setting,
-            {name: self.draws[name] for name in self.priors},
+            self.draws,
             replicates,
             seed,
             checks,
@@ -176,6 +187,12 @@ class Posterior(Result):
         return dict(plain(content))
 
     @property
+    def shown(self) -> list[str]:
+        """What is printed and plotted: all but a skyline's sizes, which `size_history` gives."""
+        skyline = "epoch_thetas" in self.draws
+        return [name for name in self.means if not (skyline and "sizes." in name)]
+
+    @property
     def _shape(self) -> list[int]:
         return list(self.draws["root_age"].shape)
 
@@ -183,11 +200,13 @@ class Posterior(Result):
         interval = f"{100 * self.level:g}% interval"
         sizes = "bulk", "tail", "R-hat"
         table: text.Rows = [("", "mean", "median", interval, "Monte Carlo error", *sizes)]
-        for name in self.means:
+        for name in self.shown:
             table.append(self._row(name, name, 1))
             if name.removeprefix("mutation.") == "theta":
                 table.append((*self._row(name, "2 theta", 2)[:5], "", "", ""))
         facts = [] if self.forest is None else self._findings.rows()
+        if "epoch_thetas" in self.draws and self.setting is not None:
+            facts += self.size_history().expansion_rows()
         facts += [(f"prior of {name}", words) for name, words in self.priors.items()]
         facts += [
             ("draws", "{} chains of {:,}; bulk and tail are effective sizes".format(*self._shape)),

@@ -1,23 +1,30 @@
-"""Starts chains with enough alleles, where a mutation model allows for more as it speeds up.
+"""Starts chains, and gives them more room where their draws call for it.
 
-Microsatellites do: their ring of repeat numbers grows with θ. A chain must keep one set, so it
-begins with that of the model as given, and starts again with more if its draws call for them.
+A default upper bound of θ or of growth is raised if the draws pile up there. And some mutation
+models allow more alleles as they speed up, as the ring of a microsatellite's repeat numbers grows
+with θ. A chain must keep one set of alleles, so it then starts again with more.
 """
 
 from __future__ import annotations
 
 import contextlib
+import functools
+import math
 from collections.abc import Mapping
 
+import numpy as np
+
+from coalframe.core.arrays import Floats
 from coalframe.core.errors import CoalframeError
 from coalframe.genealogies.chain.families import Continuum, Range
 from coalframe.genealogies.chain.target import Target
 from coalframe.histories.problem import Problem
-from coalframe.inference.posterior.chains import CHAINS, Chains
+from coalframe.inference.posterior.chains import CHAINS, LEAST_SIZE, Chains
 from coalframe.inference.running.runner import Runner
 from coalframe.model.model import model_slots
 
 _HEADROOM = 3.0  # on the highest θ drawn so far
+_CROWDED = 1 / 3  # the draws' density at a bound, over its peak, from which the bound is raised
 
 
 def run_chains(
@@ -32,34 +39,69 @@ def run_chains(
 ) -> Chains:
     """Warm chains, with draws of this effective size if the budget allows."""
     middles = {  # which leave no rate at 0, so the tables have room for all the values
-        name: float(own.value((own.scaled(own.low) + own.scaled(own.high)) / 2))
-        for name, own in ranges.items()
-        if model_slots(problem.model)[name].path[0] != "mutation"
+        name: float(span.value((span.scaled(span.low) + span.scaled(span.high)) / 2))
+        for name, slot in model_slots(problem.model).items()
+        if (span := ranges.get(name)) and slot.path[0] != "mutation" and not slot.prior
     }
-    current: Problem | None = problem.under(problem.model.replace(**middles))
-    while current:
+    current, walkers = problem.under(problem.model.replace(**middles)), [None] * count
+    while True:
         family = Continuum(Target(current), current.model, ranges)
         run = Chains([family] * count, runner, budget, name, trees)
-        run.start()
-        if (current := _wider(problem, run)) is None:
-            run.warm_up()
-            run.draw(size)
-            current = _wider(problem, run)
+        run.walkers = walkers
+        for step in (run.start, run.warm_up, functools.partial(run.draw, size)):
+            step()
+            wider, raised = _more_alleles(problem, run), _raised_bounds(run)
+            if wider or (raised and step != run.start):
+                break
+        else:
+            return run
+        current, ranges = wider or current, {**ranges, **raised}
+        walkers = [None] * count if wider else run.walkers
         budget, name = max(budget - run.spent, 1e-3), f"{name}, wider"
-    return run
 
 
-def _wider(problem: Problem, run: Chains) -> Problem | None:
+def _more_alleles(problem: Problem, run: Chains) -> Problem | None:
     """The problem with more alleles, if the highest θ that was drawn needs them."""
     family = run.families[0]
     if family.theta_name is None or family.target.fixed_alleles:
         return None
-    name, own = family.theta_name, family.ranges[family.theta_name]
-    highest = float(own.value(run.series()[name].max()))
+    name, span = family.theta_name, family.ranges[family.theta_name]
+    highest = float(span.value(run.series()[name].max()))
     needed = Problem(problem.sample, family.model.replace(**{name: highest}))
     if needed.loci.changes.shape[1] <= family.target.table_shape[1]:
         return None
     with contextlib.suppress(CoalframeError):
-        roomy = family.model.replace(**{name: min(_HEADROOM * highest, own.high)})
+        roomy = family.model.replace(**{name: min(_HEADROOM * highest, span.high)})
         return Problem(problem.sample, roomy)
     return needed
+
+
+def _raised_bounds(run: Chains) -> dict[str, Range]:
+    """The ranges that may grow, if the draws of any of them pile up at its top.
+
+    They all grow at once, since θ and growth rise together along a ridge.
+    """
+    ranges, series = run.families[0].ranges, run.series()
+    growing = {name: span for name, span in ranges.items() if span.ceiling > span.high}
+    piled = any(
+        end_densities(span, series[name])[1] > _CROWDED
+        and not repeats_prior(span, series[name], run.mixing[name].bulk)
+        for name, span in growing.items()
+    )
+    return {name: span._replace(high=span.ceiling) for name, span in growing.items() if piled}
+
+
+def end_densities(span: Range, scaled: Floats) -> tuple[float, float]:
+    """The draws' density in their lowest and in their highest tenth, over that in the densest."""
+    deciles = np.quantile(scaled, np.arange(1, 10) / 10)
+    widths = np.diff(np.r_[span.scaled(span.low), deciles, span.scaled(span.high)]) + 1e-300
+    return widths.min() / widths[0], widths.min() / widths[-1]
+
+
+def repeats_prior(span: Range, scaled: Floats, effective_size: float) -> bool:
+    """Whether the draws are spread as the prior is, within their Monte Carlo error."""
+    masses = np.r_[0, np.exp(span.log_prior - span.log_prior.max()).cumsum()]
+    edges = np.linspace(span.scaled(span.low), span.scaled(span.high), len(masses))
+    shares = np.sort(np.interp(scaled.ravel(), edges, masses / masses[-1]))
+    distance = np.abs(shares - np.linspace(0, 1, len(shares))).max()
+    return bool(distance < 0.05 + 1.5 / math.sqrt(max(effective_size, LEAST_SIZE)))

@@ -21,7 +21,7 @@ from coalframe.core.run import Progress, Run
 from coalframe.data.sample import Sample
 from coalframe.estimators.weights import with_unseen
 from coalframe.genealogies.chain import walker as walking
-from coalframe.genealogies.chain.families import Continuum, Listed
+from coalframe.genealogies.chain.families import Continuum, Faded, Listed, size_ranges
 from coalframe.genealogies.chain.kernel import STATISTICS
 from coalframe.genealogies.chain.state.parameters import THETA, TIMESCALE
 from coalframe.genealogies.chain.target import Target, unresolved
@@ -96,11 +96,12 @@ class _Ladder:
         # The models under which no genealogy can be held, or none was found.
         self._dropped = [i for i, reason in enumerate(reasons) if reason]
         self._rungs = [i for i in self._rungs if not reasons[i]] or [reasons.index(None)]
-        first = task.models[self._rungs[0]]
+        # The chains start under a skyline without sizes if there is one, as they must move those.
+        first = max((task.models[i] for i in self._rungs), key=lambda m: m.started() != m)
+        sizes = Faded.of(first.demography).skyline
+        start = Continuum(self._target, first, size_ranges(sizes) if sizes else {})
         runner = Runner(run.seed, run.workers, progress=run.progress)
-        chains = Chains(
-            [Continuum(self._target, first, {})] * _REPLICAS, runner, task.budget / 2, "ratios"
-        )
+        chains = Chains([start] * _REPLICAS, runner, task.budget / 2, "ratios")
         chains.start()
         chains.warm_up()
         self._left, self._thinning = task.budget - chains.spent, max(round(0.7 * chains.memory), 1)
@@ -175,7 +176,11 @@ class _Ladder:
             self.joined = False
             for a, b in weak:
                 first, second = (self._models[self._rungs[i]] for i in (a, b))
-                self._models.append(halfway(first, second, costs[a, self._rungs[b]] < _ALIKE))
+                self._models.append(
+                    halfway(
+                        first, second, costs[a, self._rungs[b]] < _ALIKE, len(self._target.ages) > 1
+                    )
+                )
             self._split += [(self._rungs[a], self._rungs[b]) for a, b in weak]
             family = self._family = Listed(self._target, self._models) if weak else self._family
             for model, source in new:
@@ -289,13 +294,17 @@ class _Ladder:
 def _log_values(model: Model) -> dict[str, float]:
     slots = model_slots(model).items()
     return {
-        name: math.log(s.value + s.declared.shift + 1e-300) for name, s in slots if s.declared.log
+        name: math.log(s.value + s.declared.shift + 1e-300)
+        for name, s in slots
+        if s.declared.log and s.given
     }
 
 
 def _moved(walker: walking.Walker, family: Listed, model: int) -> walking.Walker:
     """The walker under another model, with its tree kept in mutations, or in years."""
-    values, unit = family.points[model], TIMESCALE if len(family.target.ages) > 1 else THETA
+    values, unit = family.points[model].copy(), TIMESCALE if len(family.target.ages) > 1 else THETA
+    if count := len(family.epochs.times):
+        values[-count:] = walker.values[-count:]
     times = walker.genealogy.times * math.exp(walker.values[unit] - values[unit])
     steps = np.zeros((len(walker.steps), len(values), len(values)))
     return walker._replace(

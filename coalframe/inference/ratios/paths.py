@@ -5,39 +5,23 @@ from __future__ import annotations
 import contextlib
 import math
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import Any
 
-import attrs
 import numpy as np
 
 from coalframe.coalescents.base import Coalescent
 from coalframe.coalescents.combined import Mixture
 from coalframe.core.errors import CoalframeError
 from coalframe.core.nesting import replaced, slots
-from coalframe.demography.base import Demography, Piecewise
+from coalframe.demography.base import Demography
 from coalframe.demography.pieces import Pieces
+from coalframe.genealogies.chain.families import Faded
 from coalframe.inference.composite import rate_signature
 from coalframe.inference.ratios.thinning import Thinned
 from coalframe.model.model import Model
 
 
-@attrs.frozen(eq=False)
-class _Blend(Piecewise):
-    """The geometric mean of two speeds."""
-
-    name: ClassVar[str] = "blend"
-    ends: tuple[Pieces, Pieces]
-
-    def pieces(self) -> Pieces:
-        starts = np.union1d(*(end.starts for end in self.ends))
-        logs = sum(end.log_speed(starts) for end in self.ends) / 2
-        growths = sum(
-            e.growths[np.searchsorted(e.starts, starts, side="right") - 1] for e in self.ends
-        )
-        return Pieces(starts, logs, growths / 2)
-
-
-def halfway(first: Model, second: Model, thinning: bool = False) -> Model:
+def halfway(first: Model, second: Model, thinning: bool = False, dated: bool = False) -> Model:
     """With ``thinning``, the way to a first model with only pair mergers makes mergers smaller."""
     mutation = _within_family(first.mutation, second.mutation)
     if mutation is None:
@@ -52,15 +36,28 @@ def halfway(first: Model, second: Model, thinning: bool = False) -> Model:
         coalescent, shares[0] = wholes[1], 0.0
     elif any(map(_pairs_only, ends)):  # which thinning leaves as it is
         shares = [min(shares)] * 2
-    demography: Demography | None = _nested(first.demography, second.demography, _speeds)
+    errors = math.sqrt((1 + (first.errors or 0)) * (1 + (second.errors or 0))) - 1
     return Model(
         coalescent if min(shares) == 1 else Thinned(coalescent, sum(shares) / 2),
         mutation,
-        demography or _Blend((first.demography.pieces(), second.demography.pieces())),
+        _demography(first.scaled_demography(dated), second.scaled_demography(dated)),
         math.sqrt(first.timescale * second.timescale)
         if first.timescale and second.timescale
         else None,
+        errors or None,
     )
+
+
+def _demography(first: Demography, second: Demography) -> Demography:
+    """Within a family that holds both; or else the geometric mean of their speeds."""
+    ends = Faded.of(first), Faded.of(second)
+    skyline = ends[0].skyline or ends[1].skyline
+    if first == second or (not skyline and (first := _nested(first, second, _speeds))):
+        return first
+    starts = np.union1d(*(end.base.starts for end in ends))
+    logs = sum(end.base.log_speed(starts) for end in ends)
+    growths = sum(e.base.growths[np.searchsorted(e.base.starts, starts, "right") - 1] for e in ends)
+    return Faded(Pieces(starts, logs / 2, growths / 2), skyline, sum(e.weight for e in ends) / 2)
 
 
 def _pairs_only(coalescent: Coalescent) -> bool:

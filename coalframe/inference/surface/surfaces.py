@@ -27,7 +27,7 @@ from coalframe.inference.running.runner import Runner, Task
 from coalframe.inference.surface import grid as grids
 from coalframe.inference.surface.by_ratios import heights
 from coalframe.inference.surface.result import Surface
-from coalframe.model.model import Model
+from coalframe.model.model import Model, model_slots
 
 METHODS = ("auto", "independent", "driving", "bridge")
 _FEW = 16  # points, up to which "auto" gives each a run of its own
@@ -75,10 +75,15 @@ def surface(
     samples = composite.as_samples(sample)
     problems = [Problem(each, model) for each in samples]
     by_histories = estimator is None and (method != "auto" or drivers is not None)
-    chosen = choose_estimator("flow" if by_histories else estimator, problems, checkpoint)
-    notes = composite.notes(problems)
+    notes, model = composite.notes(problems, model), composite.settled(problems, model)
+    notes += tuple(averaged := composite.integrated_out(model))
+    estimator = "flow" if by_histories else estimator
+    chosen = choose_estimator(estimator, problems, checkpoint, bool(averaged))
     axes = grids.as_grid(grid, model)
     places = grids.places(axes)
+    lacking = (n for n, slot in model_slots(model).items() if not (slot.given or slot.prior))
+    if name := next((name for name in lacking if name not in axes), None):
+        raise CoalframeError(f"{name} needs a value in its spec, or an axis of the grid")
     method, driving = _plan(method, drivers, axes, model, chosen)
     runner = Runner(seed, workers, executor, progress)
     inputs = composite.identity("surface", samples, [model.replace(**places[0])], chosen)

@@ -17,7 +17,13 @@ from coalframe.histories.problem import Problem
 LIMIT = 4.5  # standard errors: about one chance in 200 that any of the figures passes it
 SHARED = ("spr", "displacement", "scaling", "split", "centred", "noncentred")
 FINITE = ("reroot", "mutating_spr", "site", "constant", "collapsed")
+SIZES = ("sizes", "noncentred_sizes", "centred", "noncentred")
 MOVES = {
+    "skyline": (*SHARED, "sizes", "noncentred_sizes", "reroot"),
+    "dated skyline": (*SIZES, "regroup"),
+    "known clock": SIZES,
+    "epochs and weights": SIZES,
+    "errors in bases": (*FINITE, "matrix", "noncentred_sizes"),
     "beta": SHARED,
     "dated xi": (*SHARED, "regroup", "reroot"),
     "skewed xi": (*SHARED, "regroup", *FINITE),

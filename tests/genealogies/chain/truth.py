@@ -60,7 +60,7 @@ def _pick(weights, rng):
 
 def tree(model, ages, rng):
     """The parents and the times. The ages must rise."""
-    pieces, n = model.demography.pieces(), len(ages)
+    pieces, n = model.scaled_demography(ages[-1] > 0).pieces(), len(ages)
     times, parents = [age / (model.timescale or 1) for age in ages], [-1] * n
     entries, alive, entered, clock = [*pieces.integral(np.array(times)), math.inf], [], 0, 0.0
     while entered < n or len(alive) > 1:
@@ -119,17 +119,35 @@ def _masked(loci, row, chance, rng):
     return "".join(names)
 
 
+def _from_prior(setting, rng):
+    """Each free parameter on its scale. A skyline takes Cauchy steps, within the ranges."""
+    ends = {name: (r.scaled(r.low), r.scaled(r.high)) for name, r in setting.ranges.items()}
+    sizes = [
+        name for name in ends if "sizes" in name and setting.model.demography.name == "skyline"
+    ]
+    weights = [name for name in ends if "weights" in name]
+    while True:
+        scaled = {name: rng.uniform(*ends[name]) for name in ends}
+        if sizes:
+            steps = setting.model.demography.scale * rng.standard_cauchy(len(sizes))
+            scaled |= dict(zip(sizes, steps.cumsum(), strict=True))
+        within = all(ends[name][0] < scaled[name] < ends[name][1] for name in sizes)
+        if within and sum(scaled[name] for name in weights) < 1:
+            return scaled
+
+
 def draw(setting, rng):
     ranges, ages, n = setting.ranges, setting.ages, len(setting.ages)
-    scaled = {name: rng.uniform(r.scaled(r.low), r.scaled(r.high)) for name, r in ranges.items()}
+    scaled = _from_prior(setting, rng)
     model = setting.model.replace(**{k: float(ranges[k].value(v)) for k, v in scaled.items()})
     parents, times = tree(model, ages, rng)
+    feet = times - model.error_time * (np.arange(len(times)) < n)
     if setting.sites:
         loci = model.mutation.loci(setting.sites)
-        alleles, mutations, factors = _finite_sites(loci, parents, times, rng)
+        alleles, mutations, factors = _finite_sites(loci, parents, feet, rng)
         texts = [_masked(loci, row, setting.missing, rng) for row in alleles[:n]]
     else:
-        alleles, mutations, factors = _infinite_sites(model.mutation.theta, parents, times, rng)
+        alleles, mutations, factors = _infinite_sites(model.mutation.theta, parents, feet, rng)
         texts = ["".join(map(str, row)) for row in alleles[:n]]
     cohorts = defaultdict(Counter)
     for age, text in zip(ages, texts, strict=True):
@@ -139,6 +157,7 @@ def draw(setting, rng):
     problem = Problem(sample, model)
     family = Continuum(Target(problem), model, ranges)
     values = family.lows.copy()
+    values[1] = math.log(model.timescale or 1)
     values[[family.index[name] for name in scaled]] = list(scaled.values())
     if not setting.sites and not family.target.rooted:  # alleles are told from the first leaf's
         first = alleles[0].copy()
@@ -232,7 +251,46 @@ _GROWTH, _DATES = "exponential:growth=1", (0, 0, 0, 1, 1, 3)
 _THETA, _ALPHA, _RATE = {"theta": (0.3, 3)}, {"alpha": (0.5, 1.9)}, {"growth": (0, 8)}
 _YEARS, _SKEWED = {"timescale": (2, 20)}, [[0.1, 0.7, 0.2], [0.1, 0.8, 0.1], [0.6, 0.4, 0]]
 UNEQUAL = cf.Xi([[0.5, 0.3, 0.1], [0.6]], [0.6, 0.2], kingman_mass=0.2)
+_SKYLINE, _SIZES = "skyline:times=[0.3,1,2.5],scale=0.5", {"sizes": (0.01, 100)}
+_ERRORS = {"errors": (0, 3)}
 SETTINGS = {
+    "skyline": Setting(
+        cf.Model("beta:alpha=1", "infinite-sites:theta=1,rooted=false", _SKYLINE, errors=1),
+        (0,) * 7,
+        _THETA | _ALPHA | _SIZES | _ERRORS,
+    ),
+    "dated skyline": Setting(
+        cf.Model(UNEQUAL, "infinite-sites:theta=1", _SKYLINE, 5, errors=1),
+        _DATES,
+        _THETA | _YEARS | _SIZES | _ERRORS,
+    ),
+    "known clock": Setting(
+        cf.Model("beta:alpha=1", "infinite-sites:theta=1", _SKYLINE, clock_rate=0.4),
+        _DATES,
+        _THETA | _ALPHA | _SIZES,
+    ),
+    "epochs and weights": Setting(
+        cf.Model(
+            cf.Mixture(["kingman", "dirac:psi=0.5", "dirac:psi=1"], [0.4, 0.3, 0.3]),
+            "infinite-sites:theta=1",
+            "epochs:times=[0.2,0.7],sizes=[1,1]",
+            errors=1,
+        ),
+        (0,) * 6,
+        _THETA | _ERRORS | {"sizes": (0.1, 10), "weights": (0, 1)},
+    ),
+    "errors in bases": Setting(
+        cf.Model(
+            "beta:alpha=1.2",
+            "hky:theta=1,kappa=3,frequencies=[0.05,0.15,0.3,0.5]",
+            _SKYLINE,
+            errors=1,
+        ),
+        (0,) * 5,
+        {"theta": (0.5, 6), "kappa": (0.5, 20)} | _SIZES | _ERRORS,
+        5,
+        missing=0.3,
+    ),
     "beta": Setting(
         cf.Model("beta:alpha=1", "infinite-sites:theta=1", _GROWTH),
         (0,) * 7,

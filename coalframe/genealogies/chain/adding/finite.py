@@ -65,11 +65,8 @@ class FiniteSites(NamedTuple):
         count, chosen = list_edges(chain), self._thin(chain, trials, tried)
         for j in range(chosen):
             trial, span = trials[self.chosen[j]], count + 3 * j
-            node = tree.nodes[trial.node]
-            spans[span], spans[span + 1] = (
-                trial.time - tree.nodes[leaf].time,
-                trial.time - node.time,
-            )
+            node, spans[span] = tree.nodes[trial.node], trial.time - tree.foot(leaf)
+            spans[span + 1] = trial.time - tree.foot(trial.node)
             spans[span + 2] = tree.top(trial.node) - trial.time if node.parent else 0.0
         spans[count + 3 * chosen] = -1.0
         for pattern in range(self.copies.shape[1]):

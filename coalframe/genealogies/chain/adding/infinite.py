@@ -61,7 +61,7 @@ class InfiniteSites(NamedTuple):
         tree, sites, sibling = chain.tree, chain.sites, chain.tree.nodes[place.node]
         parent, stem = tree.nodes[tree.nodes[leaf].parent], 0.0
         if place.how != AT_NODE:
-            stem = place.time - sibling.time if parent.parent == 0 else 0.0
+            stem = place.time - tree.foot(place.node) if parent.parent == 0 else 0.0
             index, sibling.first = signed(sibling.first), 0
             while index:
                 mutation, following = sites.mutations[index], signed(sites.mutations[index].next)
@@ -70,7 +70,7 @@ class InfiniteSites(NamedTuple):
         for column in range(len(codes)):
             old, new = signed(sites.alleles[0, column]), signed(codes[column])
             if old != new and sites.columns[column].hits == 0:
-                here = self._arising(chain, old) * (place.time - tree.nodes[leaf].time)
+                here = self._arising(chain, old) * (place.time - tree.foot(leaf))
                 there = self._arising(chain, new) * stem
                 if uniform(chain.stream) * (here + there) < there:
                     sites.add(tree, place.node, column, new, old, 0.5)

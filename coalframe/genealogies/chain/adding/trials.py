@@ -142,7 +142,7 @@ class Adder(NamedTuple):
     @inner
     def _record(self, chain: Chain, leaf: int, place: Place, density: float, tried: int) -> int:
         tree, prior, trial, e = chain.tree, chain.prior, self.trials[tried], place.event
-        node, start = tree.nodes[place.node], tree.nodes[leaf]
+        node, start, foot = tree.nodes[place.node], tree.nodes[leaf], tree.foot(place.node)
         if place.how == ALONE:
             e = signed(node.event if node.time > start.time else start.event)
             while tree.events[e].time < place.time:
@@ -159,15 +159,15 @@ class Adder(NamedTuple):
         trial.log_weight = trial.log_prior = log_prior - math.log(density)
 
         distance, gap = self.distances[place.node, DISTANCE], self.distances[place.node, GAP]
-        stem = place.time - node.time if node.parent == 0 else 0.0
+        stem = place.time - foot if node.parent == 0 else 0.0
         if place.how == AT_NODE:
             gap = distance
         elif node.parent:  # the mutations that the sequence shares lie above it, the others below
-            share = (place.time - node.time) / (tree.top(place.node) - node.time)
+            share = (place.time - foot) / (tree.top(place.node) - foot)
             trial.log_weight += (distance - gap) * math.log(share)
             trial.log_weight += (self.distances[node.parent, DISTANCE] - gap) * math.log1p(-share)
         trial.log_weight += self.sites.log_mutations(
-            chain, leaf, gap, place.time - start.time, stem
+            chain, leaf, gap, place.time - tree.foot(leaf), stem
         )
         return tried + (trial.log_prior > -math.inf)
 

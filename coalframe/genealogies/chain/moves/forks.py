@@ -97,14 +97,15 @@ def _kept(chain: Chain, v: int, moving: bool) -> tuple[int, float]:
 def _log_others(chain: Chain, v: int, place: Place, rate: float, seen: float) -> float:
     """The weight of a place at the unmarked sites, given their rate and that of those not blank."""
     tree, theta, node = chain.tree, chain.theta[0], chain.tree.nodes[place.node]
-    (count, load), length = _kept(chain, v, True), place.time - tree.nodes[v].time
+    (count, load), length = _kept(chain, v, True), place.time - tree.foot(v)
     weight = count * math.log(length) - theta * (seen + load) * length
     if place.how == AT_NODE:
         return weight
     if node.parent == 0:
         return weight - theta * rate * (place.time - node.time)
-    (count, load), top = _kept(chain, place.node, False), tree.top(place.node)
-    weight += count * math.log((place.time - node.time) / (top - node.time))
+    count, load = _kept(chain, place.node, False)
+    top, foot = tree.top(place.node), tree.foot(place.node)
+    weight += count * math.log((place.time - foot) / (top - foot))
     return weight + theta * load * (top - place.time)
 
 
@@ -126,7 +127,7 @@ def _code(chain: Chain, v: int, column: int, moving: bool) -> int:
 def _rise_from(chain: Chain, column: int, v: int, moving: bool, time: float, row: int) -> None:
     """Fill a row of the vectors with the chance of v's allele, from each allele at this time."""
     foot = chain.recurrence.ends[_code(chain, v, column, moving)]
-    _rise(chain, column, foot, time - chain.tree.nodes[v].time, row)
+    _rise(chain, column, foot, time - chain.tree.foot(v), row)
 
 
 @inner
@@ -163,7 +164,7 @@ def _chance(chain: Chain, v: int, place: Place, column: int) -> float:
 def _draw(chain: Chain, v: int, column: int, foot: Floats) -> int:
     tree, sites = chain.tree, chain.sites
     exposure = chain.theta[0] * sites.factors[sites.columns[column].factor]
-    exposure *= tree.top(v) - tree.nodes[v].time
+    exposure *= tree.top(v) - tree.foot(v)
     a = sites.alleles[tree.nodes[v].parent, column]
     return chain.recurrence.paths.draw(sites, tree, v, column, exposure, a, foot, chain.stream)
 

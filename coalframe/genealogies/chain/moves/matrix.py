@@ -45,7 +45,7 @@ def log_chance(chain: Chain, theta: float, drawing: bool) -> float:
         lengths[order[i]] = 0.0  # of all the edges below a node
     for i in range(count - 1, 0, -1):
         node = tree.nodes[order[i]]
-        length, index = tree.top(order[i]) - node.time, node.first
+        length, index = tree.top(order[i]) - tree.foot(order[i]), node.first
         lengths[node.parent] += lengths[order[i]] + length
         while index:
             own = sites.mutations[index]

@@ -95,10 +95,10 @@ def _log_density(chain: Chain, v: int, place: Place, old: Place, gap: int, law: 
 @inner
 def _log_rough(chain: Chain, v: int, place: Place, gap: int) -> float:
     tree, node = chain.tree, chain.tree.nodes[place.node]
-    length, lower = place.time - tree.nodes[v].time, place.time - node.time
+    length, lower = place.time - tree.foot(v), place.time - tree.foot(place.node)
     if place.how == AT_NODE or node.parent == 0:
         return nearby.log_edge(chain, v, gap, length + lower)
-    share = lower / (tree.top(place.node) - node.time)
+    share = lower / (tree.top(place.node) - tree.foot(place.node))
     weight = (chain.recurrence.distances[place.node, DISTANCE] - gap) * math.log(share)
     weight += (chain.recurrence.distances[node.parent, DISTANCE] - gap) * math.log1p(-share)
     return weight + nearby.log_edge(chain, v, gap, length)

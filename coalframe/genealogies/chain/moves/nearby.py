@@ -93,7 +93,8 @@ def list_places(chain: Chain, v: int, old: Place, limit: int, reach: int) -> int
         distance = distances[u, DISTANCE]
         if chain.tuning.joining > 0.0 and distance < limit and nodes[u].degree:  # never a leaf
             ways = 0.5 * chain.tuning.joining * (nodes[u].degree - (u == nodes[v].parent))
-            weight = log_edge(chain, v, distance, nodes[u].time - time) + distance * WIDER
+            weight = log_edge(chain, v, distance, nodes[u].time - chain.tree.foot(v))
+            weight += distance * WIDER
             chain.recurrence.candidates[count] = -u
             chain.weights[count], count = weight + math.log(ways), count + 1
         child = signed(nodes[u].child)
@@ -116,12 +117,12 @@ def _offer_edge(chain: Chain, v: int, u: int, limit: int, count: int) -> int:
     tree, own, needed = chain.tree, chain.tree.nodes[v], chain.recurrence.distances[u, GAP]
     if needed >= limit:
         return count
-    low, high = max(own.time, tree.nodes[u].time) - own.time, tree.top(u) - own.time
+    low, high = max(own.time, tree.nodes[u].time) - tree.foot(v), tree.top(u) - tree.foot(v)
     if high < math.inf:
         spacing = 1.0 / (chain.theta[0] * own.rate + 1e-300)
         length = min(0.5 * (low + high), max(low, needed * spacing) + spacing)
     else:
-        length = abs(own.time - tree.nodes[u].time)
+        length = abs(own.time - tree.nodes[u].time) + own.time - tree.foot(v)
     chain.recurrence.candidates[count] = u
     chain.weights[count] = log_edge(chain, v, needed, length) + needed * WIDER
     return count + 1

@@ -38,7 +38,7 @@ def _angles(chain: Chain, v: int, u: int, mutations: int) -> tuple[float, float,
     tree = chain.tree
     low, high = max(tree.nodes[v].time, tree.nodes[u].time), tree.top(u)
     spacing = 1.0 / (chain.theta[0] * tree.nodes[v].rate + 1.0 / (high - tree.nodes[v].time))
-    centre = min(max(tree.nodes[v].time + mutations * spacing, low), high)
+    centre = min(max(tree.foot(v) + mutations * spacing, low), high)
     scale = spacing * math.sqrt(1.0 + mutations)
     return centre, scale, math.atan((low - centre) / scale), math.atan((high - centre) / scale)
 

@@ -28,7 +28,7 @@ def list_edges(chain: Chain) -> int:
         chain.recurrence.tabled[slot, 0] = -1.0
     count = tree.list_nodes(order)
     for i in range(1, count):
-        spans[i] = tree.top(order[i]) - tree.nodes[order[i]].time
+        spans[i] = tree.top(order[i]) - tree.foot(order[i])
     spans[count] = -1.0
     return count
 

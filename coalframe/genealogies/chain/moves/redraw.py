@@ -11,6 +11,8 @@ import math
 
 from coalframe.compiling.jit import inline, inner, signed
 from coalframe.compiling.random import below, binomial, uniform
+from coalframe.core.arrays import Floats
+from coalframe.genealogies.chain.moves import rescale
 from coalframe.genealogies.chain.moves.pruning import descend, list_edges, prune
 from coalframe.genealogies.chain.moves.steps import adapt, propose
 from coalframe.genealogies.chain.state.chain import (
@@ -18,6 +20,7 @@ from coalframe.genealogies.chain.state.chain import (
     COLLAPSED,
     CONSTANT,
     EFFORT,
+    NOW,
     SITE,
     Chain,
 )
@@ -80,7 +83,7 @@ def _log_bound(chain: Chain, g: int, rate: float) -> float:
     """On the chance that one leaf has the group's allele: any other at the root must change."""
     group, tree, total = chain.sites.groups[g], chain.tree, 0.0
     roots, speed = chain.sites.roots[group.kind], chain.recurrence.paths.speeds[group.kind]
-    changed = min(rate * speed * tree.nodes[tree.root()].time, 1.0)
+    changed = min(rate * speed * (tree.nodes[tree.root()].time + tree.tail[0]), 1.0)
     for a in range(len(roots)):
         total += roots[a] * (1.0 if a == group.allele else changed)
     return math.log(total + 1e-300)
@@ -144,25 +147,36 @@ def _log_chance(chain: Chain, count: int, log_theta: float) -> float:
 
 
 @inner
+def _log_posterior(chain: Chain, values: Floats) -> float:
+    """With the histories summed out. θ also sets a skyline's times, and the length of errors."""
+    log_prior = chain.parameters.log_prior(values)
+    if log_prior == -math.inf:
+        return log_prior
+    chain.install(values, chain.timeline.sizes[rescale.WIDTH])
+    log_prior += rescale.measure(chain, values, NOW).log_prior
+    return log_prior + _log_chance(chain, list_edges(chain), values[THETA])
+
+
+@inner
 def redraw_all(chain: Chain, moving: bool) -> None:
     """Move θ with the histories summed out, and then draw them all.
 
     Where mutation is dense, their number would hold θ in place.
     """
     sites, parameters, count = chain.sites, chain.parameters, release(chain)
-    if moving and parameters.highs[THETA] > parameters.lows[THETA]:
-        now = parameters.log_prior(parameters.values)
-        now += _log_chance(chain, count, parameters.values[THETA])
+    if moving and parameters.is_free(THETA):
+        rescale.gather(chain)
+        now = _log_posterior(chain, parameters.values)
         for _ in range(_THETA_STEPS):
             propose(chain, COLLAPSED)
-            new = parameters.log_prior(parameters.proposed)
-            if new > -math.inf:
-                new += _log_chance(chain, count, parameters.proposed[THETA])
+            new = _log_posterior(chain, parameters.proposed)
             adapt(chain, COLLAPSED, new - now)
             if chain.accepts(new - now):
                 now, parameters.values[THETA] = new, parameters.proposed[THETA]
                 chain.tally[COLLAPSED, ACCEPTED] += 1
-        chain.theta[0] = math.exp(parameters.values[THETA])
+        parameters.tie(parameters.values)
+        chain.tally[COLLAPSED, EFFORT] += rescale.scatter(chain)
+        list_edges(chain)
     for column in range(chain.recurrence.varying):
         sites.columns[column].mark = 1
     _redraw_marked(chain, count)

@@ -54,7 +54,7 @@ def _choose_sides(chain: Chain, index: int, v: int, other: int) -> None:
 @inline
 def _crosses(chain: Chain, index: int, v: int, other: int) -> bool:
     tree, sites, own = chain.tree, chain.sites, chain.sites.mutations[index]
-    here, there = tree.top(v) - tree.nodes[v].time, tree.top(v) - tree.nodes[other].time
+    here, there = tree.top(v) - tree.foot(v), tree.top(v) - tree.foot(other)
     kind, exposure = sites.columns[own.column].kind, (1.0 - own.place) * (here + there)
     stay = here * sites.roots[kind, own.before] * sites.changes[kind, own.before, own.after]
     cross = there * sites.roots[kind, own.after] * sites.changes[kind, own.after, own.before]

@@ -12,28 +12,33 @@ import math
 from typing import NamedTuple
 
 from coalframe.compiling.jit import inline, inner, signed, unsigned
-from coalframe.compiling.random import below
+from coalframe.compiling.random import below, uniform
 from coalframe.core.arrays import Floats
+from coalframe.genealogies.chain.moves import epochs
 from coalframe.genealogies.chain.moves.steps import adapt, propose
 from coalframe.genealogies.chain.state.chain import (
     ACCEPTED,
     CENTRED,
     EFFORT,
     NONCENTRED,
+    NONCENTRED_SIZES,
+    NOW,
+    PROPOSED,
+    SIZES,
     Chain,
 )
 from coalframe.genealogies.chain.state.parameters import THETA, TIMESCALE
 from coalframe.genealogies.chain.state.prior import FLOOR
 
 EVENTS, MERGERS, EDGES, MUTATIONS, WIDTH, IMPOSSIBLE = range(6)  # the fields of Timeline.sizes
-NOW, PROPOSED = range(2)
 
 
 class Measure(NamedTuple):
     """Of the tree under one set of times and parameters."""
 
-    log_density: float  # the prior, and ∏ θ × length over the mutations
-    exposure: float  # Σ load × length
+    log_prior: float  # the coalescent's density of the tree
+    log_mutations: float  # ∏ θ × length, over the mutations
+    exposure: float  # Σ load × length, without the tails that errors add
     hazard: float  # Σ g × the wait for each merger
     log_slope: float  # Σ log g s at the mergers: the Jacobian from the times to the gaps
 
@@ -50,14 +55,15 @@ def gather(chain: Chain) -> None:
             line.mergers[mergers, 0], line.mergers[mergers, 1] = e, lineages
             mergers, lineages = mergers + 1, lineages - event.merged + event.groups
         e, events, width = signed(event.above), events + 1, max(width, event.merged)
-    edges = mutations = 0
+    edges, mutations, line.slopes[0] = 0, 0, 0.0
     for v in range(1, 2 * tree.n):
         if tree.has_edge(v):
             node, upper = nodes[v], nodes[nodes[v].parent].event
             line.slopes[upper] += node.load
             line.slopes[node.event] -= node.load
             line.edges[edges, 0], line.edges[edges, 1] = node.event, upper
-            line.edges[edges, 2] = node.count
+            line.slopes[0] += node.load * (v <= tree.n)
+            line.edges[edges, 2], line.edges[edges, 3] = node.count, v <= tree.n
             edges += node.count > 0 or (v <= tree.n and node.event > 1)
             mutations += node.count
     line.sizes[EVENTS], line.sizes[MERGERS], line.sizes[EDGES] = events, mergers, edges
@@ -99,12 +105,13 @@ def measure(chain: Chain, values: Floats, which: int) -> Measure:
     """The tables for these values must be installed. Fills in the gaps."""
     tree, prior, line = chain.tree, chain.prior, chain.timeline
     times, gaps = line.times[which], line.gaps[which]
-    logs = line.sizes[MUTATIONS] * values[THETA]
+    logs, log_mutations = 0.0, line.sizes[MUTATIONS] * values[THETA]
+    by_clock = chain.parameters.epochs.unit >= 0
     for i in range(line.sizes[EDGES]):
         length = times[line.edges[i, 1]] - times[line.edges[i, 0]]
         if not length > 0.0:
-            return Measure(-math.inf, 1.0, 1.0, 0.0)
-        logs += line.edges[i, 2] * math.log(length)
+            return Measure(-math.inf, 0.0, 1.0, 1.0, 0.0)
+        log_mutations += line.edges[i, 2] * math.log(length + line.edges[i, 3] * tree.tail[0])
     _sort(chain, times)
     b = mergers = line.sizes[IMPOSSIBLE] = 0
     product = slope = 1.0
@@ -116,7 +123,7 @@ def measure(chain: Chain, values: Floats, which: int) -> Measure:
         logs, last = logs - prior.totals[unsigned(b)] * (clock - last), clock
         exposure += line.slopes[e] * time
         if not (time < math.inf and (i == 0 or times[line.order[i - 1]] < time)):
-            return Measure(-math.inf, 1.0, 1.0, 0.0)  # two events must not share a time
+            return Measure(-math.inf, 0.0, 1.0, 1.0, 0.0)  # two events must not share a time
         if event.merged:
             if prior.simultaneous:
                 log_rate = prior.log_rate(tree, e, b, 0, 0)
@@ -130,14 +137,16 @@ def measure(chain: Chain, values: Floats, which: int) -> Measure:
                 line.sizes[IMPOSSIBLE] += prior.any_k(b, event.merged) < 2.0 * FLOOR
             total = prior.totals[line.mergers[mergers, 1]]
             gaps[mergers], slope = total * (clock - merger_clock), slope * total
-            hazard, speeds = hazard + total * (time - merger_time), speeds + prior.log_speed(time)
+            wait = clock - merger_clock if by_clock else time - merger_time
+            line.waits[which, mergers], hazard = wait, hazard + total * wait
+            speeds += prior.log_speed(time)
             mergers, merger_clock, merger_time = mergers + 1, clock, time
             if not (1e-80 < product < 1e80 and slope < 1e200):
                 logs, log_slope = logs + math.log(product), log_slope + math.log(slope)
                 product = slope = 1.0
         b += event.groups - event.merged
     log_slope += math.log(slope) + speeds
-    return Measure(logs + math.log(product) + speeds, exposure, hazard, log_slope)
+    return Measure(logs + math.log(product) + speeds, log_mutations, exposure, hazard, log_slope)
 
 
 @inner
@@ -153,27 +162,31 @@ def scale_times(chain: Chain, values: Floats) -> float:
 
 
 @inline
-def _moves(chain: Chain, parameter: int) -> bool:
-    return chain.parameters.highs[parameter] > chain.parameters.lows[parameter]
+def log_density(chain: Chain, values: Floats, tree: Measure) -> float:
+    """Of the genealogy, less its mutations' rates over θ. The values must be installed."""
+    exposure = tree.exposure + chain.tree.tail[0] * chain.timeline.slopes[0]
+    return tree.log_prior + tree.log_mutations - math.exp(values[THETA]) * exposure
 
 
 @inline
 def _centred(chain: Chain, now: Measure) -> float:
-    line, proposed, hazard, last = chain.timeline, chain.parameters.proposed, 0.0, 0.0
+    """Shift θ and the timescale, propose the times, and return the log of the Jacobian."""
+    line, parameters, hazard = chain.timeline, chain.parameters, 0.0
     for i in range(line.sizes[MERGERS]):
-        time = line.times[NOW, line.mergers[i, 0]]
-        hazard, last = hazard + chain.prior.totals[line.mergers[i, 1]] * (time - last), time
-    dated = len(line.ages) > 2
-    if hazard > 0.0 and _moves(chain, TIMESCALE if dated else THETA):
-        for parameter in (THETA, TIMESCALE):
-            proposed[parameter] += math.log(hazard / now.hazard) * _moves(chain, parameter)
-    return line.sizes[MERGERS] * scale_times(chain, proposed)
+        hazard += chain.prior.totals[line.mergers[i, 1]] * line.waits[NOW, i]
+    dated, tied = len(line.ages) > 2, parameters.log_clock < math.inf
+    if hazard > 0.0 and parameters.is_free(TIMESCALE if dated and not tied else THETA):
+        for i in (THETA, TIMESCALE):
+            parameters.proposed[i] += math.log(hazard / now.hazard) * parameters.is_free(i)
+        parameters.tie(parameters.proposed)
+    return line.sizes[MERGERS] * scale_times(chain, parameters.proposed)
 
 
 @inline
 def _noncentred(chain: Chain, now: Measure) -> None:
-    line, proposed, clock, exposure = chain.timeline, chain.parameters.proposed, 0.0, 0.0
-    times, timescale = line.times[PROPOSED], math.exp(proposed[TIMESCALE])
+    """Propose the times. Then shift θ, unless they rest on it."""
+    line, parameters, clock, exposure = chain.timeline, chain.parameters, 0.0, 0.0
+    times, timescale = line.times[PROPOSED], math.exp(parameters.proposed[TIMESCALE])
     for e in range(1, len(line.ages)):
         times[e] = line.ages[e] / timescale
         exposure += line.slopes[e] * times[e]
@@ -182,42 +195,76 @@ def _noncentred(chain: Chain, now: Measure) -> None:
         clock += line.gaps[NOW, i] / chain.prior.totals[line.mergers[i, 1]]
         times[e] = chain.prior.time_at(clock)
         exposure += line.slopes[e] * times[e]
-    if exposure > 0.0 and _moves(chain, THETA):
-        proposed[THETA] -= math.log(exposure / now.exposure)
-
-
-@inner
-def rescale(chain: Chain, centred: int, noncentred: int) -> None:
-    """So many of each move, in random order."""
-    parameters, line, tally = chain.parameters, chain.timeline, chain.tally
-    values, proposed, left = parameters.values, parameters.proposed, centred + noncentred
-    gather(chain)
-    now = measure(chain, values, NOW)
-    each = (22 + 100 * chain.prior.simultaneous) * line.sizes[EVENTS] + 6 * line.sizes[EDGES] + 150
-    while left:
-        move = CENTRED if below(chain.stream, left) < centred else NONCENTRED
-        left, centred, ratio = left - 1, centred - (move == CENTRED), -math.inf
-        propose(chain, move)
-        if parameters.tabulated(proposed):
-            tally[move, EFFORT] += chain.install(proposed, line.sizes[WIDTH]) + each
-            jacobian = _centred(chain, now) if move == CENTRED else 0.0
-            if move == NONCENTRED:
-                _noncentred(chain, now)
-            new = measure(chain, proposed, PROPOSED)
-            ratio = jacobian if move == CENTRED else now.log_slope - new.log_slope
-            ratio += _log_posterior(chain, proposed, new) - _log_posterior(chain, values, now)
-            if chain.accepts(ratio):
-                now = new
-                _keep(chain)
-                tally[move, ACCEPTED] += 1
-        adapt(chain, move, ratio)
-    tally[-1, EFFORT] += scatter(chain) + each
+    resting = parameters.epochs.unit >= 0 or (
+        len(line.ages) > 2 and parameters.log_clock < math.inf
+    )
+    if exposure > 0.0 and parameters.is_free(THETA) and not resting:
+        parameters.proposed[THETA] -= math.log(exposure / now.exposure)
+        parameters.tie(parameters.proposed)
 
 
 @inline
-def _log_posterior(chain: Chain, values: Floats, own: Measure) -> float:
-    exposure = math.exp(values[THETA]) * own.exposure
-    return chain.parameters.log_prior(values) + own.log_density - exposure
+def _trade_errors(chain: Chain) -> float:
+    """Let errors make up what the leaves' edges have lost. Returns the log of the Jacobian."""
+    line, parameters, lost = chain.timeline, chain.parameters, 0.0
+    values, proposed, i = parameters.values, parameters.proposed, parameters.errors
+    before, after = math.exp(values[THETA]), math.exp(proposed[THETA])
+    for v in range(1, chain.tree.n + 1):
+        node = chain.tree.nodes[v]
+        low, high = node.event, chain.tree.nodes[node.parent].event
+        lost += before * (line.times[NOW, high] - line.times[NOW, low])
+        lost -= after * (line.times[PROPOSED, high] - line.times[PROPOSED, low])
+    proposed[i] = math.log(max(math.exp(values[i]) + lost / chain.tree.n, 1.0))
+    return values[i] - proposed[i]
+
+
+@inner
+def rescale(chain: Chain) -> None:
+    """Make all of a sweep's moves of these parameters, in random order."""
+    parameters, line, tally = chain.parameters, chain.timeline, chain.tally
+    values, proposed = parameters.values, parameters.proposed
+    centred, resizings = chain.draw_number(CENTRED), chain.draw_number(NONCENTRED_SIZES)
+    left, steps = centred + resizings + chain.draw_number(NONCENTRED), chain.draw_number(SIZES)
+    if left + steps == 0:
+        return
+    gather(chain)
+    if steps:
+        epochs.resize(chain, steps)
+        chain.install(values, line.sizes[WIDTH])
+    now = measure(chain, values, NOW)
+    log_posterior = parameters.log_prior(values) + log_density(chain, values, now)
+    each = (22 + 100 * chain.prior.simultaneous) * line.sizes[EVENTS] + 6 * line.sizes[EDGES] + 150
+    while left:
+        drawn, ratio = below(chain.stream, left), -math.inf
+        move = CENTRED if drawn < centred else NONCENTRED
+        move = NONCENTRED_SIZES if drawn >= left - resizings else move
+        left, centred = left - 1, centred - (move == CENTRED)
+        if move == NONCENTRED_SIZES:
+            resizings -= 1
+            epochs.propose(chain)
+        else:
+            propose(chain, move)
+        if parameters.tabulated(proposed):
+            tally[move, EFFORT] += chain.install(proposed, line.sizes[WIDTH]) + each
+            ratio = _centred(chain, now) if move == CENTRED else 0.0
+            if move != CENTRED:
+                _noncentred(chain, now)
+            trading = parameters.errors >= 0 and parameters.is_free(parameters.errors)
+            if move == NONCENTRED_SIZES and trading and uniform(chain.stream) < 0.5:
+                ratio = _trade_errors(chain)
+            if parameters.errors >= 0 or parameters.epochs.unit >= 0:  # these follow θ
+                chain.install(proposed, line.sizes[WIDTH])
+            new = measure(chain, proposed, PROPOSED)
+            new_posterior = parameters.log_prior(proposed) + log_density(chain, proposed, new)
+            ratio += new_posterior - log_posterior
+            ratio += 0.0 if move == CENTRED else now.log_slope - new.log_slope
+            if chain.accepts(ratio):
+                now, log_posterior = new, new_posterior
+                _keep(chain)
+                tally[move, ACCEPTED] += 1
+        if move != NONCENTRED_SIZES:
+            adapt(chain, move, ratio)
+    tally[-1, EFFORT] += scatter(chain) + each
 
 
 @inline
@@ -227,3 +274,4 @@ def _keep(chain: Chain) -> None:
         parameters.values[i] = parameters.proposed[i]
     for i in range(line.times.shape[1]):
         line.times[NOW, i], line.gaps[NOW, i] = line.times[PROPOSED, i], line.gaps[PROPOSED, i]
+        line.waits[NOW, i] = line.waits[PROPOSED, i]

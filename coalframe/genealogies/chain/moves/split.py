@@ -15,7 +15,7 @@ import math
 from coalframe.compiling.jit import inline, inner, signed
 from coalframe.compiling.random import below, uniform
 from coalframe.genealogies.chain.moves import places, rescale
-from coalframe.genealogies.chain.state.chain import ACCEPTED, EFFORT, SPLIT, Chain
+from coalframe.genealogies.chain.state.chain import ACCEPTED, EFFORT, NOW, SPLIT, Chain
 from coalframe.genealogies.chain.state.prior import BOXES
 from coalframe.genealogies.chain.state.tree import ALONE, AT_NODE, DURING, Place
 
@@ -160,5 +160,5 @@ def _dissolve(chain: Chain, upper: int, count: int) -> None:
 @inner
 def _log_density(chain: Chain) -> float:
     rescale.gather(chain)
-    measure = rescale.measure(chain, chain.parameters.values, rescale.NOW)
-    return measure.log_density - chain.theta[0] * measure.exposure
+    values = chain.parameters.values
+    return rescale.log_density(chain, values, rescale.measure(chain, values, NOW))

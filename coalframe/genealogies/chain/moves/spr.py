@@ -153,12 +153,12 @@ def _offer(
 def _log_weight(chain: Chain, v: int, place: Place, top: int, rate: float) -> float:
     """What the mutations make of a place, where the region's haplotype changes at this rate."""
     tree, theta, own = chain.tree, chain.theta[0], chain.tree.nodes[v]
-    node, length = tree.nodes[place.node], place.time - own.time
+    node, length = tree.nodes[place.node], place.time - tree.foot(v)
     weight = -theta * own.load * length + (own.count * math.log(length) if own.count else 0.0)
     if place.how != AT_NODE and node.parent == 0:
         weight -= theta * rate * (place.time - node.time)
     elif place.how != AT_NODE and node.count:
-        whole = tree.top(place.node) - node.time
-        part = tree.top(place.node) - place.time if place.node == top else place.time - node.time
+        high, foot = tree.top(place.node), tree.foot(place.node)
+        whole, part = high - foot, high - place.time if place.node == top else place.time - foot
         weight += node.count * math.log(part / whole) + theta * (node.load - rate) * (whole - part)
     return weight

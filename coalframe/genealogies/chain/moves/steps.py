@@ -25,6 +25,7 @@ def propose(chain: Chain, move: int) -> None:
         parameters.proposed[i] = parameters.values[i]
         for j in range(len(steps)):
             parameters.proposed[i] += steps[i, j] * normals[j]
+    parameters.tie(parameters.proposed)
 
 
 @inner

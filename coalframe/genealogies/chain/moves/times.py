@@ -32,7 +32,7 @@ def _retimed(chain: Chain, v: int, time: float) -> float:
     nodes, now, child = chain.tree.nodes, chain.tree.nodes[v].time, chain.tree.nodes[v].child
     factor = _lengthened(chain, v, chain.tree.top(v) - now, now - time) if nodes[v].parent else 0.0
     while child:
-        factor += _lengthened(chain, child, now - nodes[child].time, time - now)
+        factor += _lengthened(chain, child, now - chain.tree.foot(child), time - now)
         child = nodes[child].next
     return factor
 
@@ -167,7 +167,7 @@ def scale_interval(chain: Chain) -> None:
             child = nodes[v].child
             while child:
                 if nodes[child].time < start:
-                    factor += _lengthened(chain, child, event.time - nodes[child].time, change)
+                    factor += _lengthened(chain, child, event.time - tree.foot(child), change)
                 child = nodes[child].next
             v = nodes[v].mate
         chain.tally[SCALING, EFFORT] += 20 + 6 * event.merged

@@ -88,7 +88,7 @@ def _mutate(chain: Chain, u: int, column: int, allele: int) -> int:
     """Put at least one mutation on u's edge, and return the allele at its foot."""
     tree, sites, own = chain.tree, chain.sites, chain.recurrence
     exposure = chain.theta[0] * sites.factors[sites.columns[column].factor]
-    exposure *= tree.top(u) - tree.nodes[u].time
+    exposure *= tree.top(u) - tree.foot(u)
     chain.tally[MUTATING_SPR, EFFORT] += 150
     foot = own.ends[blank(chain)]
     return own.paths.draw_some(sites, tree, u, column, exposure, allele, foot, chain.stream)
@@ -98,7 +98,7 @@ def _mutate(chain: Chain, u: int, column: int, allele: int) -> int:
 def _evolve(chain: Chain, u: int, count: int, sifting: bool) -> int:
     """Simulate the listed columns down u's edge. ``sifting`` drops those whose allele stays."""
     tree, sites, marked = chain.tree, chain.sites, chain.recurrence.marked
-    above, exposure = tree.nodes[u].parent, chain.theta[0] * (tree.top(u) - tree.nodes[u].time)
+    above, exposure = tree.nodes[u].parent, chain.theta[0] * (tree.top(u) - tree.foot(u))
     wait, kept = exponential(chain.stream), 0
     sites.purge(tree, u)
     for i in range(count):
@@ -119,7 +119,7 @@ def _evolve(chain: Chain, u: int, count: int, sifting: bool) -> int:
 def _wake(chain: Chain, v: int, count: int) -> int:
     """Simulate the idle blank sites down v's edge, and list those that mutate."""
     tree, sites, own = chain.tree, chain.sites, chain.recurrence
-    exposure = chain.theta[0] * (tree.top(v) - tree.nodes[v].time)
+    exposure = chain.theta[0] * (tree.top(v) - tree.foot(v))
     wait, column = exponential(chain.stream), signed(own.varying)
     for g in range(len(sites.groups)):
         for factor in range(len(sites.factors) * (own.opened[own.varying + g] == blank(chain))):

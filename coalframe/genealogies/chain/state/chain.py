@@ -12,18 +12,30 @@ from coalframe.genealogies.chain.state.parameters import (
     COALESCENT,
     DEMOGRAPHY,
     MUTATION,
+    THETA,
     Parameters,
 )
-from coalframe.genealogies.chain.state.prior import BOXES, NARROWEST, Prior
+from coalframe.genealogies.chain.state.prior import (
+    BOXES,
+    CLOCK,
+    GROWTH,
+    LOG_SPEED,
+    NARROWEST,
+    START,
+    Prior,
+)
 from coalframe.genealogies.chain.state.sites import Sites
 from coalframe.genealogies.chain.state.tree import Place, Tree
 
 MOVES = (
     *("spr", "displacement", "scaling", "split", "regroup", "reroot", "centred", "noncentred"),
+    *("sizes", "noncentred_sizes"),
     *("mutating_spr", "site", "constant", "matrix", "collapsed"),  # under finite sites only
 )
 SPR, DISPLACEMENT, SCALING, SPLIT, REGROUP, REROOT, CENTRED, NONCENTRED = range(8)
-MUTATING_SPR, SITE, CONSTANT, MATRIX, COLLAPSED = range(8, 13)
+SIZES, NONCENTRED_SIZES = range(8, 10)
+MUTATING_SPR, SITE, CONSTANT, MATRIX, COLLAPSED = range(10, 15)
+NOW, PROPOSED = range(2)  # the rows of the times and the gaps of a `Timeline`
 TRIED, ACCEPTED, EFFORT = range(3)  # the columns of Chain.tally; effort is in nominal nanoseconds
 
 
@@ -43,11 +55,13 @@ class Timeline(NamedTuple):
     ages: Floats  # [event]: in years, for the dates, which are events 1, 2, …
     times: Floats  # [now or proposed, event]
     gaps: Floats  # [now or proposed, merger]: the hazard since the merger before
-    slopes: Floats  # [event]: of Σ load × length, in its time
+    waits: Floats  # [now or proposed, merger]: the time since then, or under a skyline the clock
+    slopes: Floats  # [event]: of Σ load × length, in its time; for event 0, in the leaves' tail
     order: Ints  # the events, by time
     mergers: Ints  # [merger]: its event, and its lineages if all leaves were of one date
-    edges: Ints  # [edge]: its lower and upper event, and its mutations
+    edges: Ints  # [edge]: its lower and upper event, its mutations, and 1 for a leaf's
     sizes: Ints
+    epochs: Floats  # scratch: [3, epoch]
 
 
 class Chain(NamedTuple):
@@ -102,12 +116,36 @@ class Chain(NamedTuple):
             installed[COALESCENT], installed[-1] = tag, width
             effort += len(self.prior.boxes) * n * (8 + min(width, n // 2) // 5)
         tag = parameters.tag(DEMOGRAPHY, values)
-        if tag != installed[DEMOGRAPHY]:
-            given = parameters.tables[parameters.table(DEMOGRAPHY, tag) :]
-            for i in range(self.prior.pieces.size):
-                self.prior.pieces[i >> 2, i & 3] = given[i]
-            installed[DEMOGRAPHY], effort = tag, effort + parameters.costs[DEMOGRAPHY]
+        if tag != installed[DEMOGRAPHY] or len(parameters.epochs.times):
+            self._set_pieces(parameters.tables[parameters.table(DEMOGRAPHY, tag) :], values)
+            effort += parameters.costs[DEMOGRAPHY] * (tag != installed[DEMOGRAPHY])
+            installed[DEMOGRAPHY], effort = tag, effort + 30 * len(parameters.epochs.times)
+        self.tree.tail[0] = parameters.mean_errors(values) * math.exp(-values[THETA])
         return effort
+
+    @inner
+    def _set_pieces(self, given: Floats, values: Floats) -> None:
+        """Copy a table of pieces, cut them at the ends of the epochs, and scale each epoch."""
+        parameters, pieces = self.parameters, self.prior.pieces
+        if len(parameters.epochs.times) == 0:
+            for i in range(pieces.size):
+                pieces[i >> 2, i & 3] = given[i]
+            return
+        at, epoch, start, clock, log_size = 0, 0, 0.0, 0.0, 0.0
+        end, weight = parameters.epoch_end(values, 0), parameters.epoch_weight(values)
+        for piece in pieces:
+            piece[START], piece[CLOCK], piece[GROWTH] = start, clock, given[at + GROWTH]
+            if start == math.inf:
+                continue
+            piece[LOG_SPEED] = given[at + LOG_SPEED] - log_size
+            piece[LOG_SPEED] += given[at + GROWTH] * (start - given[at + START])
+            start = min(end, given[at + 4 + START])
+            clock = self.prior.clock_within(piece, start) if start < math.inf else start
+            if start == end and start < math.inf:
+                log_size, epoch = weight * values[parameters.epochs.first + epoch], epoch + 1
+                end = parameters.epoch_end(values, epoch)
+            elif start < math.inf:
+                at += 4
 
     @inline
     def regraft(self, v: int, old: Place, new: Place, above: int, clock: float) -> int:

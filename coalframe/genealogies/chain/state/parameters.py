@@ -3,7 +3,8 @@
 Each parameter is held on the scale of its default prior. The first two are log θ and the log of
 the timescale, which kernels use as they are. Every other one belongs to a *block*: the coalescent,
 the mutation model or the demography. A block's table comes from Python, at the centre of the cell
-of a fine lattice in which its parameters lie, and is kept for the next visit.
+of a fine lattice in which its parameters lie, and is kept for the next visit. The exceptions are
+the errors and the sizes of epochs, which kernels also use as they are.
 """
 
 from __future__ import annotations
@@ -30,6 +31,15 @@ def wrapped(tabulate: Callable[[int, int], None]) -> tuple[object, int]:
     return callback, address_of(callback)
 
 
+class EpochSizes(NamedTuple):
+    """Where the values hold the log of each past epoch's size, over today's."""
+
+    times: Floats  # [past epoch]: at which it starts
+    unit: int  # THETA or TIMESCALE, if the times are in mutations or in years; or else -1
+    first: int
+    weight: int  # a value by which all the logs are multiplied, or -1
+
+
 class Parameters(NamedTuple):
     values: Floats
     proposed: Floats
@@ -37,6 +47,12 @@ class Parameters(NamedTuple):
     highs: Floats  # equal to the low end for one that is fixed
     blocks: Ints  # [parameter], or -1
     log_priors: Floats  # [parameter, slice of its range]
+    combinations: Floats  # [term of a joint prior, parameter]
+    term_ends: Floats  # [term, low or high]
+    log_terms: Floats  # [term, slice between its ends]
+    errors: int  # the value that is log(1 + errors), or -1
+    log_clock: float  # log θ - log timescale, if that is known; or else infinity
+    epochs: EpochSizes
     lattice: bool  # if not, a block has one parameter, a whole number that Python looks up
     request: Floats  # the values for which Python is asked
     callback: int
@@ -44,6 +60,32 @@ class Parameters(NamedTuple):
     layout: Ints  # [block]: its start in ``tables``, the width of a table, and their number
     costs: Ints  # [block]: the effort of a new table, if most visits are to a new cell
     tags: Ints  # [block, slot]: the cell that is held
+
+    @inline
+    def is_free(self, i: int) -> bool:
+        return self.highs[i] > self.lows[i]
+
+    @inline
+    def tie(self, values: Floats) -> None:
+        """With a known clock, make the timescale follow θ."""
+        if self.log_clock < math.inf:
+            values[TIMESCALE] = values[THETA] - self.log_clock
+
+    @inline
+    def mean_errors(self, values: Floats) -> float:
+        return math.expm1(values[self.errors]) if self.errors >= 0 else 0.0
+
+    @inline
+    def epoch_weight(self, values: Floats) -> float:
+        return values[self.epochs.weight] if self.epochs.weight >= 0 else 1.0
+
+    @inner
+    def epoch_end(self, values: Floats, epoch: int) -> float:
+        """In coalescent units. Today's is epoch 0."""
+        if epoch >= len(self.epochs.times):
+            return math.inf
+        unit = values[self.epochs.unit] if self.epochs.unit >= 0 else 0.0
+        return self.epochs.times[epoch] * math.exp(-unit)
 
     @inner
     def log_prior(self, values: Floats) -> float:
@@ -54,15 +96,32 @@ class Parameters(NamedTuple):
                 if not 0.0 < share < 1.0:
                     return -math.inf
                 total += self.log_priors[i, min(int(share * slices), slices - 1)]
+        for term in range(len(self.log_terms)):
+            total += self._log_term(term, values)
         return total
+
+    @inline
+    def _log_term(self, term: int, values: Floats) -> float:
+        low, high, combined = self.term_ends[term, 0], self.term_ends[term, 1], 0.0
+        for i in range(len(values)):
+            combined += self.combinations[term, i] * values[i]
+        share, slices = (combined - low) / (high - low), self.log_terms.shape[1]
+        if not 0.0 < share < 1.0:
+            return -math.inf
+        return self.log_terms[term, min(int(share * slices), slices - 1)]
 
     @inner
     def tabulated(self, values: Floats) -> bool:
-        """Whether every block has a table for these values."""
+        """Whether all but θ and the timescale, which a move may yet shift, are in their ranges."""
         for i in range(len(values)):
-            if self.blocks[i] >= 0 and not self.lows[i] < values[i] < self.highs[i]:
+            if i >= 2 and self.is_free(i) and not self.lows[i] < values[i] < self.highs[i]:
                 return False
-        return True
+        allowed = True
+        for term in range(len(self.log_terms)):
+            allowed &= (
+                self.combinations[term, THETA] != 0.0 or self._log_term(term, values) > -math.inf
+            )
+        return allowed
 
     @inner
     def tag(self, block: int, values: Floats) -> int:

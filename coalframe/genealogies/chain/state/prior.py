@@ -178,10 +178,14 @@ class Prior(NamedTuple):
 
     @inner
     def clock(self, time: float) -> float:
-        """The integral of the speed. Short of overflow it turns linear, since a clock that stood
-        still would let mergers come ever later, at ever higher densities.
+        """The integral of the speed."""
+        return self.clock_within(self.pieces[unsigned(self._piece(START, time))], time)
+
+    @inline
+    def clock_within(self, piece: Floats, time: float) -> float:
+        """Short of overflow it turns linear, since a clock that stood still would let mergers come
+        ever later, at ever higher densities.
         """
-        piece = self.pieces[unsigned(self._piece(START, time))]
         span, growth = time - piece[START], piece[GROWTH]
         if growth != 0.0:
             excess = max(growth * span - _STEEPEST, 0.0)

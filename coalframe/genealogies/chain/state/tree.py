@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coalframe.compiling.jit import inline, inner, signed
-from coalframe.core.arrays import Array, Ints
+from coalframe.core.arrays import Array, Floats, Ints
 
 NODE = np.dtype(
     [
@@ -66,6 +66,7 @@ class Tree(NamedTuple):
     nodes: Array
     events: Array
     free: Ints
+    tail: Floats  # [0]: how much longer errors make a leaf's edge, for mutations alone
 
     @inline
     def root(self) -> int:
@@ -80,6 +81,11 @@ class Tree(NamedTuple):
     def top(self, v: int) -> float:
         """The time at which v's edge ends."""
         return self.nodes[self.nodes[v].parent].time
+
+    @inline
+    def foot(self, v: int) -> float:
+        """The time at which v's edge starts, as its mutations see it."""
+        return self.nodes[v].time - self.tail[0] * (v <= self.n)
 
     @inline
     def has_edge(self, v: int) -> bool:

@@ -48,10 +48,11 @@ def predictive(
     reliable: bool,
     provenance: Provenance,
 ) -> Predictive:
-    """``draws`` are those of the free parameters."""
+    """``draws`` include those of the free parameters."""
     if check_integer(replicates, "replicates", _FEWEST) > _MOST:
         raise CoalframeError(f"replicates must be at most {_MOST:,}; got {replicates}")
     seed, sample, model = choose_seed(seed), setting.sample.sample(), setting.model()
+    draws = {name: draws[name] for name in model.ranges if name in draws}
     if sample.n < 2:
         raise CoalframeError("the checks need at least two sequences")
     encoded = model.mutation.encode(sample)

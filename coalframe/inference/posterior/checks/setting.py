@@ -21,6 +21,9 @@ class Setting:
     specs: Sequence[str]  # of the coalescent, the mutation model and the demography
     timescale: float | None
     rates: str  # tells apart coalescents that have the same spec
+    errors: float | None = None
+    clock_rate: float | str | None = None
+    generation_time: float | None = None
     _model: Model | None = attrs.field(default=None, eq=False)  # which is not saved
 
     @classmethod
@@ -34,14 +37,17 @@ class Setting:
             sample = from_cohorts(spaced)
         specs = [model.coalescent.spec, model.mutation.spec, model.demography.spec]
         rates = checksum(rate_signature(model.coalescent))
-        return cls(StoredSample.of(sample), specs, model.timescale, rates, model)
+        timescale = None if model.clock_rate else model.timescale
+        rest = model.errors, model.clock_rate, model.generation_time
+        return cls(StoredSample.of(sample), specs, timescale, rates, *rest, model)
 
     def model(self) -> Model:
         if self._model is not None:
             return self._model
         advice = "Install its plugin, or check the posterior in the program that draws it."
         try:
-            model = Model(self.specs[0], self.specs[1], self.specs[2], self.timescale)
+            rest = self.timescale, self.errors, self.clock_rate, self.generation_time
+            model = Model(self.specs[0], self.specs[1], self.specs[2], *rest)
         except CoalframeError as error:
             raise CoalframeError(f"cannot rebuild the saved model: {error}. {advice}") from None
         if checksum(rate_signature(model.coalescent)) != self.rates:
