@@ -32,7 +32,6 @@ from coalframe.genealogies.genealogy import Genealogy
 SHARES = {
     ch.CENTRED: (0.3, 0.2),
     ch.NONCENTRED: (0.3, 0.2),
-    ch.SIZES: (0.15, 2.0),
     ch.NONCENTRED_SIZES: (0.6, 0.4),
     ch.MUTATING_SPR: (0.6, 2.0),
     ch.SITE: (0.3, 1.0),
@@ -42,7 +41,8 @@ SHARES = {
 }
 # On a small sample one table from Python costs as much as many sweeps, but some parameters have no
 # other moves than these.
-_FEWEST = {ch.CENTRED: 0.1, ch.NONCENTRED: 0.1, ch.MATRIX: 0.1}
+_FEWEST = {ch.CENTRED: 0.1, ch.NONCENTRED: 0.1, ch.MATRIX: 0.1, ch.NONCENTRED_SIZES: 2.0}
+_RESIZINGS = 3.5  # for each epoch whose size is free; they are cheap, and call no Python
 _SPRS, _DISPLACEMENTS, _SCALINGS = 2.0, 0.7, 6.0  # for each leaf, for each leaf, and in all
 # The least effort of node displacements over that of all other moves: under finite sites, and with
 # dates. Dates pin the leaves, so the tree's length in years changes mostly by displacements.
@@ -153,7 +153,8 @@ def _first_tuning(family: Family) -> tuple[Floats, Floats, Floats]:
     rates[[ch.SPLIT, ch.REGROUP]] = splits(target.n), REGROUPS * target.n
     rates[ch.REROOT] = 0 if target.rooted else 2
     rates[[ch.CENTRED, ch.NONCENTRED]] = 3 * steps[ch.CENTRED].any()
-    rates[[ch.SIZES, ch.NONCENTRED_SIZES]] = np.array([30, 6]) * widths[sizes].any()
+    rates[ch.SIZES] = _RESIZINGS * np.count_nonzero(widths[sizes])
+    rates[ch.NONCENTRED_SIZES] = 6 * widths[sizes].any()
     if not target.once:
         rates[[ch.MUTATING_SPR, ch.SITE]] = target.n, 1 + len(target.kinds) / 10
         pinned = len(target.ages) > 1 and family.log_clock < math.inf  # θ would move the dates

@@ -66,7 +66,7 @@ class RatioTask:
     def __call__(self, seed: int, workers: int, progress: Progress | None) -> dict[str, Any]:
         ladder = _Ladder(self, Run(seed, workers, progress))
         count = len(self.models)
-        if not ladder.build() or (found := ladder.measure()) is None:
+        if (found := ladder.measure() if ladder.build() else None) is None:
             return {"logs": [None] * count, "errors": [0.0] * count, "reliable": [False] * count}
         errors = np.maximum(found.within, found.between)[:count].tolist()
         sound = ladder.mixed(found) & ladder.served(found)
@@ -111,6 +111,7 @@ class _Ladder:
         self._walkers = [[_moved(w, family, i) for w in origin] for i in self._rungs]
         self._logs, self._each, self.joined, self.draws = np.zeros(0), 0.0, False, 0
         self._losses = np.zeros(len(task.models))  # of each model, from the rung most like it
+        self._costs = np.zeros((0, 0))  # [rung, model]: how far apart they are
         self._log_values: list[dict[str, float]] = []
 
     def _round(
@@ -159,37 +160,41 @@ class _Ladder:
                 self._walkers = [self._walkers[i] for i in keep]
                 stuck = stuck[keep]
                 continue
-            weak, costs = self._join(densities)
+            weak = self._join(densities)
             new = [(len(self._models) + i, a) for i, (a, _) in enumerate(weak)]
             if not weak:
                 self.joined = True
                 found = mbar.solve(
                     densities, np.array(self._rungs), self._logs, len(self._task.models)
                 )
-                new = self._unserved(found, costs)
-            spent = self._left < 4 * _PILOT * self._thinning * self._each * (
-                1 + len(new) / len(self._rungs)
-            )
-            spent |= self._task.budget / 2 > self._task.budget - self._left > self._task.patience
-            if not new or spent or not left or len(self._rungs) + len(new) > _MOST_RUNGS:
+                new = self._unserved(found)
+            if not (left and self._affords(len(new))):
                 return True
             self.joined = False
             for a, b in weak:
                 first, second = (self._models[self._rungs[i]] for i in (a, b))
-                self._models.append(
-                    halfway(
-                        first, second, costs[a, self._rungs[b]] < _ALIKE, len(self._target.ages) > 1
-                    )
-                )
+                alike = self._costs[a, self._rungs[b]] < _ALIKE
+                self._models.append(halfway(first, second, alike, len(self._target.ages) > 1))
             self._split += [(self._rungs[a], self._rungs[b]) for a, b in weak]
-            family = self._family = Listed(self._target, self._models) if weak else self._family
-            for model, source in new:
-                self._rungs.append(model)
-                self._walkers.append([_moved(w, family, model) for w in self._walkers[source]])
+            self._family = Listed(self._target, self._models) if weak else self._family
+            self._add(new)
         return False
 
-    def _join(self, densities: Floats) -> tuple[list[tuple[int, int]], Floats]:
-        """The weak links of the best tree over the rungs; and how far each model is from each."""
+    def _affords(self, new: int) -> bool:
+        """Whether there are new rungs, and the budget for them."""
+        task, count = self._task, len(self._rungs)
+        spent = self._left < 4 * _PILOT * self._thinning * self._each * (1 + new / count)
+        spent |= task.budget / 2 > task.budget - self._left > task.patience
+        return bool(new) and not spent and count + new <= _MOST_RUNGS
+
+    def _add(self, new: list[tuple[int, int]]) -> None:
+        """Make a rung of each model, with copies of the walkers of the rung beside it."""
+        for model, source in new:
+            self._rungs.append(model)
+            self._walkers.append([_moved(w, self._family, model) for w in self._walkers[source]])
+
+    def _join(self, densities: Floats) -> list[tuple[int, int]]:
+        """The weak links of the best tree over the rungs."""
         rungs, count = np.array(self._rungs), len(self._rungs)
         pooled = densities.reshape(count, -1, densities.shape[3])
         gaps = pooled - pooled[np.arange(count), :, rungs][:, :, None]
@@ -197,7 +202,7 @@ class _Ladder:
         ranked = np.sort(np.maximum(gaps, -1e4), axis=1)
         middles = ranked[:, len(ranked[0]) // 2]
         costs = ranked[:, -len(ranked[0]) // 6] - ranked[:, len(ranked[0]) // 6]
-        costs += 1e4 * (middles == -1e4)
+        costs = self._costs = costs + 1e4 * (middles == -1e4)
         losses = middles - ranked[:, len(ranked[0]) // 20] + 1e4 * (middles == -1e4)
         self._losses = np.maximum(losses[:, : len(self._losses)], self._log_distances()).min(axis=0)
         middles, gaps = middles[:, rungs], gaps[:, :, rungs]
@@ -209,8 +214,7 @@ class _Ladder:
             odds = np.minimum(chances.max() - np.maximum(chances, chances.T), 1e3)
             links = self._link(np.where(barred | barred.T, 1e4 + odds, apart), gaps)
         # The new rung starts from the side whose genealogies it is likelier to allow.
-        weak = [(a, b) if costs[a, rungs[b]] <= costs[b, rungs[a]] else (b, a) for a, b in links]
-        return weak, costs
+        return [(a, b) if costs[a, rungs[b]] <= costs[b, rungs[a]] else (b, a) for a, b in links]
 
     def _log_distances(self) -> Floats:
         """[rung, wanted model]: the most by which a parameter on a log scale differs."""
@@ -239,9 +243,9 @@ class _Ladder:
             weak += [(a, b)] * (overlap < _OVERLAP)
         return weak
 
-    def _unserved(self, found: mbar.Ratios, costs: Floats) -> list[tuple[int, int]]:
+    def _unserved(self, found: mbar.Ratios) -> list[tuple[int, int]]:
         """For each rung, the worst served of the wanted models that are nearest to it."""
-        poor = np.flatnonzero(~self.served(found))
+        poor, costs = np.flatnonzero(~self.served(found)), self._costs
         poor = poor[~np.isin(poor, self._rungs + self._dropped)]
         worst = {
             int(costs[:, i].argmin()): int(i) for i in poor[np.argsort(costs[:, poor].min(axis=0))]
@@ -264,6 +268,11 @@ class _Ladder:
             kept = more if kept is None else np.concatenate([kept, more], axis=2)
             found = mbar.solve(kept, rungs, self._logs, len(task.models))
             self._logs, self.draws = found.logs[rungs], _REPLICAS * kept.shape[2]
+            # A few heavy weights, which the pilot was too short to meet, can leave a model unserved.
+            if self.joined and self._affords(len(new := self._unserved(found))):
+                self._add(new)
+                self.joined = False
+                return self.measure() if self.build() else None
             possible = np.flatnonzero(np.isfinite(found.logs[: len(task.models)]))
             allowed = np.maximum(-found.logs[possible] / _DEEP, 1)
             worst = (np.maximum(found.within, found.between)[possible] / allowed).max()
