@@ -8,9 +8,9 @@ from coalframe.coalescents.base import Coalescent, LambdaCoalescent
 from coalframe.coalescents.combined import Folded, Mixture, Xi, XiBeta, XiDirac
 from coalframe.coalescents.density import Density
 from coalframe.coalescents.measures import Beta, Dirac, EldonWakeley, Kingman
-from coalframe.core.component import parameter
+from coalframe.core.components.component import parameter
+from coalframe.core.components.registry import BUILT_IN, hookimpl, register
 from coalframe.core.errors import CoalframeError
-from coalframe.core.registry import BUILT_IN, hookimpl, register
 from coalframe.core.version import __version__
 from coalframe.csds.base import CSD
 from coalframe.data.formats.base import Format

@@ -5,8 +5,8 @@ from __future__ import annotations
 from coalframe.coalescents.combined import Folded, Mixture, Xi, XiBeta, XiDirac
 from coalframe.coalescents.density import Density
 from coalframe.coalescents.measures import Beta, Dirac, EldonWakeley, Kingman
-from coalframe.core.component import Component
-from coalframe.core.registry import hookimpl
+from coalframe.core.components.component import Component
+from coalframe.core.components.registry import hookimpl
 from coalframe.csds.reference import Recursive, TrueCSD
 from coalframe.csds.trunks import K2, Calibrated, K, StephensDonnelly
 from coalframe.data.formats.standard import FORMATS

@@ -19,11 +19,11 @@ Of a `Run`: ``seed``, ``workers``, ``rng(*key)``, ``map(function, items, label)`
 
 from coalframe.coalescents.base import Part
 from coalframe.core.arrays import Floats, Ints
-from coalframe.core.component import choice, flag, integer, number, numbers
+from coalframe.core.components.component import choice, flag, integer, number, numbers
+from coalframe.core.components.registry import component_field
+from coalframe.core.components.vectors import JointPrior, vector
 from coalframe.core.notices import Notice
-from coalframe.core.registry import component_field
 from coalframe.core.run import Run
-from coalframe.core.vectors import JointPrior, vector
 from coalframe.csds.base import Trunk, UniformTrunk
 from coalframe.csds.copying import Copying
 from coalframe.data.parsing.records import Parsed, Record

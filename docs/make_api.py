@@ -15,7 +15,7 @@ import attrs
 
 import coalframe
 from coalframe import plugin
-from coalframe.core.component import Component
+from coalframe.core.components.component import Component
 
 MODULES = ("coalframe", "coalframe.plugin", "coalframe.testing")
 PAGE = Path(__file__).with_name("api.md")

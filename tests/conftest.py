@@ -5,7 +5,7 @@ import pytest
 from click.testing import CliRunner
 
 from coalframe.cli import commands
-from coalframe.core import registry
+from coalframe.core.components import registry
 
 
 class Site:

@@ -10,7 +10,7 @@ from support import guide
 
 import coalframe as cf
 from coalframe import testing
-from coalframe.core import registry
+from coalframe.core.components import registry
 
 
 @pytest.fixture

@@ -12,8 +12,8 @@ from coalframe.cli import common
 from coalframe.cli.common import options
 from coalframe.cli.reading import reading_options
 from coalframe.cli.running import Outputs, output_options, running, running_options
+from coalframe.core.components.specs import parse_spec
 from coalframe.core.errors import CoalframeError
-from coalframe.core.specs import parse_spec
 from coalframe.data.reader import read
 from coalframe.data.sample import Sample
 from coalframe.inference.compare import comparing

@@ -16,11 +16,11 @@ import attrs
 import click
 
 from coalframe.cli import common
-from coalframe.core.component import HOLDS, TAKES, Component, Parameter
+from coalframe.core.components.component import HOLDS, TAKES, Component, Parameter
+from coalframe.core.components.registry import Entry, registry, suggest
+from coalframe.core.components.specs import format_value
 from coalframe.core.display import aligned
 from coalframe.core.errors import CoalframeError
-from coalframe.core.registry import Entry, registry, suggest
-from coalframe.core.specs import format_value
 
 _TITLE = "{kind} {name} ({source})"
 

@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from coalframe.cli import common
-from coalframe.core.component import check_integer
+from coalframe.core.components.component import check_integer
 from coalframe.core.errors import CoalframeError
 from coalframe.core.files import check_writable
 from coalframe.core.run import choose_seed

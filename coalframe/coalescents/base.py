@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 
 from coalframe.core.arrays import Floats, Ints
-from coalframe.core.component import Component, numbers, shares
+from coalframe.core.components.component import Component, numbers, shares
 from coalframe.core.errors import CoalframeError
 
 MAX_BOXES = 8

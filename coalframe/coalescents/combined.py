@@ -10,10 +10,10 @@ import attrs
 
 from coalframe.coalescents.base import MAX_BOXES, Coalescent, Part
 from coalframe.coalescents.measures import Beta, Dirac, Kingman
-from coalframe.core.component import integer, number, numbers, parameter, shares
+from coalframe.core.components.component import integer, number, numbers, parameter, shares
+from coalframe.core.components.nesting import components_field, weights_field
+from coalframe.core.components.registry import component_field
 from coalframe.core.errors import CoalframeError
-from coalframe.core.nesting import components_field, weights_field
-from coalframe.core.registry import component_field
 
 
 @attrs.frozen

@@ -10,7 +10,7 @@ from scipy.special import betaln, xlog1py, xlogy
 
 from coalframe.coalescents.base import LambdaCoalescent
 from coalframe.core.arrays import Floats, Ints
-from coalframe.core.component import parameter
+from coalframe.core.components.component import parameter
 
 
 @attrs.frozen

@@ -13,7 +13,7 @@ from coalframe.coalescents import rows as kernels
 from coalframe.coalescents.base import Coalescent, Part
 from coalframe.coalescents.boxes import box_sets, occupancy
 from coalframe.core.arrays import Floats, Ints
-from coalframe.core.component import shares
+from coalframe.core.components.component import shares
 from coalframe.core.errors import CoalframeError
 
 _BLOCK = 64  # levels whose rates are held at once

@@ -8,9 +8,9 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from coalframe.core.components.specs import parse_spec
 from coalframe.core.errors import CoalframeError
 from coalframe.core.provenance import Provenance
-from coalframe.core.specs import parse_spec
 
 Rows = list[tuple[str, ...]]
 

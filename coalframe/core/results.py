@@ -71,14 +71,7 @@ class Result(ABC):
 
     def to_csv(self, path: PathLike) -> None:
         """Write the result's table, for a spreadsheet or a data frame."""
-        records, text = self._records(), io.StringIO()
-        columns = list(dict.fromkeys(column for record in records for column in record))
-        rows: list[list[Any]] = [
-            columns,
-            *([record.get(column) for column in columns] for record in records),
-        ]
-        csv.writer(text).writerows([_inert(cell) for cell in row] for row in rows)
-        write_whole(path, text.getvalue().encode(errors="backslashreplace"))
+        write_csv(path, self._records())
 
     def to_pandas(self) -> DataFrame:
         """The table of `to_csv`, as a data frame. It needs the extra ``coalframe[pandas]``."""
@@ -106,6 +99,14 @@ class Result(ABC):
 def picture(result: Any, path: PathLike | None = None, *, title: str | None = None) -> Figure:
     """What draws a result. The layer that knows how registers itself here."""
     raise CoalframeError(f"there is no picture for a {type(result).__name__}")
+
+
+def write_csv(path: PathLike, records: list[Record]) -> None:
+    """Write a row for each record, and a column for each key that any of them has."""
+    text, columns = io.StringIO(), list(dict.fromkeys(key for record in records for key in record))
+    rows: list[list[Any]] = [columns, *([record.get(key) for key in columns] for record in records)]
+    csv.writer(text).writerows([_inert(cell) for cell in row] for row in rows)
+    write_whole(path, text.getvalue().encode(errors="backslashreplace"))
 
 
 def _inert(cell: Any) -> Any:

@@ -9,7 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from coalframe.core.component import check_integer
+from coalframe.core.components.component import check_integer
 from coalframe.core.cores import usable_cores
 
 T = TypeVar("T")

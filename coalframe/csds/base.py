@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from coalframe.core.arrays import Floats
-from coalframe.core.component import Component, integer
+from coalframe.core.components.component import Component, integer
 from coalframe.core.errors import CoalframeError
 from coalframe.csds.copying import Copying
 from coalframe.csds.quadrature import slowest_rate, trunk_copying

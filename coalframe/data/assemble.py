@@ -17,7 +17,9 @@ from coalframe.data.parsing.records import Haplotype, Options, Parsed
 from coalframe.data.sample import Sample, from_cohorts, labelled
 from coalframe.data.sites import missing, suspects
 from coalframe.data.sites.alignment import Alignment
-from coalframe.data.sites.conflicts import conflicts
+from coalframe.data.sites.conflicts import conflicts, too_many
+from coalframe.data.sites.recombination import recombination_notes, recombination_p_value
+from coalframe.data.sites.variation import patterns, variation
 
 # The sites that a note names in full; a fit needs all of them to be repeated elsewhere.
 _NAMED_CONFLICTS = 1000
@@ -79,6 +81,15 @@ def _drop_conflicts(alignment: Alignment, notes: list[str], *, whole: bool) -> N
     )
     note = f"Dropped {several(dropped.sum(), 'site')} to fit infinite sites"
     notes.append(Notice("conflicts-dropped", f"{note}: {', and '.join(causes)}. {verdict}."))
+    varying = variation(alignment.rows, alignment.ancestor)
+    notes += recombination_notes(recombination_p_value(patterns(varying)))
+    if too_many(conflicting.dropped, len(varying.sites)):
+        warning = (
+            f"{dropped.sum():,} of the {len(varying.sites):,} segregating sites were dropped. Only "
+            "shared alleles can conflict, so what is left has too many rare ones."
+        )
+        advice = "Keep them, and use a finite-sites model such as hky."
+        notes.append(Notice("many-conflicts", warning, advice))
     alignment.drop_columns(dropped)
 
 

@@ -11,8 +11,8 @@ from typing import Any, Literal
 import attrs
 import numpy as np
 
+from coalframe.core.components.registry import registry, resolve
 from coalframe.core.errors import CoalframeError
-from coalframe.core.registry import registry, resolve
 from coalframe.data.assemble import assemble
 from coalframe.data.dates.assign import ORDERS, UNDATED
 from coalframe.data.formats import arrays, base, trees

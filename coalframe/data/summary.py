@@ -10,9 +10,10 @@ import attrs
 import numpy as np
 
 from coalframe.core.errors import CoalframeError
-from coalframe.core.notices import Notice
+from coalframe.core.notices import Notice, notices
 from coalframe.data.parsing.messages import several
 from coalframe.data.sample import Sample
+from coalframe.data.sites.recombination import recombination_notes, recombination_p_value
 from coalframe.data.sites.variation import Patterns, patterns, variation
 
 _LISTED_PAIRS = 10
@@ -33,6 +34,8 @@ class Description:
 
     ``incompatible_pairs`` counts the pairs of sites that show all four combinations of alleles,
     among the sample and the ancestor if that is known. It is None if there are too many to test.
+    ``recombination_p_value`` tests whether such conflicts grow with the distance between sites. It
+    is None if there are no conflicts.
 
     ``missing_alleles`` counts the missing and ambiguous alleles of all sequences. A site segregates
     only if it does however they are filled in, and a pair conflicts only in what is known. The
@@ -57,6 +60,7 @@ class Description:
     missing_alleles: int = 0
     incomplete_sites: int = 0
     dates: dict[float, int] | None = attrs.field(default=None, hash=False)
+    recombination_p_value: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The attributes, in the types of JSON."""
@@ -83,6 +87,7 @@ class Description:
             ("Frequency spectrum", f"{classes} ({kind}; carriers:sites)" if classes else "empty"),
             ("Watterson's theta", self._theta()),
             ("Incompatible pairs", self._pairs()),
+            *([("Recombination", f"p = {p:.2g}")] if (p := self.recombination_p_value) else []),
             *(("Note", note) for note in self.notes),
         ]
         return "\n".join(
@@ -146,7 +151,10 @@ def describe(sample: Sample) -> Description:
     carriers = carriers[~found.multiallelic & (known == n)]
     if not found.rooted:
         carriers = np.minimum(carriers, n - carriers)
-    pairs, first = _incompatible(patterns(found))
+    pairs, first = _incompatible(shared := patterns(found))
+    p_value = None if pairs == 0 else recombination_p_value(shared)
+    if "recombination" not in (note.code for note in notices(notes)):
+        notes += recombination_notes(p_value)
     if pairs is None:
         note = "There are too many segregating sites to test every pair of them."
         notes.append(Notice("pairs-untested", note))
@@ -166,6 +174,7 @@ def describe(sample: Sample) -> Description:
         first_incompatible_pairs=first,
         notes=tuple(notes),
         missing_alleles=missing,
+        recombination_p_value=p_value,
         incomplete_sites=int((~found.multiallelic).sum()) - len(carriers),
         dates=None
         if sample.dates is None

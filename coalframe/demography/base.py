@@ -9,7 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from coalframe.core.arrays import Floats
-from coalframe.core.component import Component
+from coalframe.core.components.component import Component
 from coalframe.demography.pieces import Pieces
 
 

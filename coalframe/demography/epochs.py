@@ -8,9 +8,9 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-from coalframe.core.component import integer, number, numbers
+from coalframe.core.components.component import integer, number, numbers
+from coalframe.core.components.vectors import JointPrior, vector
 from coalframe.core.errors import CoalframeError
-from coalframe.core.vectors import JointPrior, vector
 from coalframe.demography.base import Demography, Piecewise
 from coalframe.demography.pieces import Pieces
 

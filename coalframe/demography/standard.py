@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import attrs
 
-from coalframe.core.component import parameter
+from coalframe.core.components.component import parameter
 from coalframe.demography.base import Piecewise
 from coalframe.demography.pieces import Pieces
 

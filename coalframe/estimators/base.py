@@ -11,11 +11,11 @@ import attrs
 
 from coalframe.core import display as text
 from coalframe.core.arrays import Floats
-from coalframe.core.component import Component
+from coalframe.core.components.component import Component
+from coalframe.core.components.registry import registry
 from coalframe.core.errors import CoalframeError
 from coalframe.core.notices import Notice, notices
 from coalframe.core.provenance import Provenance
-from coalframe.core.registry import registry
 from coalframe.core.results import Record, Result
 from coalframe.core.run import Run
 from coalframe.histories.problem import Problem

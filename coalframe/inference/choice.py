@@ -8,10 +8,10 @@ from collections.abc import Sequence
 
 import attrs
 
+from coalframe.core.components.registry import resolve
 from coalframe.core.errors import CoalframeError
 from coalframe.core.files import PathLike
 from coalframe.core.notices import Notice
-from coalframe.core.registry import resolve
 from coalframe.demography.standard import Constant
 from coalframe.estimators.base import Estimate, Estimator
 from coalframe.genealogies.chain.target import obstacle

@@ -12,8 +12,8 @@ import numpy as np
 
 from coalframe.coalescents.base import Coalescent
 from coalframe.coalescents.rates import Rates
+from coalframe.core.components.nesting import spec_without
 from coalframe.core.errors import CoalframeError
-from coalframe.core.nesting import spec_without
 from coalframe.core.notices import Notice, stored_notices
 from coalframe.core.provenance import Provenance
 from coalframe.core.results import checksum, plain

@@ -9,10 +9,10 @@ from typing import Any
 
 import attrs
 
-from coalframe.core.component import check_integer
+from coalframe.core.components.component import check_integer
+from coalframe.core.components.registry import resolve
 from coalframe.core.errors import CoalframeError
 from coalframe.core.provenance import Provenance
-from coalframe.core.registry import resolve
 from coalframe.core.run import Progress, Run
 from coalframe.core.version import __version__
 from coalframe.csds.base import CSD

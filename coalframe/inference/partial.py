@@ -7,10 +7,10 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 from coalframe.coalescents.base import Coalescent
-from coalframe.core.component import Component
+from coalframe.core.components.component import Component
+from coalframe.core.components.nesting import Path, spec_filled
+from coalframe.core.components.registry import resolve
 from coalframe.core.errors import CoalframeError
-from coalframe.core.nesting import Path, spec_filled
-from coalframe.core.registry import resolve
 from coalframe.demography.base import Demography
 from coalframe.model.model import ERRORS, TIMESCALE, Model, model_slots
 from coalframe.mutation.base import MutationModel

@@ -12,8 +12,8 @@ import numpy as np
 from scipy.special import expit, logit
 
 from coalframe.core.arrays import Floats
+from coalframe.core.components.registry import suggest
 from coalframe.core.errors import CoalframeError
-from coalframe.core.registry import suggest
 from coalframe.histories.problem import Problem
 from coalframe.histories.sites import guessed
 from coalframe.model.model import Model, model_slots, vectors

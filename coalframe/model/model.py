@@ -8,10 +8,10 @@ from typing import Any
 import attrs
 
 from coalframe.coalescents.base import Coalescent
-from coalframe.core.component import Parameter
+from coalframe.core.components.component import Parameter
+from coalframe.core.components.nesting import Path, Slot, replaced, slots
+from coalframe.core.components.registry import resolve, suggest
 from coalframe.core.errors import CoalframeError
-from coalframe.core.nesting import Path, Slot, replaced, slots
-from coalframe.core.registry import resolve, suggest
 from coalframe.demography.base import Demography
 from coalframe.demography.standard import Constant
 from coalframe.model.clock import PER_SITE, Derived, as_clock_rate

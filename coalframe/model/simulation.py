@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from coalframe.core.arrays import Array, Ints
-from coalframe.core.component import check_integer
+from coalframe.core.components.component import check_integer
 from coalframe.core.errors import CoalframeError
 from coalframe.core.run import choose_seed
 from coalframe.data.sample import Sample, from_cohorts

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from coalframe.core.arrays import Array
-from coalframe.core.component import Component, parameter
+from coalframe.core.components.component import Component, parameter
 from coalframe.core.errors import CoalframeError
 from coalframe.core.notices import Notice
 from coalframe.data.sample import Sample

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.special import gammainc, gammaincinv
 
 from coalframe.core.arrays import Array, Floats
-from coalframe.core.component import integer, parameter
-from coalframe.core.nesting import wrapped_field
+from coalframe.core.components.component import integer, parameter
+from coalframe.core.components.nesting import wrapped_field
 from coalframe.data.sample import Sample
 from coalframe.mutation.base import Encoded, MutationModel
 from coalframe.mutation.loci import Loci

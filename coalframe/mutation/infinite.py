@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import math
 from typing import ClassVar
@@ -10,19 +11,17 @@ import attrs
 import numpy as np
 
 from coalframe.core.arrays import Array
-from coalframe.core.component import flag
+from coalframe.core.components.component import flag
 from coalframe.core.errors import CoalframeError
 from coalframe.core.notices import Notice
 from coalframe.data.differences import differences, symbols
 from coalframe.data.sample import Sample
+from coalframe.data.sites.conflicts import conflicts, too_many
+from coalframe.data.sites.recombination import several_trees
 from coalframe.data.sites.variation import overlaps
+from coalframe.data.summary import describe
 from coalframe.mutation.base import Encoded, MutationModel, theta_parameter
 from coalframe.mutation.loci import Loci, Locus
-
-_ADVICE = (
-    'Read them with conflicts="drop" (--conflicts drop) to remove the fewest sites that will do, '
-    "or use a finite-sites model such as jc69 or hky."
-)
 
 
 @attrs.frozen
@@ -61,8 +60,8 @@ class InfiniteSites(MutationModel):
         reference = rows[0] if ancestor is None else ancestor
         _, sites, table = differences(rows)
         derived = table != reference[sites]
-        _check_two_alleles(table, derived, sites)
-        _check_tree(derived, sites, rooted=ancestor is not None)
+        if fault := _third_alleles(table, derived, sites) or _clashes(derived, sites, ancestor):
+            raise CoalframeError(f"the data break infinite sites: {fault}. {_advice(sample)}")
 
         notes = []
         if fixed := np.count_nonzero(np.delete(rows[0] != reference, sites)):
@@ -103,18 +102,31 @@ def _symbols(sample: Sample, haplotype: str) -> Array:
     return alleles
 
 
-def _check_two_alleles(table: Array, derived: Array, sites: Array) -> None:
+def _advice(sample: Sample) -> str:
+    """Dropping sites is no remedy if they have several trees, or if many would have to go."""
+    found = describe(sample)
+    if reasons := several_trees(found.notes):
+        return " ".join([*reasons, "Use a stretch of the sequences that does not recombine."])
+    finite = "a finite-sites model such as jc69 or hky"
+    with contextlib.suppress(CoalframeError):
+        rows = [sample.alleles(haplotype) for haplotype in sample.counts]
+        dropped = conflicts(rows, sample.ancestor and sample.alleles(sample.ancestor)).dropped
+        if not too_many(dropped, found.segregating_sites):
+            return (
+                'Read them with conflicts="drop" (--conflicts drop) to remove the fewest sites '
+                f"that will do, or use {finite}."
+            )
+    return f"Too many sites conflict to leave them out, so use {finite}."
+
+
+def _third_alleles(table: Array, derived: Array, sites: Array) -> str:
     mutant = table[derived.argmax(axis=0), np.arange(len(sites))]
     bad = sites[(derived & (table != mutant)).any(axis=0)] + 1
-    if len(bad):
-        listed = ", ".join(map(str, bad[:10])) + (", …" if len(bad) > 10 else "")
-        raise CoalframeError(
-            f"the data break infinite sites: more than two alleles at site{'s' * (len(bad) > 1)} "
-            f"{listed}. {_ADVICE}"
-        )
+    listed = ", ".join(map(str, bad[:10])) + (", …" if len(bad) > 10 else "")
+    return listed and f"more than two alleles at site{'s' * (len(bad) > 1)} {listed}"
 
 
-def _check_tree(derived: Array, sites: Array, *, rooted: bool) -> None:
+def _clashes(derived: Array, sites: Array, ancestor: Array | None) -> str:
     """The carriers of any two mutations must be nested or disjoint.
 
     Unrooted data are coded against one of their haplotypes, which makes this the four-gamete test.
@@ -122,9 +134,6 @@ def _check_tree(derived: Array, sites: Array, *, rooted: bool) -> None:
     rows = itertools.chain.from_iterable(overlaps(derived.T, np.arange(len(sites))))
     clashes = ((sites[i], j) for i, row in enumerate(rows) for j in sites[i:][row[i:]])
     pairs = [f"{i + 1} and {j + 1}" for i, j in itertools.islice(clashes, 11)]
-    if pairs:
-        listed = "; ".join(pairs[:10]) + ("; …" if len(pairs) > 10 else "")
-        tree = "one tree with this ancestor" if rooted else "one tree"
-        raise CoalframeError(
-            f"the data break infinite sites: sites {listed} do not fit on {tree}. {_ADVICE}"
-        )
+    listed = "; ".join(pairs[:10]) + ("; …" if len(pairs) > 10 else "")
+    tree = "one tree" if ancestor is None else "one tree with this ancestor"
+    return listed and f"sites {listed} do not fit on {tree}"

@@ -8,7 +8,7 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-from coalframe.core.component import numbers, parameter, shares
+from coalframe.core.components.component import numbers, parameter, shares
 from coalframe.core.errors import CoalframeError
 from coalframe.mutation.base import MutationModel, theta_parameter
 from coalframe.mutation.loci import Loci, Locus, uniformised

@@ -9,7 +9,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from coalframe.core.arrays import Floats
-from coalframe.core.component import Component
+from coalframe.core.components.component import Component
 from coalframe.core.errors import CoalframeError
 from coalframe.csds.copying import Copying
 from coalframe.histories.problem import Configuration, Event, Problem

@@ -11,8 +11,8 @@ import attrs
 import numpy as np
 
 from coalframe.core.arrays import Floats
-from coalframe.core.component import integer
-from coalframe.core.registry import component_field
+from coalframe.core.components.component import integer
+from coalframe.core.components.registry import component_field
 from coalframe.csds.base import CSD
 from coalframe.csds.copying import LOG_ZERO, Copying, level_blocks
 from coalframe.csds.multivariate import Multivariate, log_conditional

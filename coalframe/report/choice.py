@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 from scipy.special import pdtrc
 
+from coalframe.core.components.registry import registry
+from coalframe.core.components.specs import format_value
 from coalframe.core.errors import CoalframeError
 from coalframe.core.notices import Notice
-from coalframe.core.registry import registry
-from coalframe.core.specs import format_value
 from coalframe.data.parsing.alleles import AMBIGUOUS
 from coalframe.data.parsing.messages import several
 from coalframe.data.parsing.records import UNKNOWN
@@ -50,8 +50,7 @@ def choose_mutation(sample: Sample, found: Description) -> Choice:
     if not (binary or dna):
         raise CoalframeError(
             "no mutation model suits these data: their alleles are neither DNA, nor 0 and 1, nor "
-            "repeat numbers, and they do not fit infinite sites. Name one with --mutation, or drop "
-            "the sites that conflict with --conflicts drop."
+            "repeat numbers, and they do not fit infinite sites. Name one with --mutation."
         )
     cause, cautions = _why_finite(found), _without_constant_sites(found)
     if binary:
@@ -151,7 +150,7 @@ def _without_constant_sites(found: Description) -> tuple[str, ...]:
     warning = (
         "The data seem to hold varying sites only, so the mutation model takes them for a short "
         "sequence that mutates very fast, which distorts the tree. Give the true length with "
-        "--length, or use --conflicts drop."
+        "--length."
     )
     return (Notice("no-invariant-sites", warning),)
 
@@ -160,10 +159,9 @@ def _repeat_hits(sample: Sample) -> int | None:
     """The fewest sites that must have mutated more than once; None if they cannot be counted."""
     rows = [sample.alleles(haplotype) for haplotype in sample.counts]
     try:
-        found = conflicts(rows, sample.ancestor and sample.alleles(sample.ancestor))
+        return conflicts(rows, sample.ancestor and sample.alleles(sample.ancestor)).dropped
     except CoalframeError:
         return None
-    return len(found.multiallelic) + len(found.incompatible)
 
 
 def _rates(sample: Sample, found: Description) -> tuple[str, str]:

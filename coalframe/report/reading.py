@@ -9,9 +9,9 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from coalframe.core.components.registry import suggest
 from coalframe.core.errors import CoalframeError
 from coalframe.core.notices import Notice, notices
-from coalframe.core.registry import suggest
 from coalframe.data.parsing.messages import listing, quote, several
 from coalframe.data.parsing.titles import is_reference_name
 from coalframe.data.reader import read

@@ -11,7 +11,7 @@ from typing import Any
 import attrs
 
 from coalframe.coalescents.base import Coalescent
-from coalframe.core.component import check_integer
+from coalframe.core.components.component import check_integer
 from coalframe.core.errors import CoalframeError
 from coalframe.core.files import PathLike, as_path, check_writable, write_whole
 from coalframe.core.run import Progress

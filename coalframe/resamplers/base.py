@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from coalframe.core.arrays import Floats, Ints
-from coalframe.core.component import Component, integer, number
+from coalframe.core.components.component import Component, integer, number
 from coalframe.core.errors import CoalframeError
 
 

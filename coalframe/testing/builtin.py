@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from coalframe.coalescents.density import Density
-from coalframe.core.registry import registry, resolve
+from coalframe.core.components.registry import registry, resolve
 
 _CYCLE = "[[0.1,0.7,0.2],[0,0.4,0.6],[0.9,0.1,0]]"
 _GTR = "gtr:theta=1,exchanges=[1,4,0.5,2,6,1],frequencies=[0.1,0.2,0.3,0.4]"

@@ -9,7 +9,7 @@ from typing import Any
 
 import attrs
 
-from coalframe.core.specs import parse_spec
+from coalframe.core.components.specs import parse_spec
 from coalframe.testing.instances import known_rates
 from coalframe.testing.laws import Broken, Inapplicable, Law, law, require
 

@@ -8,9 +8,9 @@ from typing import Any
 import attrs
 from hypothesis import strategies as st
 
-from coalframe.core.component import Parameter
+from coalframe.core.components.component import Parameter
+from coalframe.core.components.specs import format_spec
 from coalframe.core.errors import CoalframeError
-from coalframe.core.specs import format_spec
 from coalframe.testing import builtin
 
 

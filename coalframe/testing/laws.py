@@ -19,7 +19,7 @@ from coalframe.testing.instances import Recipe, corners, recipes, varied
 _GUARDS = {
     "coalframe.coalescents.base",
     "coalframe.coalescents.rates",
-    "coalframe.core.component",
+    "coalframe.core.components.component",
     "coalframe.csds.base",
     "coalframe.csds.copying",
     "coalframe.demography.pieces",

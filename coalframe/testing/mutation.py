@@ -13,7 +13,7 @@ import numpy as np
 from hypothesis import strategies as st
 
 from coalframe.core.arrays import Array, Floats
-from coalframe.core.nesting import slots
+from coalframe.core.components.nesting import slots
 from coalframe.data.sample import Sample
 from coalframe.mutation.base import MutationModel
 from coalframe.mutation.loci import Loci

@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 from collections.abc import Sequence
 
-from coalframe.core.component import Component
+from coalframe.core.components.component import Component
 from coalframe.core.errors import CoalframeError
 from coalframe.inference.interface import RatioEstimator
 from coalframe.testing.coalescents import CoalescentContract

@@ -11,7 +11,7 @@ import attrs
 import pytest
 
 import coalframe as cf
-from coalframe.core.registry import registry, resolve
+from coalframe.core.components.registry import registry, resolve
 from coalframe.plugin import UniformTrunk
 
 HOOK = """

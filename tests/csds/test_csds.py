@@ -11,7 +11,7 @@ from support import label, model_of, reference
 from support.strategies import lambdas, problems, quick, xis
 
 import coalframe as cf
-from coalframe.core.registry import resolve
+from coalframe.core.components.registry import resolve
 from coalframe.csds.trunks import K2, Calibrated
 from coalframe.histories.problem import Problem
 

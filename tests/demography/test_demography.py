@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import coalframe as cf
-from coalframe.core.registry import resolve
+from coalframe.core.components.registry import resolve
 from coalframe.plugin import Pieces
 
 TIMES = np.array([0, 0.05, 0.1, 0.3, 0.4, 2.0])

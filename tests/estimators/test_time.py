@@ -122,5 +122,5 @@ def test_smc_with_a_site_that_is_saturated():
 def test_what_is_out_of_reach_is_refused():
     with pytest.raises(cf.CoalframeError, match="too many configurations"):
         exact(cf.Sample({"ACGT": 20}), cf.Model("kingman", "jc69:theta=1", GROWING.demography))
-    with pytest.raises(cf.CoalframeError, match="population was so small"):
+    with pytest.raises(cf.CoalframeError, match="cannot tell the times of mergers apart"):
         cf.likelihood(DATED, attrs.evolve(GROWING, timescale=0.01))

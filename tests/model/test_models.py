@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from support.strategies import coalescents, finite_sites, quick
 
 import coalframe as cf
-from coalframe.core.registry import resolve
+from coalframe.core.components.registry import resolve
 
 
 def exact(counts, mutation):

@@ -5,7 +5,7 @@ import pytest
 import coalframe as cf
 from coalframe import testing
 from coalframe.builtin import coalframe_components
-from coalframe.core.registry import resolve
+from coalframe.core.components.registry import resolve
 from coalframe.testing.problems import PROBLEMS
 
 QUICKER = {

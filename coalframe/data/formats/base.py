@@ -8,8 +8,8 @@ from typing import Any, ClassVar
 
 import attrs
 
-from coalframe.core.component import Component
-from coalframe.core.registry import blaming, is_built_in
+from coalframe.core.components.component import Component
+from coalframe.core.components.registry import blaming, is_built_in
 from coalframe.data.parsing.records import Options, Parsed, Record
 
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
+from coalframe.core.components.registry import blaming, credited, is_built_in, registry
 from coalframe.core.errors import CoalframeError
 from coalframe.core.notices import Notice
-from coalframe.core.registry import blaming, credited, is_built_in, registry
 from coalframe.data.formats import signs
 from coalframe.data.formats.base import Format
 from coalframe.data.formats.standard import BY_NAME

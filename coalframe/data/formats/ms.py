@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 
 from coalframe.core.errors import CoalframeError
+from coalframe.core.notices import Notice
 from coalframe.data.parsing import limits
 from coalframe.data.parsing.messages import at, quote, several
 from coalframe.data.parsing.records import Options, Parsed, Record, add, whole_number
@@ -65,7 +66,8 @@ def parse(text: str, options: Options) -> Parsed:
         parsed.records = _in_demes(parsed.records, demes, first_line)
     recombining = r"-(?:r|g|gr|Pr|Pre)" if discoal else "-[rc]"
     if re.search(rf"\s{recombining}\s+[0-9.]*[1-9]|\s-Pr\s", command[:100_000]):
-        parsed.notes.append("The data were simulated with recombination; the models have none.")
+        warning = "The data were simulated with recombination; the models have none."
+        parsed.notes.append(Notice("recombination", warning))
     if re.search(r"\s(?:-eI|-A\s+\S+\s+\S+)\s+[0-9.]*[1-9]", command[:100_000]):
         parsed.notes.append("Some samples were simulated at an earlier time, not read as a date.")
     return parsed

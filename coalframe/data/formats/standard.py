@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
+from coalframe.core.components.registry import class_of
 from coalframe.core.errors import CoalframeError
-from coalframe.core.registry import class_of
 from coalframe.data.formats import (
     aligners,
     arlequin,

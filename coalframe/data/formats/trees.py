@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from coalframe.core.errors import CoalframeError
+from coalframe.core.notices import Notice
 from coalframe.data.parsing import limits
 from coalframe.data.parsing.alleles import NUMBER
 from coalframe.data.parsing.messages import printable, several
@@ -99,9 +100,8 @@ def _notes(trees: Any, omitted: int) -> list[str]:
     if omitted:
         notes.append(f"Dropped {several(omitted, 'site')} with an allele that is not one base.")
     if trees.num_trees > 1:
-        notes.append(
-            f"The tree sequence has {trees.num_trees:,} trees; the models have no recombination."
-        )
+        count = f"The tree sequence has {trees.num_trees:,} trees"
+        notes.append(Notice("recombination", f"{count}; the models have no recombination."))
     if len(np.unique(trees.nodes_time[trees.samples()])) > 1:
         notes.append("The samples are from different times, which were not read as dates.")
     return notes

@@ -15,6 +15,7 @@ from coalframe.data.sites.variation import Patterns, patterns, variation
 
 # How often the cover is found again for conflicts that no pair of sites shows.
 _MOST_ROUNDS = 20
+_LARGE_SHARE, _FEW = 0.2, 3
 
 
 class Conflicts(NamedTuple):
@@ -24,6 +25,15 @@ class Conflicts(NamedTuple):
     incompatible: Array
     fewest: bool
     rooted: bool
+
+    @property
+    def dropped(self) -> int:
+        return len(self.multiallelic) + len(self.incompatible)
+
+
+def too_many(dropped: int, segregating: int) -> bool:
+    """Whether dropping so many of the segregating sites would distort what is left."""
+    return dropped > max(_LARGE_SHARE * segregating, _FEW)
 
 
 def conflicts(haplotypes: Sequence[Sequence[str]], ancestor: Sequence[str] | None) -> Conflicts:

@@ -10,9 +10,9 @@ import attrs
 import numpy as np
 
 from coalframe.core.arrays import Floats
-from coalframe.core.component import choice, number
+from coalframe.core.components.component import choice, number
+from coalframe.core.components.registry import component_field
 from coalframe.core.errors import CoalframeError
-from coalframe.core.registry import component_field
 from coalframe.core.run import Run
 from coalframe.csds.base import CSD
 from coalframe.estimators.base import Estimate, Estimator

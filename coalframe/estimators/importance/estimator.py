@@ -11,9 +11,9 @@ import numpy as np
 from scipy.special import gammaln
 
 from coalframe.core.arrays import Floats, Ints
-from coalframe.core.component import flag, integer
+from coalframe.core.components.component import flag, integer
+from coalframe.core.components.registry import component_field
 from coalframe.core.errors import CoalframeError
-from coalframe.core.registry import component_field
 from coalframe.core.run import Exhausted, Run
 from coalframe.csds.base import CSD
 from coalframe.csds.trunks import Calibrated

@@ -10,10 +10,10 @@ import attrs
 import numpy as np
 
 from coalframe.core.arrays import Floats
-from coalframe.core.component import integer
+from coalframe.core.components.component import integer
+from coalframe.core.components.registry import component_field
 from coalframe.core.errors import CoalframeError
 from coalframe.core.notices import Notice
-from coalframe.core.registry import component_field
 from coalframe.core.run import Run
 from coalframe.csds.base import CSD, absorption
 from coalframe.csds.copying import Copying, level_blocks, sample_pairs

@@ -6,8 +6,8 @@ from typing import ClassVar
 
 import attrs
 
-from coalframe.core.component import number
-from coalframe.core.registry import component_field
+from coalframe.core.components.component import number
+from coalframe.core.components.registry import component_field
 from coalframe.core.run import Run
 from coalframe.estimators.base import Estimate, Estimator
 from coalframe.estimators.rounds import Rounds

@@ -12,9 +12,9 @@ import attrs
 import numpy as np
 
 from coalframe.core.arrays import Floats
+from coalframe.core.components.nesting import Path, replaced, slots
+from coalframe.core.components.vectors import JointPrior
 from coalframe.core.errors import CoalframeError
-from coalframe.core.nesting import Path, replaced, slots
-from coalframe.core.vectors import JointPrior
 from coalframe.demography.base import Demography, Piecewise
 from coalframe.demography.epochs import Epochs
 from coalframe.demography.pieces import Pieces

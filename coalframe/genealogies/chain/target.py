@@ -11,8 +11,8 @@ import numpy as np
 from coalframe.coalescents.base import Coalescent
 from coalframe.coalescents.rates import Rates
 from coalframe.core.arrays import Floats
+from coalframe.core.components.nesting import Path, replaced, slots
 from coalframe.core.errors import CoalframeError
-from coalframe.core.nesting import Path, replaced, slots
 from coalframe.data.sample import Sample
 from coalframe.demography.base import Demography
 from coalframe.genealogies.chain.state.prior import BOXES

@@ -11,8 +11,8 @@ from scipy.special import gammaln
 from coalframe.core.arrays import Array, Floats, Ints
 from coalframe.core.errors import CoalframeError
 from coalframe.genealogies.chain.families import Family
-from coalframe.genealogies.chain.moves.pruning import BASES, CELLS, SPARE_SPANS
-from coalframe.genealogies.chain.moves.recurrence import NoRecurrence, Recurrence
+from coalframe.genealogies.chain.moves.finite.pruning import BASES, CELLS, SPARE_SPANS
+from coalframe.genealogies.chain.moves.finite.recurrence import NoRecurrence, Recurrence
 from coalframe.genealogies.chain.state import sites as st
 from coalframe.genealogies.chain.state.chain import MOVES, Chain, Timeline, Tuning
 from coalframe.genealogies.chain.state.parameters import Parameters, wrapped

@@ -9,7 +9,7 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-from coalframe.core.component import integer, number
+from coalframe.core.components.component import integer, number
 from coalframe.core.run import Run
 from coalframe.data.sample import Sample
 from coalframe.estimators.base import Estimate

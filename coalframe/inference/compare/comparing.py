@@ -8,7 +8,7 @@ from typing import Any
 
 from coalframe.coalescents.base import Coalescent
 from coalframe.coalescents.measures import Kingman
-from coalframe.core.component import check_integer
+from coalframe.core.components.component import check_integer
 from coalframe.core.errors import CoalframeError
 from coalframe.core.files import PathLike
 from coalframe.core.notices import Notice

@@ -10,7 +10,7 @@ import numpy as np
 
 from coalframe.core import display as text
 from coalframe.core.arrays import Floats
-from coalframe.core.nesting import replaced
+from coalframe.core.components.nesting import replaced
 from coalframe.core.notices import Notice, notices
 from coalframe.core.provenance import Provenance
 from coalframe.core.results import EQUAL_CONTENT, Record, Result

@@ -12,15 +12,15 @@ import attrs
 import numpy as np
 
 from coalframe.core.arrays import Floats
-from coalframe.core.component import check_integer
+from coalframe.core.components.component import check_integer
+from coalframe.core.components.nesting import spec_without
+from coalframe.core.components.registry import resolve
+from coalframe.core.components.specs import parse_spec
 from coalframe.core.errors import CoalframeError
 from coalframe.core.files import PathLike
-from coalframe.core.nesting import spec_without
 from coalframe.core.notices import Notice
-from coalframe.core.registry import resolve
 from coalframe.core.results import checksum
 from coalframe.core.run import Progress
-from coalframe.core.specs import parse_spec
 from coalframe.data.sample import Sample
 from coalframe.estimators.base import Estimator
 from coalframe.genealogies.chain.families import Range

@@ -268,7 +268,7 @@ class _Ladder:
             kept = more if kept is None else np.concatenate([kept, more], axis=2)
             found = mbar.solve(kept, rungs, self._logs, len(task.models))
             self._logs, self.draws = found.logs[rungs], _REPLICAS * kept.shape[2]
-            # A few heavy weights, which the pilot was too short to meet, can leave a model unserved.
+            # A few heavy weights, which the pilot did not meet, can leave a model unserved.
             if self.joined and self._affords(len(new := self._unserved(found))):
                 self._add(new)
                 self.joined = False

@@ -11,8 +11,8 @@ import numpy as np
 
 from coalframe.coalescents.base import Coalescent
 from coalframe.coalescents.combined import Mixture
+from coalframe.core.components.nesting import replaced, slots
 from coalframe.core.errors import CoalframeError
-from coalframe.core.nesting import replaced, slots
 from coalframe.demography.base import Demography
 from coalframe.demography.pieces import Pieces
 from coalframe.genealogies.chain.families import Faded

@@ -14,8 +14,8 @@ from typing import Any
 
 import attrs
 
+from coalframe.core.components.registry import registry
 from coalframe.core.errors import CoalframeError
-from coalframe.core.registry import registry
 from coalframe.core.run import Progress
 
 

@@ -9,10 +9,10 @@ from typing import Any, cast
 import attrs
 import numpy as np
 
+from coalframe.core.components.registry import suggest
 from coalframe.core.errors import CoalframeError
 from coalframe.core.files import PathLike
 from coalframe.core.notices import Notice
-from coalframe.core.registry import suggest
 from coalframe.core.run import Progress, Run
 from coalframe.data.sample import Sample
 from coalframe.estimators.base import Estimate, Estimator

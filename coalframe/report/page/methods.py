@@ -6,7 +6,7 @@ import platform
 from collections.abc import Iterator
 from importlib import metadata
 
-from coalframe.core.registry import registry
+from coalframe.core.components.registry import registry
 from coalframe.core.version import __version__
 from coalframe.data.parsing.messages import several
 from coalframe.inference import composite

@@ -7,8 +7,8 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+from coalframe.core.components.registry import is_built_in
 from coalframe.core.errors import CoalframeError
-from coalframe.core.registry import is_built_in
 from coalframe.data.formats.base import Format
 from coalframe.data.parsing.text import decode
 from coalframe.data.reader import read

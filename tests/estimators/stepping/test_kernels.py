@@ -11,7 +11,7 @@ from support import z_score
 from support.strategies import lambdas, problems, quick, xis
 
 import coalframe as cf
-from coalframe.core.registry import resolve
+from coalframe.core.components.registry import resolve
 from coalframe.core.run import Run
 from coalframe.estimators.importance import estimator as importance
 from coalframe.estimators.importance.plain import log_product

@@ -152,7 +152,9 @@ def test_bad_arguments_are_refused(options, message):
 def test_mergers_too_close_to_a_date_to_compute_with_are_pointed_out():
     sample = cf.Sample.dated({3: {"00": 2, "11": 1}, 0: {"01": 2}})
     model = cf.Model("kingman", "infinite-sites:theta=1", "exponential:growth=50", timescale=1)
-    result = sampled(sample, model, ["theta"])
+    with pytest.raises(cf.CoalframeError, match="cannot tell the times of mergers apart"):
+        sampled(sample, model, ["theta"])
+    result = sampled(sample, model, ["theta", "growth"], bounds={"growth": (49, 51)})
     assert not result.reliable
     assert any("too close to the oldest date" in warning for warning in result.warnings)
 

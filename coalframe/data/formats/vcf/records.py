@@ -11,6 +11,7 @@ import numpy as np
 
 from coalframe.core.arrays import Array
 from coalframe.core.errors import CoalframeError
+from coalframe.core.notices import Notice
 from coalframe.data.formats.vcf.calls import ABSENT, FAILED, Calls, Fields
 from coalframe.data.formats.vcf.genome import UNCALLED, UNSURE, Block, Genome, Shadow, Table
 from coalframe.data.parsing import limits
@@ -247,7 +248,7 @@ def _enter_bases(variant: _Variant, calls: Calls, genome: Genome) -> list[str]:
 
 
 def _notes(genome: Genome, table: Table) -> list[str]:
-    notes = []
+    notes: list[str] = []
     if table.hidden:
         notes.append(
             f"Took {several(table.hidden, 'call')} of REF for missing, since the sample carries a "
@@ -261,8 +262,9 @@ def _notes(genome: Genome, table: Table) -> list[str]:
         )
     places = [*genome.bases, *genome.blocks]
     if len(chromosomes := dict.fromkeys(place[0] for place in places)) > 1:
-        notes.append(
+        warning = (
             f"The records lie on {len(chromosomes):,} chromosomes ({listing(chromosomes)}), "
             "which were joined as if they never recombined."
         )
+        notes.append(Notice("several-contigs", warning))
     return notes

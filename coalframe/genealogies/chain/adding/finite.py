@@ -13,8 +13,8 @@ from typing import NamedTuple
 from coalframe.compiling.jit import inline, inner, signed
 from coalframe.compiling.random import uniform
 from coalframe.core.arrays import Array, Floats, Ints
-from coalframe.genealogies.chain.moves import matrix, redraw
-from coalframe.genealogies.chain.moves.pruning import (
+from coalframe.genealogies.chain.moves.finite import matrix, redraw
+from coalframe.genealogies.chain.moves.finite.pruning import (
     BASES,
     SPARE_SPANS,
     list_edges,

@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 
 from coalframe.core.arrays import Array, Floats, Ints
-from coalframe.core.component import check_integer
+from coalframe.core.components.component import check_integer
 from coalframe.core.errors import CoalframeError
 from coalframe.core.results import EQUAL_CONTENT
 from coalframe.genealogies.genealogy import Genealogy

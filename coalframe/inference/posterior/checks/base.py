@@ -10,8 +10,8 @@ import attrs
 import numpy as np
 
 from coalframe.core.arrays import Floats
-from coalframe.core.component import Component
-from coalframe.core.registry import blaming
+from coalframe.core.components.component import Component
+from coalframe.core.components.registry import blaming
 from coalframe.inference.posterior.checks.polymorphism import Polymorphism
 
 

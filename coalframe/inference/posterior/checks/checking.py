@@ -15,11 +15,11 @@ import attrs
 import numpy as np
 
 from coalframe.core.arrays import Floats
-from coalframe.core.component import check_integer
+from coalframe.core.components.component import check_integer
+from coalframe.core.components.registry import blaming, registry, resolve
 from coalframe.core.errors import CoalframeError
 from coalframe.core.notices import Notice
 from coalframe.core.provenance import Provenance
-from coalframe.core.registry import blaming, registry, resolve
 from coalframe.core.run import choose_seed
 from coalframe.data.parsing.records import UNKNOWN
 from coalframe.inference.posterior.checks.base import Check, scored, tied, words

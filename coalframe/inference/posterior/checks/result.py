@@ -9,8 +9,8 @@ import attrs
 
 from coalframe.core import display as text
 from coalframe.core.arrays import Floats
+from coalframe.core.components.registry import registry
 from coalframe.core.provenance import Provenance
-from coalframe.core.registry import registry
 from coalframe.core.results import EQUAL_CONTENT, Record, Result
 from coalframe.inference.posterior.checks import base
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from coalframe.core.arrays import Floats
-from coalframe.core.registry import class_of
+from coalframe.core.components.registry import class_of
 from coalframe.inference.posterior.checks.base import Check
 from coalframe.inference.posterior.checks.polymorphism import Polymorphism
 

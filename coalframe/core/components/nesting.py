@@ -8,11 +8,11 @@ from typing import Any, NamedTuple, TypeVar
 import attrs
 import numpy as np
 
-from coalframe.core.component import HOLDS, TAKES, Component, Parameter, marked_numbers
+from coalframe.core.components.component import HOLDS, TAKES, Component, Parameter, marked_numbers
+from coalframe.core.components.registry import registry, resolve
+from coalframe.core.components.specs import format_spec, parse_spec
+from coalframe.core.components.vectors import VECTOR, JointPrior, elements
 from coalframe.core.errors import CoalframeError
-from coalframe.core.registry import registry, resolve
-from coalframe.core.specs import format_spec, parse_spec
-from coalframe.core.vectors import VECTOR, JointPrior, elements
 
 C = TypeVar("C", bound=Component)
 

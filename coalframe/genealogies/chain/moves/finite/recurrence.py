@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from coalframe.compiling.jit import inline, inner
 from coalframe.core.arrays import Array, Floats, Ints
-from coalframe.genealogies.chain.moves import matrix, mutating_spr, redraw
+from coalframe.genealogies.chain.moves.finite import matrix, mutating_spr, redraw
 from coalframe.genealogies.chain.state.chain import (
     COLLAPSED,
     CONSTANT,

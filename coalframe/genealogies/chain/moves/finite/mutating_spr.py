@@ -13,7 +13,8 @@ import math
 
 from coalframe.compiling.jit import inline, inner, signed
 from coalframe.compiling.random import below, exponential, uniform
-from coalframe.genealogies.chain.moves import forks, nearby, places, unknown
+from coalframe.genealogies.chain.moves import nearby, places
+from coalframe.genealogies.chain.moves.finite import forks, unknown
 from coalframe.genealogies.chain.moves.nearby import DISTANCE, GAP, WIDER
 from coalframe.genealogies.chain.state.chain import ACCEPTED, EFFORT, MUTATING_SPR, Chain
 from coalframe.genealogies.chain.state.paths import choose

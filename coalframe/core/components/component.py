@@ -12,8 +12,8 @@ import attrs
 import numpy as np
 
 from coalframe.core.arrays import Floats
+from coalframe.core.components.specs import format_spec
 from coalframe.core.errors import CoalframeError
-from coalframe.core.specs import format_spec
 
 # Keys in the metadata of a field: its `Parameter`; the interface of the components that it holds;
 # and what it takes, in words.

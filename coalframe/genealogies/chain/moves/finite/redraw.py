@@ -13,7 +13,7 @@ from coalframe.compiling.jit import inline, inner, signed
 from coalframe.compiling.random import below, binomial, uniform
 from coalframe.core.arrays import Floats
 from coalframe.genealogies.chain.moves import rescale
-from coalframe.genealogies.chain.moves.pruning import descend, list_edges, prune
+from coalframe.genealogies.chain.moves.finite.pruning import descend, list_edges, prune
 from coalframe.genealogies.chain.moves.steps import adapt, propose
 from coalframe.genealogies.chain.state.chain import (
     ACCEPTED,

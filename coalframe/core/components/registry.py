@@ -15,9 +15,9 @@ from typing import Any, NamedTuple, TypeVar, cast
 import attrs
 import pluggy
 
-from coalframe.core.component import HOLDS, Component
+from coalframe.core.components.component import HOLDS, Component
+from coalframe.core.components.specs import parse_spec
 from coalframe.core.errors import CoalframeError
-from coalframe.core.specs import parse_spec
 
 GROUP = "coalframe"
 KINDS = (

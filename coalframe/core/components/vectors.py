@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import attrs
 
 from coalframe.core.arrays import Floats
-from coalframe.core.component import Parameter, checked_field, declare
+from coalframe.core.components.component import Parameter, checked_field, declare
 from coalframe.core.errors import CoalframeError
 
 VECTOR = "coalframe.vector"  # the key of a `Vector` in the metadata of a field

@@ -12,7 +12,7 @@ import math
 
 from coalframe.compiling.jit import inline, inner, signed
 from coalframe.core.arrays import Floats
-from coalframe.genealogies.chain.moves import unknown
+from coalframe.genealogies.chain.moves.finite import unknown
 from coalframe.genealogies.chain.state.chain import EFFORT, MUTATING_SPR, Chain
 from coalframe.genealogies.chain.state.paths import choose
 from coalframe.genealogies.chain.state.sites import COLUMNS

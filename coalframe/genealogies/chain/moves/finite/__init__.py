@@ -1,0 +1,1 @@
+"""The moves that only finite sites need, where a site may mutate more than once."""
