@@ -43,7 +43,8 @@ from coalframe.mutation.infinite import InfiniteSites
 from coalframe.mutation.nucleotide import GTR, HKY, JC69
 from coalframe.plots import plot
 from coalframe.proposals.base import Proposal
-from coalframe.report.reporting import Report, report
+from coalframe.report.reporting import report
+from coalframe.report.result import Report
 from coalframe.resamplers.base import Resampler
 
 BUILT_IN.append(builtin)

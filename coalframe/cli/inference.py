@@ -38,13 +38,14 @@ _mutation = click.option(
     help="Such as jc69, or jc69:theta=0.7. theta is the rate of one lineage: half of most "
     "programs' theta.",
 )
+bounds_option = click.option(
+    "--bounds",
+    multiple=True,
+    metavar="NAME=LOW:HIGH",
+    help="The range to search, such as alpha=1:2. Repeatable.",
+)
 _fit_options = options(
-    click.option(
-        "--bounds",
-        multiple=True,
-        metavar="NAME=LOW:HIGH",
-        help="The range to search, such as alpha=1:2. Repeatable.",
-    ),
+    bounds_option,
     click.option("--level", default=0.95, show_default=True, help="Coverage of the intervals."),
 )
 _estimator = click.option(
@@ -82,7 +83,7 @@ def _named(texts: Sequence[str], option: str, example: str) -> dict[str, str]:
     return found
 
 
-def _bounds(texts: Sequence[str]) -> dict[str, Any]:
+def parse_bounds(texts: Sequence[str]) -> dict[str, Any]:
     return {name: text.split(":") for name, text in _named(texts, "--bounds", "alpha=1:2").items()}
 
 
@@ -90,7 +91,7 @@ def problem_of(
     files: Sequence[str], given: dict[str, Any]
 ) -> tuple[dict[str, Any], list[Sample], Model, list[str]]:
     """The bounds, the samples, the model and what it lacks, taken out of a command's keywords."""
-    return _bounds(given.pop("bounds")), *_inputs(files, given)
+    return parse_bounds(given.pop("bounds")), *_inputs(files, given)
 
 
 def _axis(name: str, text: str) -> list[float]:
@@ -158,7 +159,7 @@ def surface(files: Sequence[str], **given: Any) -> None:
 @_shared
 def fit(files: Sequence[str], **given: Any) -> None:
     """Fit the parameters that have no value. Several files give a composite likelihood."""
-    outputs, bounds = Outputs.take(given, files), _bounds(given.pop("bounds"))
+    outputs, bounds = Outputs.take(given, files), parse_bounds(given.pop("bounds"))
     samples, model, free = _inputs(files, given)
     if not free_names(model, free):
         raise CoalframeError(
@@ -202,7 +203,7 @@ def fit(files: Sequence[str], **given: Any) -> None:
 def compare(files: Sequence[str], **given: Any) -> None:
     """Fit several coalescents, and test each against the first."""
     outputs, reading = Outputs.take(given, files), given.pop("reading")
-    bounds = _bounds(given.pop("bounds"))
+    bounds = parse_bounds(given.pop("bounds"))
     samples = [read(file, **reading) for file in files]
     with running(given) as keywords:
         result = comparing.compare(samples, bounds=bounds, **keywords)

@@ -9,11 +9,15 @@ import click
 from click.core import ParameterSource
 
 from coalframe.cli import common
+from coalframe.cli.inference import bounds_option, parse_bounds
+from coalframe.cli.posterior import Exports, export_options
 from coalframe.cli.reading import reading_options
-from coalframe.cli.running import running
+from coalframe.cli.running import check_targets, running
 from coalframe.core.run import Progress
+from coalframe.inference.partial import FREE
+from coalframe.plots import check_plot
 from coalframe.report import reporting
-from coalframe.report.analysis import BUDGET, TARGET_SE
+from coalframe.report.plan import BUDGET, TARGET_SE
 from coalframe.report.reading import EXAMPLE
 
 
@@ -33,7 +37,15 @@ from coalframe.report.reading import EXAMPLE
     metavar="SPEC",
     help="Fit this one too, besides kingman and beta. Repeatable.",
 )
+@click.option(
+    "--demography",
+    default="skyline",
+    show_default=True,
+    metavar="SPEC",
+    help="A skyline of your own, or another size history to try besides it.",
+)
 @common.setting_options
+@bounds_option
 @click.option(
     "--bootstrap",
     default=0,
@@ -60,26 +72,47 @@ from coalframe.report.reading import EXAMPLE
     is_flag=True,
     help="Keep records that are named like an ancestor or a reference, and conflicting SNPs.",
 )
+@common.json_option
+@click.option("--csv", metavar="FILE", help="Write the finding as a row of a table.")
+@click.option("--plot", metavar="FILE", help="Draw the size through time, as .png, .pdf or .svg.")
+@export_options
 @reading_options
 def report(
     file: str | None, example: bool, output: str, reading: dict[str, Any], **given: Any
 ) -> None:
     """Ask whether FILE shows multiple mergers or growth, and write the answer as one page.
 
-    After an interruption, the same command resumes.
+    Errors are estimated unless they are given. After an interruption, the same command resumes.
     """
     if example == (file is not None):
         raise click.UsageError("Give either FILE or --example.")
     source = click.get_current_context().get_parameter_source
     named = {k: v for k, v in reading.items() if source(f"reading_{k}") != ParameterSource.DEFAULT}
+    exports, (as_json, csv, plot) = Exports.take(given), map(given.pop, ("as_json", "csv", "plot"))
+    files = [path for path in (csv, plot, *exports) if path is not None]
+    check_targets([output, *files], [path for path in (file, reading["dates"]) if path])
+    check_plot(plot)
+    given["bounds"] = parse_bounds(given["bounds"])
+    given["errors"] = FREE if given["errors"] is None else given["errors"]
     with running(given) as keywords:
         keywords["progress"] = keywords["progress"] or _steps()
         found = reporting.report(EXAMPLE if example else file, output, **keywords, **named)
-    click.echo(textwrap.fill(found.finding, 100))
+    if as_json:
+        common.print_json(found.to_dict())
+    else:
+        click.echo(textwrap.fill(found.finding, 100))
     common.warn(found.warnings)
     for note in found.notes:
         click.echo(f"Note: {note}", err=True)
     click.echo(f"The page is {click.format_filename(output)}", err=True)
+    if csv is not None:
+        found.to_csv(csv)
+    if found.posterior is not None:
+        exports.write(found.posterior)
+        if plot is not None:
+            found.plot(plot)
+    elif unwritten := [path for path in files if path is not csv]:
+        common.warn([f"There is no finding, so nothing was written to {', '.join(unwritten)}."])
 
 
 def _steps() -> Progress:

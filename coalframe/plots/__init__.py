@@ -41,10 +41,14 @@ def plot(result: Result, path: PathLike | None = None, *, title: str | None = No
     check_plot(path)
     from coalframe.plots.figures import draw
 
-    figure = draw(result, title)
+    return saved(draw(result, title), path)
+
+
+def saved(figure: Figure, path: PathLike | None, dpi: int = 120) -> Figure:
+    """The figure, after it has been written to any ``path`` that `check_plot` accepts."""
     if path is not None:
         content = io.BytesIO()
-        figure.savefig(content, format=as_path(path).suffix[1:].lower(), dpi=120)
+        figure.savefig(content, format=as_path(path).suffix[1:].lower(), dpi=dpi)
         write_whole(path, content.getvalue())
     return figure
 

@@ -97,7 +97,7 @@ def size_curve(axes: Axes, history: SizeHistory, label: str = "", colour: str = 
     band = f"{100 * history.level:g}% band"
     axes.plot(history.times, history.median, color=colour, label=label or f"median and {band}")
     axes.fill_between(history.times, history.low, history.high, color=colour, alpha=0.2, lw=0)
-    present = "the latest sample" if history.latest_date is None else f"{history.latest_date:.1f}"
+    present = "sampling" if history.latest_date is None else f"{history.latest_date:.1f}"
     unit = "expected mutations" if history.time_unit == "mutations" else history.time_unit
     axes.set(xlabel=f"{unit} before {present}", ylabel=symbol(history.size_unit), yscale="log")
     axes.set_xlim(0, history.times[-1])

@@ -1,138 +1,145 @@
-"""The work behind a page: four fits or more, and then the genealogy under the one that is named."""
+"""The work behind a page: a posterior under each alternative to multiple mergers, and checks."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from pathlib import Path
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import Any
 
 from coalframe.core.notices import Notice, notices
-from coalframe.core.results import plain
-from coalframe.core.version import __version__
-from coalframe.inference import composite
-from coalframe.inference.chain.estimator import MarkovChain
-from coalframe.inference.compare.comparing import compare
-from coalframe.inference.partial import partial_model
+from coalframe.core.results import Record
+from coalframe.core.run import choose_seed
+from coalframe.inference.posterior.chains import LEAST_SIZE
 from coalframe.inference.posterior.checks.result import Predictive
+from coalframe.inference.posterior.history import SizeHistory
 from coalframe.inference.posterior.result import Posterior
 from coalframe.inference.posterior.sampling import posterior
-from coalframe.inference.space import theta_name
-from coalframe.report.choice import Choice
-from coalframe.report.finding import Finding, finding, withheld
-from coalframe.report.reading import Data
+from coalframe.inference.space import search_space
+from coalframe.model.model import model_slots
+from coalframe.report.evidence import Leaning, Support, effective_size, support
+from coalframe.report.finding import Facts, Finding, finding, refused, withheld
+from coalframe.report.plan import Alternative, Plan
 from coalframe.report.resuming import Checkpoints
-from coalframe.report.standing import DEMOGRAPHIES, Standing
+from coalframe.report.standing import COALESCENTS, Standing
 
-# θ is searched up to so many times the segregating sites, if that is above its usual range: fast
-# growth leaves a short tree, which needs a high θ.
-_THETA_ROOM = 10
-# Looser than the chain's own, as the page rounds its figures. The cost of a likelihood ratio goes
-# as 1 / its error².
-TARGET_SE, _EFFECTIVE_SIZE = 0.2, 200
-BUDGET = MarkovChain().budget
+# A run on which the finding does not rest gets so many times the effort of the first, at most.
+_SIDE_EFFORT, _LEAST_EFFORT = 1.5, 2.0
 
 
-def chain(target_se: float, budget: float) -> MarkovChain:
-    """The estimator. A page needs only likelihood ratios."""
-    return MarkovChain(_EFFECTIVE_SIZE, target_se, budget, absolute_budget=0)
+class Analysis:
+    """Runs the ``plan``. ``running`` holds the workers, the executor and the progress.
 
+    ``supports`` has None for an alternative whose chains did not converge. ``histories`` are those
+    with and without multiple mergers. There are ``checks`` only if there is a finding, and a
+    ``standing`` only if a bootstrap or further coalescents were asked for.
+    """
 
-class Plan(NamedTuple):
-    """All that decides the results. ``mutation`` is that of the ``choice``, or the user's own."""
-
-    data: Data
-    choice: Choice
-    mutation: Any
-    coalescents: Sequence[Any]
-    timescale: float | None
-    bootstrap: int
-    estimator: MarkovChain
-    seed: int | None
-
-    def checkpoints(self, output: Path | None) -> Checkpoints:
-        """A bootstrap may grow between two attempts, so its size is not among the inputs."""
-        built = [
-            partial_model(c, self.mutation, timescale=self.timescale) for c in self.coalescents
-        ]
-        models, free = zip(*built, strict=True)
-        inputs = composite.identity("report", (self.data.sample,), models, self.estimator)
-        return Checkpoints(output, plain([inputs, free, self.seed, __version__]))
-
-
-class Analysis(NamedTuple):
-    """There is no ``posterior`` unless the fits converged, and no ``checks`` unless it did too."""
-
-    plan: Plan
-    standing: Standing
-    posterior: Posterior | None
-    checks: Predictive | None
-    finding: Finding
-
-    @property
-    def seed(self) -> int:
-        return self.standing.comparison.provenance.seed
-
-    @property
-    def converged(self) -> bool:
-        return self.checks is not None
+    def __init__(self, plan: Plan, checkpoints: Checkpoints, running: Mapping[str, Any]) -> None:
+        self.plan, self._checkpoints, self._running = plan, checkpoints, running
+        self.alternatives = plan.alternatives()
+        self.runs: dict[str, Posterior] = {}
+        self.supports: dict[str, Support | None] = {}
+        self.histories: dict[str, SizeHistory] = {}
+        self.posterior: Posterior | None = None
+        self.checks: Predictive | None = None
+        self.standing: Standing | None = None
+        self.title = ""  # of the model that the finding names
+        self._cautions = (*plan.data.cautions, *plan.choice.cautions)
+        self.finding = self._find()
+        self.plan = self.plan._replace(seed=choose_seed(self.plan.seed))
 
     @property
     def notes(self) -> tuple[str, ...]:
         """What was dropped or assumed in reading the data, and in coding them for the model."""
-        data, model = self.plan.data, self.standing.entries[0].fit.model
-        coding = model.mutation.encode(data.sample).notes
+        data, model = self.plan.data, self.plan.model("kingman", self.alternatives[0])[0]
         decisions = (Notice("reading", decision) for decision in data.decisions)
+        coding = model.mutation.encode(data.sample).notes
         return notices([*decisions, *data.description.notes, *coding])
 
+    def records(self) -> tuple[Record, ...]:
+        """The evidence under each alternative, as plain values. There is none without a finding."""
+        records = []
+        for under in self.alternatives if self.checks else ():
+            record: Record = {"alternative": under.title, "deciding": under.deciding}
+            if evidence := self.supports[under.title]:
+                low, high = evidence.interval
+                record |= {"alpha": evidence.alpha, "alpha_low": low, "alpha_high": high}
+                record |= {name: getattr(evidence, name) for name in ("fall", "error", "at_least")}
+            records.append(record)
+        return tuple(records)
 
-def analyse(plan: Plan, checkpoints: Checkpoints, running: Mapping[str, Any]) -> Analysis:
-    """``running`` holds the workers, the executor and the progress."""
-    sample, bounds, budget = plan.data.sample, _bounds(plan), plan.estimator.budget
-    comparison = compare(
-        sample,
-        plan.coalescents,
-        plan.mutation,
-        plan.estimator,
-        demography=DEMOGRAPHIES,
-        timescale=plan.timescale,
-        bootstrap=plan.bootstrap,
-        bounds=bounds,
-        seed=plan.seed,
-        checkpoint=checkpoints.path("models"),
-        **running,
-    )
-    standing, cautions = Standing(comparison), (*plan.data.cautions, *plan.choice.cautions)
-    if not standing.converged:
-        failed = [entry.title for entry in standing.entries if not entry.fit.reliable]
-        failed = ["any model"] if len(failed) == len(standing.entries) else failed
-        return Analysis(plan, standing, None, None, withheld(failed, budget, cautions))
+    def _find(self) -> Finding:
+        plan, shown = self.plan, self.alternatives[-1]
+        if plan.data.obstacles:
+            return refused(plan.data.obstacles, self._cautions)
+        size, deciding = effective_size(plan.target_se), []
+        for under in [under for under in self.alternatives if under.deciding]:
+            merging, evidence = self._weigh(under, size, plan.budget)
+            if evidence is None:
+                return withheld(f"Beta with {under.title}", plan.budget, self._cautions)
+            if evidence.error > plan.target_se and (evidence.needed or evidence.is_close):
+                evidence = self._weigh(under, size, plan.budget, evidence.leaning)[1] or evidence
+            self.supports[under.title] = evidence
+            deciding.append(evidence)
+        weakest = min(deciding, key=lambda evidence: evidence.fall)
+        spare = min(max(_SIDE_EFFORT * merging.effort, _LEAST_EFFORT), plan.budget)
+        for under in [under for under in self.alternatives if not under.deciding]:
+            self._weigh(under, LEAST_SIZE, spare, weakest.leaning)
+        binary = self._draw("Kingman", shown, size // 2, spare if weakest.needed else plan.budget)
+        if not (binary.reliable or weakest.needed):
+            return withheld(f"Kingman with {shown.title}", plan.budget, self._cautions)
+        posteriors = {"with": merging, "without": binary}
+        self.histories = {key: p.size_history() for key, p in posteriors.items() if p.reliable}
 
-    fit, seed = standing.chosen.fit, comparison.provenance.seed
-    post = posterior(
-        sample,
-        fit.model,
-        list(fit.parameters),
-        bounds={name: ends for name, ends in bounds.items() if name in fit.parameters},
-        budget=budget,
-        seed=seed,
-        checkpoint=checkpoints.path("genealogy"),
-        **running,
-    )
-    if not post.reliable:
-        failed = ["the genealogy, on which the model checks rest"]
-        return Analysis(plan, standing, post, None, withheld(failed, budget, cautions))
-    running["progress"]("checking the model", 0, 1)
-    checks = post.predictive(seed=seed)
-    return Analysis(plan, standing, post, checks, finding(standing, checks, cautions))
+        constant = self.supports[self.alternatives[0].title]
+        facts = Facts(plan.data.sample.n, shown.title, weakest, constant, self.histories)
+        self.posterior = merging if facts.merging else binary
+        self.title = f"{'Beta' if facts.merging else 'Kingman'} with {shown.title}"
+        if plan.bootstrap or len(plan.coalescents) > len(COALESCENTS):
+            path = self._checkpoints.path("models")
+            self.standing = Standing(self.plan.comparison(checkpoint=path, **self._running))
+        self._running["progress"]("checking the model", 0, 1)
+        self.checks = self.posterior.predictive(seed=self.plan.seed)
+        # A wrong clock changes no evidence, but every date of the finding.
+        clock = [w for w in merging.warnings if w.code == "no-invariant-sites"]
+        return finding(facts, self.checks, [*self._cautions, *clock], self.standing)
 
+    def _weigh(
+        self, under: Alternative, size: int, budget: float, prior: Leaning | None = None
+    ) -> tuple[Posterior, Support | None]:
+        """The posterior under Beta, and its support for multiple mergers if it converged."""
+        model, _ = self.plan.model("beta", under)
+        (name,) = (name for name, s in model_slots(model).items() if s.path[0] == "coalescent")
+        drawn = self._draw("Beta", under, size, budget, {name: prior} if prior else {})
+        low = search_space(model, [name], self.plan.bounds_of([name])).axes[name].low
+        draws, effective = drawn.draws[name], drawn.effective_sizes[name]
+        self.supports[under.title] = (
+            support(draws, effective, low, prior) if drawn.reliable else None
+        )
+        return drawn, self.supports[under.title]
 
-def _bounds(plan: Plan) -> dict[str, tuple[float, float]]:
-    bounds: dict[str, tuple[float, float]] = {}
-    for coalescent in plan.coalescents:
-        model, free = partial_model(coalescent, plan.mutation)
-        if (name := theta_name(model)) not in free or (bounds and name not in bounds):
-            return {}  # θ is fixed, or a coalescent has a parameter of that name too
-        declared = model.ranges[name]
-        high = float(_THETA_ROOM * plan.data.description.segregating_sites)
-        bounds[name] = declared.search[0], min(max(declared.search[1], high), declared.high)
-    return bounds
+    def _draw(
+        self, coalescent: str, under: Alternative, size: int, budget: float, priors: Any = None
+    ) -> Posterior:
+        title = f"{coalescent} with {under.title}"
+        title += ", again" * (title in self.runs)
+        model, free = self.plan.model(coalescent.lower(), under)
+
+        def progress(label: str, done: int, total: int) -> None:
+            self._running["progress"](f"{title}: {label.partition(': ')[2] or label}", done, total)
+
+        self.runs[title] = posterior(
+            self.plan.data.sample,
+            model,
+            free,
+            bounds=self.plan.bounds_of(free),
+            priors=priors,
+            effective_size=size,
+            budget=budget,
+            genealogies=4 if priors else None,
+            seed=self.plan.seed,
+            checkpoint=self._checkpoints.path("abcdefghij"[len(self.runs)]),
+            **{**self._running, "progress": progress},
+        )
+        # Without a seed, the first run draws one, or takes that of its checkpoint.
+        self.plan = self.plan._replace(seed=self.runs[title].provenance.seed)
+        return self.runs[title]

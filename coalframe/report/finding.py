@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
+
+from scipy.special import ndtri
 
 from coalframe.core.notices import Notice
 from coalframe.inference.fit.result import interval_drop
 from coalframe.inference.posterior.checks.result import Predictive
-from coalframe.model.model import model_slots
-from coalframe.report.standing import Entry, Standing
-from coalframe.report.words import joined, number, symbol, within
+from coalframe.inference.posterior.history import SizeHistory
+from coalframe.report.evidence import CUT, LEVEL, Support
+from coalframe.report.standing import Standing
+from coalframe.report.words import joined, number, span, within
 
 # The falls in log-likelihood that end intervals of 99.9% and 99%.
 _GRADES = ((interval_drop(0.999), "Strong"), (interval_drop(0.99), "Moderate"), (0.0, "Weak"))
@@ -18,10 +21,11 @@ _HEADLINES = {
     "multiple mergers": "The data point to multiple mergers",
     "growth": "The data point to population growth",
     "both": "The data point to both multiple mergers and growth",
-    "cannot tell": "The data cannot tell multiple mergers from growth",
+    "cannot tell": "The data cannot tell multiple mergers from other causes",
     "neither": "The data show no sign of multiple mergers or growth",
 }
 _MERGERS = "many lineages can merge at once, as when a few parents leave most of the offspring"
+_INTERVAL = f"{100 * LEVEL:g}% interval"
 _SIGNIFICANT = 0.05
 
 
@@ -39,12 +43,49 @@ class Finding(NamedTuple):
         return f"{self.headline}. {self.sentences} How sure: {self.grade.lower()}. {self.grounds}"
 
 
-def withheld(failed: Sequence[str], budget: float, cautions: Sequence[str]) -> Finding:
-    """What stands for the finding when the ``failed`` steps did not converge."""
+class Facts(NamedTuple):
+    """What a finding rests on.
+
+    ``support`` is for multiple mergers when all that is ``allowed`` may stand in for them, and
+    ``constant`` is that at a constant size. The ``histories`` are "with" and "without" them.
+    """
+
+    n: int
+    allowed: str
+    support: Support
+    constant: Support | None
+    histories: Mapping[str, SizeHistory]
+
+    def chance(self, mergers: str = "with") -> float:
+        """The posterior probability that the population has grown."""
+        rise = self.histories[mergers].expansion if mergers in self.histories else None
+        return rise.chance if rise else 0.0
+
+    def growth(self, mergers: str = "with") -> float:
+        """That chance, as the fall in log-likelihood that a normal law would give it."""
+        return max(float(ndtri(self.chance(mergers))), 0) ** 2 / 2
+
+    @property
+    def verdict(self) -> str:
+        if self.growth() > CUT:
+            return "both" if self.support.needed else "growth"
+        if self.support.needed:
+            return "multiple mergers"
+        poor = self.growth("without") > CUT or (self.constant and self.constant.needed)
+        return "cannot tell" if poor else "neither"
+
+    @property
+    def merging(self) -> bool:
+        """Whether the finding's model has multiple mergers. It does if the data cannot tell."""
+        return self.verdict not in ("growth", "neither")
+
+
+def withheld(failed: str, budget: float, cautions: Sequence[str]) -> Finding:
+    """What stands for the finding when the chains for the ``failed`` model did not converge."""
     return Finding(
         "unknown",
         "No finding: the run did not converge",
-        f"The chains did not converge for {joined(failed)}, so nothing can be said yet about "
+        f"The chains did not converge for {failed}, so nothing can be said yet about "
         f"multiple mergers or growth. Run it again with more work allowed, as with --budget "
         f"{max(5 * budget, 60):g}. If that fails too, try one population or fewer sequences.",
         "Unknown",
@@ -53,167 +94,135 @@ def withheld(failed: Sequence[str], budget: float, cautions: Sequence[str]) -> F
     )
 
 
-def finding(standing: Standing, checks: Predictive, cautions: Sequence[str]) -> Finding:
+def refused(obstacles: Sequence[Notice], cautions: Sequence[str]) -> Finding:
+    """What stands for the finding when the sites cannot be taken to share one genealogy."""
+    remedy = "Use a stretch that does not recombine, such as a mitochondrial gene."
+    return Finding(
+        "unknown",
+        "No finding: the sites do not share one tree",
+        f"{obstacles[0].statement} {obstacles[0].advice or remedy}",
+        "Unknown",
+        "Forced onto one tree, such data look like growth or multiple mergers even when there is "
+        "neither, so no model was fitted.",
+        (*obstacles, *cautions),
+    )
+
+
+def finding(
+    facts: Facts, checks: Predictive, cautions: Sequence[str], standing: Standing | None = None
+) -> Finding:
     """``checks`` are of the model that the verdict names, and ``cautions`` are about the data."""
-    verdict, headline = standing.verdict, _HEADLINES[standing.verdict]
-    if verdict == "neither" and not any(_limits(standing)):
+    verdict, headline = facts.verdict, _HEADLINES[facts.verdict]
+    if verdict == "neither" and facts.support.open:
         headline = "The data say too little to show multiple mergers or growth"
-    doubts = (Notice("not-borne-out", words) for words in _not_borne_out(standing))
-    cautions = [*cautions, *_cut_short(standing), *doubts]
+    doubts = _not_borne_out(verdict, standing) if standing and standing.replicates else ()
+    cautions = [*cautions, *(Notice("not-borne-out", words) for words in doubts)]
     if checks.flagged:
         headline += ", but the model fits poorly"
         misfit = f"{checks.answer} Something that it leaves out may be at work."
         cautions.insert(0, Notice("poor-fit", misfit))
-    grade, grounds = _sureness(standing)
-    if cautions and verdict in ("multiple mergers", "growth", "both"):
-        grade = "Tentative"
-    sentences = " ".join(_sentences(standing))
+    falls = {"multiple mergers": facts.support.fall, "growth": facts.growth()}
+    falls["both"], grade = min(falls.values()), "Undecided"
+    if verdict in falls:
+        grade = next(word for least, word in _GRADES if falls[verdict] >= least)
+        grade = "Tentative" if cautions else grade
+    sentences, grounds = " ".join(_sentences(facts)), " ".join(_grounds(facts, standing))
     return Finding(verdict, headline, sentences, grade, grounds, tuple(cautions))
 
 
-def _estimates(entry: Entry, *sides: str) -> str:
-    return joined(
-        f"{'the growth rate' if side == 'demography' else symbol(name)} is {_estimate(entry, name)}"
-        for side in sides
-        for name in entry.free(side)
+def alpha_interval(support: Support) -> str:
+    """The end of the range searched is no finding, so it is not given as one."""
+    low, high = (f"{end:.2f}" for end in support.interval)
+    return f"up to {high}" if support.open else f"{low} to {high}"
+
+
+def fall(support: Support) -> str:
+    return f"more than {support.fall:.1f}" if support.at_least else f"{support.fall:.1f}"
+
+
+def _chance(value: float) -> str:
+    return "over 0.999" if value > 0.999 else f"{value:.{3 if value > 0.95 else 2}f}"
+
+
+def _expansion(facts: Facts) -> str:
+    history = facts.histories["with" if facts.merging else "without"]
+    history = history if history.expansion else facts.histories["with"]
+    rise = history.expansion
+    assert rise
+    unit = "years ago" if history.time_unit == "years" else "mutations back along a lineage"
+    return (
+        f"Its size rose about {number(rise.factor, 2)}-fold ({_INTERVAL} "
+        f"{' to '.join(number(end, 2) for end in rise.factor_interval)}), around "
+        f"{within(rise.time, rise.time_interval)} {unit} ({span(rise.time_interval)})."
     )
 
 
-def _estimate(entry: Entry, name: str) -> str:
-    """The ends of the range searched are no finding, so they are not given as one."""
-    value, ends = entry.fit.parameters[name], entry.fit.intervals[name]
-    low, high = (within(end, ends) for end in ends)
-    below, above = entry.is_cut(name)
-    if below and above:
-        return "not bounded by the data"
-    beyond = " or less" * (below and value == ends[0]) + " or more" * (above and value == ends[1])
-    interval = f"up to {high}" if below else f"from {low} up" if above else f"{low} to {high}"
-    return f"{within(value, ends)}{beyond} ({100 * entry.fit.level:g}% interval {interval})"
-
-
-def _under(entry: Entry, *sides: str) -> str:
-    if not (estimates := _estimates(entry, *sides)):
-        return f"The best fit is by {entry.title}."
-    scale = ", where α = 2 would mean no multiple mergers" * (entry.coalescent == "Beta")
-    return f"Under {entry.title}, {estimates}{scale}."
-
-
-def _limits(standing: Standing) -> Iterator[str | None]:
-    """The lowest α and the fastest growth that the data allow, if they set a limit."""
-    both = standing.four[-1]
-    for end, side in enumerate(("coalescent", "demography")):
-        (name,) = both.free(side)
-        ends = both.fit.intervals[name]
-        yield None if both.is_cut(name)[end] else within(ends[end], ends)
-
-
-def _sentences(standing: Standing) -> Iterator[str]:
-    """What the data do not ask for is left open, within the limits of the model that has both."""
-    chosen, growing = standing.chosen, standing.four[2]
-    sample = f"These {chosen.fit.provenance.n:,} sequences"
-    lowest, fastest = _limits(standing)
-    alphas = f"α down to {lowest}" if lowest else "any α in the range searched"
-    rates = f"a growth rate up to {fastest}" if fastest else "any growth rate in the range searched"
-    match standing.verdict:
+def _sentences(facts: Facts) -> list[str]:
+    """What the data do not ask for is left open, with the limit that they set on it."""
+    sample, support = f"These {facts.n:,} sequences", facts.support
+    standard = "the standard model, Kingman's coalescent at a constant size"
+    alpha = (
+        f"Under the Beta coalescent, α is {support.alpha:.2f} ({_INTERVAL} "
+        f"{alpha_interval(support)}), where α = 2 would mean no multiple mergers."
+    )
+    limit = (
+        "any α in the range searched" if support.open else f"α down to {support.interval[0]:.2f}"
+    )
+    no_mergers = (
+        "Multiple mergers are not needed, but neither are they ruled out: the data allow the Beta "
+        f"coalescent with {limit}, where α = 2 means none."
+    )
+    no_growth = (
+        f"Whether the population has grown is left open: the chance is {facts.chance():.2f}."
+    )
+    mergers = f"{sample} fit better if {_MERGERS}, even allowing for {facts.allowed}."
+    match facts.verdict:
         case "multiple mergers":
-            yield f"{sample} fit better if {_MERGERS}, and growth alone does not explain them."
-            yield _under(chosen, "coalescent")
-            yield f"Whether the population has also grown is left open: the data allow {rates}."
-        case "growth":
-            yield (
-                f"{sample} fit better if the population has grown, and multiple mergers alone do "
-                "not explain them."
-            )
-            yield _under(chosen, "demography")
-            yield (
-                "Whether there are multiple mergers too is left open: α = 2 means none, and the "
-                f"data allow {alphas}."
-            )
+            return [mergers, alpha, no_growth]
         case "both":
-            yield f"{sample} fit better if the population has grown, and if {_MERGERS}."
-            yield "Neither is enough without the other."
-            yield _under(chosen, "coalescent", "demography")
+            return [mergers, alpha, _expansion(facts).replace("Its", "The population's", 1)]
+        case "growth":
+            grown = (
+                f"{sample} come from a population that has grown, with or without multiple mergers."
+            )
+            return [grown, _expansion(facts), no_mergers]
         case "cannot tell":
-            yield (
-                f"{sample} fit poorly under the standard model, Kingman's coalescent at a constant "
-                "size, and either multiple mergers or growth would explain that."
-            )
-            merging = standing.best(True, False)
-            size = _estimates(merging, "coalescent") or f"{merging.coalescent} fits"
-            yield f"With multiple mergers alone, {size}."
-            yield f"With growth alone, {_estimates(growing, 'demography')}."
-        case _:
-            yield (
-                f"{sample} fit about as well under the standard model, Kingman's coalescent at a "
-                "constant size, as under any other that was tried."
-            )
-            yield (
-                f"That does not prove it right: the data also allow {alphas}, where 2 means no "
-                f"multiple mergers, or {rates}."
-            )
+            poor = f"{sample} fit poorly under {standard}, but {facts.allowed} can explain that."
+            return [poor, no_mergers, no_growth]
+    return [f"{sample} give no reason to doubt {standard}.", no_mergers, no_growth]
 
 
-def _sureness(standing: Standing) -> tuple[str, str]:
-    mergers, growth = standing.without_mergers, standing.without_growth
-    either, verdict = standing.without_either, standing.verdict
-    grounds = (
-        f"Without multiple mergers the best log-likelihood falls by {mergers:.1f}, without growth "
-        f"by {growth:.1f}, and without either by {either:.1f}. By a rule of thumb, a fall of more "
-        f"than {standing.cut:.2f} counts."
+def _grounds(facts: Facts, standing: Standing | None) -> Iterator[str]:
+    yield (
+        f"Without multiple mergers the log-likelihood falls by {fall(facts.support)}, and by a "
+        f"rule of thumb more than {CUT:.2f} counts. With them allowed, the posterior probability of "
+        f"growth is {_chance(facts.chance())}, and more than {(1 + LEVEL) / 2:g} counts."
     )
-    if standing.is_close:
-        falls = {"multiple mergers": mergers, "growth": growth, "either": either}
-        nearest = min(falls, key=lambda name: abs(falls[name] - standing.cut))
-        grounds += (
-            f" The fall without {nearest} is within Monte Carlo error of that, so another seed may "
-            "judge it otherwise; a smaller --target-se steadies it."
+    if facts.support.is_close:
+        yield (
+            "The fall is within Monte Carlo error of its threshold, so another seed may judge it "
+            "otherwise; a smaller --target-se steadies it."
         )
-    chosen = standing.chosen
-    if not standing.replicates:
-        grounds += " No bootstrap was run, so there is no p-value."
-    elif chosen.test and chosen.p_value is not None:
-        grounds += (
-            f" A bootstrap of {standing.replicates:,} gives p = {number(chosen.p_value, 2)} for "
-            f"{chosen.title} against Kingman at a constant size."
-        )
-    deciding = {"multiple mergers": mergers, "growth": growth, "both": min(mergers, growth)}
-    if verdict not in deciding:
-        return "Undecided", grounds
-    return next(word for least, word in _GRADES if deciding[verdict] >= least), grounds
-
-
-def _cut_short(standing: Standing) -> Iterator[str]:
-    """A rival that ran into an end of its range might have done better beyond it."""
-    stopped: dict[str, float] = {}
-    for entry in standing.entries:
-        fit, slots = entry.fit, model_slots(entry.fit.model)
-        for name in fit.boundary:
-            matters = slots[name].path[0] != "mutation" or slots[name].path[-1] == "theta"
-            value = fit.parameters[name]
-            if matters and entry.is_cut(name)[value == fit.searched[name].high]:
-                stopped[name] = value
-    if stopped:
-        ends = joined(f"{symbol(name)} = {value:,g}" for name, value in stopped.items())
-        yield Notice(
-            "bound-matters",
-            f"A fit stopped where the range searched ends, at {ends}, so that model might fit "
-            "better than it seems to.",
+    if standing is None or not standing.replicates:
+        yield "No bootstrap was run, so there is no p-value."
+    elif (tested := standing.named(facts.verdict)).p_value is not None:
+        yield (
+            f"A bootstrap of {standing.replicates:,} gives p = {number(tested.p_value, 2)} for "
+            f"{tested.title} against Kingman at a constant size."
         )
 
 
-def _not_borne_out(standing: Standing) -> Iterator[str]:
-    chosen = standing.chosen
-    if not standing.replicates:
-        return
-    if chosen.test is None:  # the finding names the null
+def _not_borne_out(verdict: str, standing: Standing) -> Iterator[str]:
+    tested = standing.named(verdict)
+    if tested.test is None:  # the finding names the null
         if better := [e.title for e in standing.ordered if (e.p_value or 1) <= _SIGNIFICANT]:
             yield (
                 f"The bootstrap does reject Kingman at a constant size at p = {_SIGNIFICANT}, "
                 f"against {joined(better)}. That does not allow for the number of tests."
             )
-    elif chosen.p_value is None:
+    elif tested.p_value is None:
         yield "Too many fits of the bootstrap failed or did not converge, so it gives no p-value."
     elif 1 / (1 + standing.replicates) > _SIGNIFICANT:
         yield f"With {standing.replicates} replicates, no p-value can be as low as {_SIGNIFICANT}."
-    elif chosen.p_value > _SIGNIFICANT:
+    elif tested.p_value > _SIGNIFICANT:
         yield f"The bootstrap does not reject Kingman at a constant size at p = {_SIGNIFICANT}."

@@ -16,6 +16,7 @@ from coalframe.data.parsing.messages import listing, quote, several
 from coalframe.data.parsing.titles import is_reference_name
 from coalframe.data.reader import read
 from coalframe.data.sample import Sample
+from coalframe.data.sites.recombination import several_trees
 from coalframe.data.summary import Description, describe
 from coalframe.report.choice import worth_dropping
 
@@ -45,6 +46,12 @@ class Data(NamedTuple):
     description: Description
     decisions: tuple[str, ...]
     cautions: tuple[str, ...]
+
+    @property
+    def obstacles(self) -> list[Notice]:
+        """The notes that rule a finding out, as the sites cannot be taken to share one tree."""
+        notes = notices(self.description.notes)
+        return [*several_trees(notes), *(note for note in notes if note.code == "many-conflicts")]
 
 
 def given_options(reading: Mapping[str, Any]) -> dict[str, Any]:

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import html
+import functools
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any
-
-import attrs
 
 from coalframe.coalescents.base import Coalescent
 from coalframe.core.components.component import check_integer
@@ -16,16 +14,17 @@ from coalframe.core.errors import CoalframeError
 from coalframe.core.files import PathLike, as_path, check_writable, write_whole
 from coalframe.core.run import Progress
 from coalframe.data.parsing.messages import printable
-from coalframe.data.sample import Sample
-from coalframe.inference.compare.result import Comparison
-from coalframe.inference.partial import partial_model
-from coalframe.inference.posterior.result import Posterior
+from coalframe.demography.base import Demography
+from coalframe.inference.chain.estimator import MarkovChain
+from coalframe.inference.partial import FREE, partial_model
 from coalframe.inference.running.runner import Runner
 from coalframe.mutation.base import MutationModel
-from coalframe.report.analysis import BUDGET, TARGET_SE, Plan, analyse, chain
+from coalframe.report.analysis import Analysis
 from coalframe.report.choice import Choice, choose_mutation
 from coalframe.report.page.command import repeating
+from coalframe.report.plan import BUDGET, TARGET_SE, Plan
 from coalframe.report.reading import given_options, prepare
+from coalframe.report.result import Report
 from coalframe.report.standing import COALESCENTS
 
 _KEPT = (
@@ -34,43 +33,18 @@ _KEPT = (
 )
 
 
-@attrs.frozen
-class Report:
-    """The page as ``html``, and what it rests on.
-
-    ``finding`` is its opening in plain text, and ``warnings`` are the cautions that temper that.
-    ``verdict`` is the gist, as in `Comparison`. If a chain did not converge, it is "unknown" and
-    ``reliable`` is false. ``sample`` is the data as they were analysed, and ``notes`` say what was
-    dropped or assumed in reading them. ``posterior`` is under the model that the finding names,
-    and is None if the fits did not converge.
-    """
-
-    verdict: str
-    finding: str
-    reliable: bool
-    warnings: tuple[str, ...]
-    notes: tuple[str, ...]
-    sample: Sample = attrs.field(repr=False)
-    comparison: Comparison = attrs.field(repr=False)
-    posterior: Posterior | None = attrs.field(repr=False)
-    html: str = attrs.field(repr=False)
-
-    def __str__(self) -> str:
-        notes = (f"Note: {words}" for words in self.notes)
-        return "\n".join([self.finding, *(f"Warning: {words}" for words in self.warnings), *notes])
-
-    def _repr_html_(self) -> str:
-        size = "width: 100%; height: 50em; border: 0"
-        return f'<iframe sandbox style="{size}" srcdoc="{html.escape(self.html)}"></iframe>'
-
-
 def report(
     source: Any,
     output: PathLike | None = None,
     *,
     mutation: MutationModel | type[MutationModel] | str | None = None,
     coalescents: Sequence[Coalescent | type[Coalescent] | str] = (),
+    demography: Demography | str = "skyline",
+    errors: float | str | None = FREE,
     timescale: float | None = None,
+    clock_rate: float | str | None = None,
+    generation_time: float | None = None,
+    bounds: Mapping[str, Sequence[float]] | None = None,
     bootstrap: int = 0,
     target_se: float = TARGET_SE,
     budget: float = BUDGET,
@@ -83,23 +57,53 @@ def report(
 ) -> Report:
     """Ask whether the data show multiple mergers or growth, and write the answer as one page.
 
-    ``source`` is a `Sample`, or whatever `read` takes, with its keywords. Unless ``as_read``, a
-    record that is named like an ancestor or a reference leaves the sample, and a few conflicting
-    sites leave an alignment of SNPs. The ``mutation`` model is picked from the data if not given.
-    Kingman, Beta and any other ``coalescents`` are fitted with and without growth, as by
-    `compare`. Log-likelihood ratios are taken to a standard error of ``target_se``, and each run of
-    chains stops at ``budget`` core-seconds.
+    Multiple mergers are claimed only if they are needed under a free size history and errors.
 
-    Until the page is written to ``output``, checkpoints lie beside it, so the same call resumes
-    after an interruption. The other keywords are those of `compare`.
+    Parameters
+    ----------
+    source, reading
+        A `Sample`, or whatever `read` takes, with its keywords.
+    output
+        The page. Until it is written, checkpoints lie beside it, so the same call resumes after an
+        interruption.
+    mutation
+        The mutation model. By default it is picked from the data.
+    demography
+        A skyline of your own, or another demography, which is then tried besides the skyline. The
+        genealogy and the sizes are drawn under it.
+    errors
+        The wrong bases in a sequence. By default they are estimated; give 0 to trust every call.
+    timescale, clock_rate, generation_time
+        As in `Model`. A clock gives years, and a generation time an effective population size.
+    coalescents, bootstrap
+        With either, the page also has the maximum-likelihood fits of Kingman, Beta and these
+        coalescents, with and without exponential growth, as by `compare`.
+    target_se, budget
+        The Monte Carlo error that is aimed at for a log-likelihood ratio, and the core-seconds at
+        which each run of chains stops regardless.
+    as_read
+        Otherwise a record that is named like an ancestor or a reference leaves the sample, and a
+        few conflicting sites leave an alignment of SNPs.
+    bounds, seed, workers, executor, progress
+        As in `fit`.
+
+    Returns
+    -------
+    A `Report`, with the finding, the evidence and the posterior.
     """
     reading = given_options(reading)
     target = None if output is None else as_path(output)
     if target is not None:
         _check_output(target, [source, reading.get("dates")])
     # A typo is reported before a large file is read.
-    others = _others(coalescents, mutation or "flip", timescale)
-    estimator = chain(target_se, budget)
+    settings: Any = {
+        "timescale": timescale,
+        "clock_rate": clock_rate,
+        "generation_time": generation_time,
+    }
+    partial_model("kingman", "flip", demography, errors=errors, **settings)
+    others = _others(coalescents, mutation or "flip")
+    MarkovChain(target_se=target_se, budget=budget)
     check_integer(bootstrap, "bootstrap", 0)
     Runner(seed, workers, executor, progress)
     tell = progress or (lambda *_: None)
@@ -110,14 +114,14 @@ def report(
         choice = choose_mutation(data.sample, data.description)
     else:
         choice = Choice("", "The mutation model was named by the user.")
-    models = mutation or choice.spec, [*COALESCENTS, *others]
-    plan = Plan(data, choice, *models, timescale, bootstrap, estimator, seed)
+    models = mutation or choice.spec, [*COALESCENTS, *others], demography, errors
+    plan = Plan(data, choice, *models, settings, bounds, bootstrap, target_se, budget, seed)
     checkpoints = plan.checkpoints(target)
     if checkpoints.exist():
         tell("resuming an earlier run", 0, 1)
     running = {"workers": workers, "executor": executor, "progress": tell}
     try:
-        analysis = analyse(plan, checkpoints, running)
+        analysis = Analysis(plan, checkpoints, running)
     except CoalframeError as error:
         if not checkpoints.exist():
             raise
@@ -130,27 +134,33 @@ def report(
         "as_read": bool(as_read),
         "mutation": mutation,
         "coalescents": others,
-        "timescale": timescale,
+        "demography": demography != "skyline" and demography,
+        **settings,
+        "bounds": bounds,
         "bootstrap": bootstrap,
         "target_se": target_se != TARGET_SE and target_se,
         "budget": budget != BUDGET and budget,
     }
-    options = reading | {name: v for name, v in chosen.items() if v} | {"seed": analysis.seed}
+    options = reading | {name: v for name, v in chosen.items() if v}
+    options |= ({} if errors == FREE else {"errors": errors or 0}) | {"seed": analysis.plan.seed}
     page = render(analysis, _title(source), repeating(source, output, options))
     if target is not None:
         write_whole(target, page.encode())
     checkpoints.remove()
-    found = analysis.finding
+    found, standing = analysis.finding, analysis.standing
+    later = functools.partial(analysis.plan.comparison, workers=workers)
     return Report(
         verdict=found.verdict,
         finding=str(found),
-        reliable=analysis.converged,
+        reliable=analysis.checks is not None,
         warnings=found.cautions,
         notes=analysis.notes,
         sample=data.sample,
-        comparison=analysis.standing.comparison,
+        comparison=standing.comparison if standing else later,
         posterior=analysis.posterior,
         html=page,
+        evidence=analysis.records(),
+        size_histories=analysis.histories,
     )
 
 
@@ -162,11 +172,11 @@ def _check_output(target: PathLike, inputs: Sequence[Any]) -> None:
             raise CoalframeError(f"cannot write {target}: it is an input")
 
 
-def _others(coalescents: Any, mutation: Any, timescale: float | None) -> list[Any]:
+def _others(coalescents: Any, mutation: Any) -> list[Any]:
     """Those that are not fitted anyway, however they are written."""
     given = coalescents if isinstance(coalescents, list | tuple) else [coalescents]
     every = [*COALESCENTS, *given]
-    built = [partial_model(own, mutation, timescale=timescale) for own in every]
+    built = [partial_model(own, mutation) for own in every]
     return [own for i, own in enumerate(every) if built.index(built[i]) == i >= len(COALESCENTS)]
 
 

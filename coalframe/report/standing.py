@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from coalframe.inference.compare.result import Comparison, RatioTest
-from coalframe.inference.fit.result import Fit, interval_drop
+from coalframe.inference.fit.result import Fit
 from coalframe.model.model import model_slots
 
 COALESCENTS = ("kingman", "beta")
@@ -87,37 +87,11 @@ class Standing:
             )
             for i, name in enumerate(names)
         ]
-        self.four = [*self.entries[:2], *self.entries[width : width + 2]]
-        self.ordered = [*self.four, *self.entries[2:width], *self.entries[width + 2 :]]
-        self.verdict = comparison.verdict or "unknown"
-        self.converged = self.verdict in _NEEDS
-        self.level = self.entries[0].fit.level
-        self.cut = interval_drop(self.level)
+        four = [*self.entries[:2], *self.entries[width : width + 2]]
+        self.ordered = [*four, *self.entries[2:width], *self.entries[width + 2 :]]
         self.replicates = max(len(test.replicates) for test in tests.values())
 
-    def best(self, mergers: bool, growth: bool) -> Entry:
-        """The likeliest model of this kind."""
-        kind = (e for e in self.entries if (e.mergers, e.growth) == (mergers, growth))
+    def named(self, verdict: str) -> Entry:
+        """The likeliest model of the kind that the verdict names."""
+        kind = (e for e in self.entries if (e.mergers, e.growth) == _NEEDS[verdict])
         return min(kind, key=lambda entry: entry.fall)
-
-    @property
-    def chosen(self) -> Entry:
-        """The model that the verdict names."""
-        return self.best(*_NEEDS[self.verdict])
-
-    @property
-    def is_close(self) -> bool:
-        """Whether Monte Carlo error could carry a fall across the cut."""
-        return "close-call" in self.comparison.warning_codes
-
-    @property
-    def without_mergers(self) -> float:
-        return min(entry.fall for entry in self.entries if not entry.mergers)
-
-    @property
-    def without_growth(self) -> float:
-        return min(entry.fall for entry in self.entries if not entry.growth)
-
-    @property
-    def without_either(self) -> float:
-        return self.entries[0].fall

@@ -12,7 +12,6 @@ _SYMBOLS = {
     "kappa": "κ",
     "shape": "gamma shape",
     "root_age": "root age",
-    "root_age_years": "root age in years",
     "clock_rate": "clock rate",
 }
 

@@ -33,9 +33,8 @@ def recombination_p_value(found: Patterns) -> float | None:
         return None
     count, reach = len(order), math.isqrt(len(order))
     first, second = np.nonzero(np.tri(count, k=-1) - np.tri(count, k=-1 - reach))
-    rarer, bands = np.minimum(*(side.sum(axis=1) for side in sides)), math.isqrt(reach)
-    rng = np.random.default_rng(0)
-    bands = np.lexsort([rng.random(count), rarer]).argsort() * bands // count
+    rarer, rng = np.minimum(*(side.sum(axis=1) for side in sides)), np.random.default_rng(0)
+    bands = np.lexsort([rng.random(count), rarer]).argsort() * math.isqrt(reach) // count
     alike = np.lexsort([rng.random(count), clashes.sum(axis=1), bands])
     groups = np.arange(count) // _ALIKE
 

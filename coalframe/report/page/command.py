@@ -18,11 +18,14 @@ def repeating(source: Any, output: Any, options: Mapping[str, Any]) -> str:
     """A command if one can say it all, and else a call."""
     page = "report.html" if output is None else os.fsdecode(output)
     options = {name: _plain(value) for name, value in options.items()}
-    if isinstance(source, str | os.PathLike) and all(map(_is_text, options.values())):
+    flags = dict(options)
+    if "bounds" in flags:
+        flags["bounds"] = [f"{name}={low}:{high}" for name, (low, high) in flags["bounds"].items()]
+    if isinstance(source, str | os.PathLike) and all(map(_is_text, flags.values())):
         path = os.fsdecode(source)
         path = "--example" if source is EXAMPLE else "./" * path.startswith("-") + path
         words = ["coalframe", "report", path, "-o", page]
-        return shlex.join([*words, *_flags(options)])
+        return shlex.join([*words, *_flags(flags)])
     what = "sample" if isinstance(source, Sample) else "source"
     what = repr(os.fsdecode(source)) if isinstance(source, str | os.PathLike) else what
     keywords = (f"{name}={_short(repr(value))}" for name, value in options.items())

@@ -9,69 +9,86 @@ from importlib import metadata
 from coalframe.core.components.registry import registry
 from coalframe.core.version import __version__
 from coalframe.data.parsing.messages import several
+from coalframe.demography.epochs import Skyline
 from coalframe.inference import composite
+from coalframe.inference.posterior.result import Posterior
+from coalframe.model.clock import PER_SITE, as_clock_rate
 from coalframe.report.analysis import Analysis
+from coalframe.report.evidence import CUT, LEVEL
 from coalframe.report.words import joined, symbol
 
 _LIBRARIES = ("numpy", "scipy", "numba")
 
 
 def mutation_spec(analysis: Analysis) -> str:
-    """Without the values that were fitted."""
-    fit = analysis.standing.entries[0].fit
-    return composite.spec_without_values(fit.model, "mutation", fit.parameters)
+    """Without the values that were estimated."""
+    model, free = analysis.plan.model("kingman", analysis.alternatives[0])
+    return composite.spec_without_values(model, "mutation", free)
 
 
 def paragraph(analysis: Analysis) -> str:
-    return " ".join(_sentences(analysis))
+    """It is empty if there is no finding."""
+    return " ".join(_sentences(analysis, analysis.posterior)) if analysis.posterior else ""
 
 
-def _sentences(analysis: Analysis) -> Iterator[str]:
-    standing, found = analysis.standing, analysis.plan.data.description
-    others = [entry.coalescent for entry in standing.ordered[4:] if not entry.growth]
-    coalescents = joined(["Kingman's coalescent", "the Beta(2 − α, α) coalescent", *others])
+def _sentences(analysis: Analysis, post: Posterior) -> Iterator[str]:
+    assert post.setting and analysis.checks
+    description, model = analysis.plan.data.description, post.setting.model()
     yield (
-        f"We analysed {several(found.n, 'sequence')} with "
-        f"{several(found.segregating_sites, 'segregating site')} in coalframe {__version__}, "
+        f"We analysed {several(description.n, 'sequence')} with "
+        f"{several(description.segregating_sites, 'segregating site')} in coalframe {__version__}, "
         f"as one non-recombining locus from one population, under the mutation model "
         f"{mutation_spec(analysis)}."
     )
-    if len(found.dates or ()) > 1 or analysis.plan.timescale:
-        given = analysis.plan.timescale
-        clock = f"fixed at {given:g} years" if given else "estimated from the sampling dates"
-        yield f"The clock was strict, and the length of a coalescent unit was {clock}."
+    yield from _clock(analysis)
+    deciding = joined(f"under {under.title}" for under in analysis.alternatives if under.deciding)
     yield (
-        f"We fitted {coalescents} by maximum likelihood, each at a constant population size and "
-        "with exponential growth. Likelihood ratios were estimated by Markov chain Monte Carlo "
-        f"over genealogies, and {100 * standing.level:g}% intervals are profile intervals."
+        "We estimated the likelihood of α in the Beta(2 − α, α) coalescent by Markov chain Monte "
+        "Carlo over genealogies, with all other parameters integrated out. We took multiple "
+        f"mergers to be needed if Kingman's coalescent (α = 2) was more than {CUT:.2f} "
+        f"log-likelihood units below the best α {deciding}, and growth if its posterior "
+        f"probability was over {(1 + LEVEL) / 2:g} with multiple mergers allowed."
     )
+    if isinstance(skyline := model.demography, Skyline):
+        unit = "years" if len(description.dates or ()) > 1 else "expected mutations"
+        yield (
+            f"The size was constant within each of {len(skyline.times) + 1} epochs, which were "
+            f"parted at times from {skyline.times[0]:g} to {skyline.times[-1]:g} {unit} ago."
+        )
+    if analysis.standing and analysis.standing.replicates:
+        yield (
+            f"P-values are from a parametric bootstrap of {analysis.standing.replicates:,} "
+            "samples, simulated under the fitted Kingman's coalescent at a constant size."
+        )
+    chains, draws = post.draws["root_age"].shape
     yield (
-        "We took multiple mergers or growth to be needed if every model without them was more than "
-        f"{standing.cut:.2f} log-likelihood units below the best."
+        f"Estimates and the majority-rule tree are from the posterior under {analysis.title} "
+        f"({chains} chains of {draws:,} draws after a warm-up, with effective sizes of at least "
+        f"{min(*post.effective_sizes.values(), *post.tail_sizes.values()):,.0f})."
     )
-    if standing.replicates:
-        yield (
-            f"P-values are from a parametric bootstrap of {standing.replicates:,} samples, "
-            "simulated under the fitted Kingman's coalescent at a constant size."
-        )
-    if (post := analysis.posterior) and analysis.checks:
-        chains, draws = post.draws["root_age"].shape
-        priors = "; ".join(
-            f"{symbol(name)} {_prior(name, post.priors[name])}" for name in post.priors
-        )
-        yield (
-            f"Ages and the majority-rule tree are from the posterior under {standing.chosen.title} "
-            f"({chains} chains of {draws:,} draws after a warm-up, with R-hat at most "
-            f"{max(post.r_hats.values()):.3f} and effective sizes of at least "
-            f"{min(*post.effective_sizes.values(), *post.tail_sizes.values()):,.0f})."
-        )
-        if priors:
-            yield f"The priors were: {priors}."
-        yield (
-            f"We checked that model against {analysis.checks.replicates:,} samples simulated from "
-            "its posterior."
-        )
+    if priors := "; ".join(f"{symbol(n)} {_prior(n, words)}" for n, words in post.priors.items()):
+        yield f"The priors were: {priors}."
+    yield (
+        f"We checked that model against {analysis.checks.replicates:,} samples simulated from "
+        "its posterior."
+    )
     yield "θ is the mutation rate of one lineage in a coalescent unit, half the θ of most programs."
+
+
+def _clock(analysis: Analysis) -> Iterator[str]:
+    settings = analysis.plan.settings
+    if rate := as_clock_rate(settings["clock_rate"]):
+        where = "site" if isinstance(rate, str) else "sequence"
+        amount = float(str(rate).removesuffix(PER_SITE))
+        yield f"The clock was strict, at {amount:g} mutations a {where} a year."
+    elif years := settings["timescale"]:
+        yield f"The clock was strict, and a coalescent unit was fixed at {years:g} years."
+    elif len(analysis.plan.data.description.dates or ()) > 1:
+        yield "The clock was strict, and was estimated from the sampling dates."
+    else:
+        return
+    if generation := settings["generation_time"]:
+        yield f"A generation was taken to be {generation:g} year{'s' * (generation != 1)}."
 
 
 def _prior(name: str, words: str) -> str:
@@ -80,8 +97,8 @@ def _prior(name: str, words: str) -> str:
 
 def versions(analysis: Analysis) -> str:
     """Of coalframe, of the plugins that the models name, and of what does the arithmetic."""
-    models = [entry.fit.model for entry in analysis.standing.entries]
-    text = " ".join(map(str, models))
+    plan = analysis.plan
+    text = " ".join(str(plan.model(c, analysis.alternatives[-1])[0]) for c in plan.coalescents)
     plugins = {source for own, source in registry().entries() if own.name in text} - {"coalframe"}
     found = [f"coalframe {__version__}", *map(_versioned, sorted(plugins))]
     return ", ".join([*found, f"Python {platform.python_version()}", *map(_versioned, _LIBRARIES)])

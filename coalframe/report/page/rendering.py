@@ -12,8 +12,9 @@ from coalframe.core.notices import Notice
 from coalframe.data.parsing.messages import printable, several
 from coalframe.report.analysis import Analysis
 from coalframe.report.page import figures, methods, svg, tables
-from coalframe.report.words import joined, symbol
+from coalframe.report.words import symbol
 
+_ELSEWHERE = ("out-of-reach", "epochs-chosen", "boundary", "no-invariant-sites")
 _OPEN_NAMES = 200  # sequences, up to which their names are not folded away
 
 
@@ -26,20 +27,24 @@ def render(analysis: Analysis, title: str, command: str) -> str:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    data, standing, post = analysis.plan.data, analysis.standing, analysis.posterior
+    data, standing = analysis.plan.data, analysis.standing
+    post = analysis.posterior or next(reversed(analysis.runs.values()), None)
+    series = {symbol(name): post.draws[name] for name in tables.drawn(post)} if post else {}
     with svg.style():
         results = _results(analysis)
         traces = [
-            svg.inline(figures.trace(draws, symbol(name)), f"trace{i}", f"Traces of {symbol(name)}")
-            for i, (name, draws) in enumerate(post.draws.items() if post else ())
+            svg.inline(figures.trace(draws, label), f"trace{i}", f"Traces of {label}")
+            for i, (label, draws) in enumerate(series.items())
         ]
     page = environment.get_template("page.html").render(
         title=title,
         finding=analysis.finding,
         standing=standing,
+        models=standing and tables.models(standing),
+        model=analysis.title,
         description=data.description,
         results=results,
-        fits=tables.fits(standing),
+        runs=tables.runs(analysis),
         mixing=post and tables.mixing(post),
         traces=traces,
         remarks=list(_remarks(analysis)),
@@ -51,7 +56,7 @@ def render(analysis: Analysis, title: str, command: str) -> str:
         names_open=data.description.n <= _OPEN_NAMES,
         methods=methods.paragraph(analysis),
         command=printable(command),
-        seed=analysis.seed,
+        seed=analysis.plan.seed,
         digest=data.sample.digest,
         versions=methods.versions(analysis),
         several=several,
@@ -61,19 +66,20 @@ def render(analysis: Analysis, title: str, command: str) -> str:
 
 def _results(analysis: Analysis) -> dict[str, Any] | None:
     """All that is shown only if every chain converged."""
-    standing, post, checks = analysis.standing, analysis.posterior, analysis.checks
+    post, checks = analysis.posterior, analysis.checks
     if post is None or checks is None:
         return None
-    tree, models = post.summary_tree(), tables.models(standing)
+    tree = post.summary_tree()
     pictures = {
-        "surface": (figures.surface(standing), "The likelihood of α against growth"),
+        "sizes": (figures.sizes(analysis.histories), "The population's size through time"),
         "tree": (figures.tree(tree), "The summary tree"),
         "checks": (figures.checks(checks), "The data beside samples simulated from the model"),
     }
     return {
-        "models": models,
-        "cut_short": any("*" in cell.below for row in models.rows for cell in row[1:]),
-        "ages": tables.ages(post, standing.chosen),
+        "evidence": tables.evidence(analysis),
+        "history": analysis.histories["with"],
+        "both_curves": len(analysis.histories) == 2,
+        "estimates": tables.estimates(post),
         "mutations": tables.mutations(post),
         "ancestors": tables.ancestors(post, analysis.plan.data.sample),
         "doubts": _warnings(post, analysis),
@@ -85,19 +91,15 @@ def _results(analysis: Analysis) -> dict[str, Any] | None:
 
 
 def _remarks(analysis: Analysis) -> Iterator[str]:
-    """The runs' own warnings. Of a run that failed, only why: the rest would quote its numbers."""
-    runs: dict[str, Any] = {own.title: own.fit for own in analysis.standing.ordered}
-    if analysis.posterior and not analysis.converged:
-        runs["The posterior"] = analysis.posterior
+    """Why runs did not converge, and which bounds may have held back one that did."""
+    fits = {own.title: own.fit for own in analysis.standing.ordered} if analysis.standing else {}
     sources = defaultdict(list)
-    for title, run in runs.items():
-        for warning in _warnings(run, analysis):
-            # The ages in years are the posterior's, which has its own warning about the dates.
-            relevant = analysis.converged or warning.code == "not-converged"
-            if relevant and warning.code != "weak-dates":
+    for title, run in (analysis.runs | fits).items():
+        for warning in _warnings(run, analysis) if run is not analysis.posterior else ():
+            if warning.code == ("bound-matters" if run.reliable else "not-converged"):
                 sources[warning].append(title)
     for warning, titles in sources.items():
-        yield f"{'Every fit' if len(titles) == len(runs) else joined(titles)}: {warning}"
+        yield f"{'; '.join(titles)}: {warning}"
 
 
 def _warnings(run: Any, analysis: Analysis) -> list[Notice]:
@@ -105,5 +107,5 @@ def _warnings(run: Any, analysis: Analysis) -> list[Notice]:
     return [
         Notice(warning.code, warning.statement)
         for warning in run.warnings
-        if warning not in analysis.notes and warning.code != "out-of-reach"
+        if warning not in analysis.notes and warning.code not in _ELSEWHERE
     ]

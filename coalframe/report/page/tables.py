@@ -15,7 +15,9 @@ from coalframe.data.summary import Description
 from coalframe.inference.posterior.checks.result import Predictive
 from coalframe.inference.posterior.result import Posterior
 from coalframe.inference.space import theta_name
+from coalframe.report.analysis import Analysis
 from coalframe.report.choice import repeat_numbers
+from coalframe.report.finding import alpha_interval, fall
 from coalframe.report.standing import Entry, Standing
 from coalframe.report.words import joined, number, span, symbol, within
 
@@ -24,6 +26,14 @@ _OLDEST, _ANCESTORS = 5, 3  # how many mutations and haplotypes are listed
 _SHORT, _CHANGES = 16, 3
 _LIKELY = 0.05  # the least chance of a haplotype that is listed
 _FAILED = "not converged"
+_ESTIMATES = {
+    "effective_population_size": "Effective size today",
+    "growth_per_year": "Growth a year",
+    "root_age_years": "Root's age in years",
+    "root_date": "Root's date",
+    "clock_rate_per_site": "Mutations a site a year",
+    "errors": "Wrong bases a sequence",
+}
 
 
 class Cell(NamedTuple):
@@ -42,6 +52,23 @@ class Table(NamedTuple):
     marked: int | None = None
 
 
+def evidence(analysis: Analysis) -> Table:
+    """How multiple mergers fare against each alternative. The one that decides is marked."""
+    rows, falls = [], dict[int, float]()
+    for i, under in enumerate(analysis.alternatives):
+        cells = [Cell(_FAILED, bad=True), Cell(), Cell()]
+        if support := analysis.supports[under.title]:
+            cells = [
+                Cell(f"{support.alpha:.2f}", alpha_interval(support)),
+                Cell(fall(support), f"± {support.error:.1f}" * (support.error >= 0.05)),
+                Cell("yes" if support.needed else "no", "a close call" * support.is_close),
+            ]
+            falls |= {i: support.fall} if under.deciding else {}
+        rows.append([Cell(under.title[0].upper() + under.title[1:]), *cells])
+    headings = "Allowing for", "α", "Fall in log-likelihood without them", "Are they needed?"
+    return Table(headings, rows, min(falls, key=falls.__getitem__))
+
+
 def models(standing: Standing) -> Table:
     entries = standing.ordered
     sides = ("coalescent", "demography", "mutation", "timescale")
@@ -54,10 +81,11 @@ def models(standing: Standing) -> Table:
             *_scores(standing, entry),
             *(_estimate(entry, name) for name in names),
         ]
+        if entry.fit.reliable
+        else [Cell(f"{i}. {entry.coalescent}", entry.size), Cell(_FAILED, bad=True)]
         for i, entry in enumerate(entries, 1)
     ]
-    marked = [own is standing.chosen for own in entries].index(True)
-    return Table([*headings, *map(symbol, names)], rows, marked)
+    return Table([*headings, *map(symbol, names)], rows)
 
 
 def _scores(standing: Standing, entry: Entry) -> Iterator[Cell]:
@@ -88,24 +116,21 @@ def _with_interval(value: float, ends: tuple[float, float]) -> Cell:
     return Cell(within(value, ends), span(ends))
 
 
-def fits(standing: Standing) -> Table:
-    """How far another seed would move the estimates, and the ends of their intervals."""
-    rows = []
-    for i, entry in enumerate(standing.ordered, 1):
-        fit = entry.fit
-        errors = (
-            f"{symbol(name)} ±{number(error, 1)} ({number(max(fit.interval_errors[name]), 1)})"
-            for name, error in fit.monte_carlo_errors.items()
-        )
-        errors = (words.replace(" ", "\N{NO-BREAK SPACE}") for words in errors)
-        rows.append(
-            [
-                Cell(f"{i}. {entry.coalescent}", entry.size),
-                Cell("yes") if fit.reliable else Cell("no", bad=True),
-                Cell(", ".join(errors) if fit.reliable else ""),
-            ]
-        )
-    return Table(("Fit", "Converged", "Monte Carlo error"), rows)
+def runs(analysis: Analysis) -> Table:
+    rows = [
+        [
+            Cell(title),
+            Cell("yes") if run.reliable else Cell("no", bad=True),
+            Cell(f"{min(*run.effective_sizes.values(), *run.tail_sizes.values()):,.0f}"),
+        ]
+        for title, run in analysis.runs.items()
+    ]
+    return Table(("Run", "Converged", "Least effective size"), rows)
+
+
+def drawn(post: Posterior) -> list[str]:
+    """The free parameters and the root's age, without all that follows from them."""
+    return [name for name in post.shown if name in post.priors or name == "root_age"]
 
 
 def mixing(post: Posterior) -> Table:
@@ -116,33 +141,34 @@ def mixing(post: Posterior) -> Table:
             Cell(f"{post.effective_sizes[name]:,.0f}"),
             Cell(f"{post.tail_sizes[name]:,.0f}"),
         ]
-        for name in post.draws
+        for name in drawn(post)
     ]
     return Table(("Posterior", "R-hat", "Effective size", "In the tails"), rows)
 
 
-def ages(post: Posterior, entry: Entry) -> Table:
+def estimates(post: Posterior) -> Table:
     """Medians, each with its interval."""
+    assert post.setting
     draws, tails = dict(post.draws), [0.5, (1 - post.level) / 2, (1 + post.level) / 2]
-    name = theta_name(entry.fit.model)
-    theta = draws.get(name, entry.fit.model.parameters.get(name))
-    series = {
-        "Root's age in years": draws.get("root_age_years"),
-        "Root's age in coalescent units": draws["root_age"],
-        "Root's age in mutations along one lineage": None
-        if theta is None
-        else theta * draws["root_age"],
-        "Mutations a year, over all sites": draws.get("clock_rate"),
-    }
+    model = post.setting.model()
+    theta = draws.get(theta_name(model), model.parameters.get(theta_name(model)))
+    series = {label: draws.get(name) for name, label in _ESTIMATES.items()}
+    if "root_age_years" not in draws:
+        label = "Root's age in coalescent units" if theta is None else "Root's age in mutations"
+        series[label] = draws["root_age"] * (1 if theta is None else theta)
+    series |= {symbol(n): draws[n] for n in drawn(post) if n not in (*_ESTIMATES, "root_age")}
     rows = []
     for label, values in series.items():
         if values is not None:
             middle, low, high = np.quantile(values, tails)
-            rows.append([Cell(label), _with_interval(middle, (low, high))])
+            cell = _with_interval(middle, (low, high))
+            if label == _ESTIMATES["root_date"]:
+                cell = Cell(cell.text.replace(",", ""), cell.below.replace(",", ""))
+            rows.append([Cell(label), cell])
     sizes, chances = zip(*sorted(post.largest_merger.items()), strict=True)
     places = np.cumsum(chances).searchsorted(np.array(tails) - 1e-9)
     middle, low, high = (sizes[place] for place in places)
-    if entry.mergers:
+    if max(sizes) > 2:
         rows.append([Cell("Lineages in the largest merger"), Cell(f"{middle}", f"{low} to {high}")])
     return Table(("", "Median"), rows)
 
@@ -218,6 +244,11 @@ def facts(found: Description, sample: Sample) -> Iterator[tuple[str, str]]:
     if found.dates:
         first, last = min(found.dates), max(found.dates)
         yield "Dates", f"{len(found.dates):,} distinct, from {first:.6g} to {last:.6g}"
+    if found.recombination_p_value:
+        yield (
+            "Recombination",
+            f"p = {found.recombination_p_value:.2g}, by the order of the conflicts",
+        )
     if found.missing_alleles:
         yield "Missing alleles", f"{found.missing_alleles:,}"
     if found.spectrum and found.watterson_theta is not None and not repeat_numbers(sample):
