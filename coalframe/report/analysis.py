@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Mapping
 from typing import Any
 
@@ -21,12 +22,21 @@ from coalframe.report.plan import Alternative, Plan
 from coalframe.report.resuming import Checkpoints
 from coalframe.report.standing import COALESCENTS, Standing
 
-# A run on which the finding does not rest gets so many times the effort of the first, at most.
-_SIDE_EFFORT, _LEAST_EFFORT = 1.5, 2.0
+# A run on which the finding does not rest gets this share of the first one's effort, at most, and
+# is used if its chains agree roughly.
+_SIDE_EFFORT, _LEAST_EFFORT, _ROUGH_R_HAT = 0.4, 0.4, 1.05
+
+
+def roughly_converged(run: Posterior) -> bool:
+    """Whether a run is good enough for a row of the table on which the finding does not rest."""
+    return run.reliable or (
+        max(run.r_hats.values()) <= _ROUGH_R_HAT
+        and min(run.effective_sizes.values()) >= LEAST_SIZE / 2
+    )
 
 
 class Analysis:
-    """Runs the ``plan``. ``running`` holds the workers, the executor and the progress.
+    """The runs of a ``plan``. ``running`` holds the workers, the executor and the progress.
 
     ``supports`` has None for an alternative whose chains did not converge. ``histories`` are those
     with and without multiple mergers. There are ``checks`` only if there is a finding, and a
@@ -44,8 +54,13 @@ class Analysis:
         self.standing: Standing | None = None
         self.title = ""  # of the model that the finding names
         self._cautions = (*plan.data.cautions, *plan.choice.cautions)
-        self.finding = self._find()
+
+    @functools.cached_property
+    def finding(self) -> Finding:
+        """Asking for it makes all the runs."""
+        found = self._find()
         self.plan = self.plan._replace(seed=choose_seed(self.plan.seed))
+        return found
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -73,18 +88,16 @@ class Analysis:
             return refused(plan.data.obstacles, self._cautions)
         size, deciding = effective_size(plan.target_se), []
         for under in [under for under in self.alternatives if under.deciding]:
-            merging, evidence = self._weigh(under, size, plan.budget)
+            merging, evidence = self.decide(under)
             if evidence is None:
                 return withheld(f"Beta with {under.title}", plan.budget, self._cautions)
-            if evidence.error > plan.target_se and (evidence.needed or evidence.is_close):
-                evidence = self._weigh(under, size, plan.budget, evidence.leaning)[1] or evidence
-            self.supports[under.title] = evidence
             deciding.append(evidence)
         weakest = min(deciding, key=lambda evidence: evidence.fall)
         spare = min(max(_SIDE_EFFORT * merging.effort, _LEAST_EFFORT), plan.budget)
         for under in [under for under in self.alternatives if not under.deciding]:
             self._weigh(under, LEAST_SIZE, spare, weakest.leaning)
-        binary = self._draw("Kingman", shown, size // 2, spare if weakest.needed else plan.budget)
+        budget = 3 * spare if weakest.needed else plan.budget
+        binary = self._draw("Kingman", shown, size // 2, min(budget, plan.budget))
         if not (binary.reliable or weakest.needed):
             return withheld(f"Kingman with {shown.title}", plan.budget, self._cautions)
         posteriors = {"with": merging, "without": binary}
@@ -103,18 +116,24 @@ class Analysis:
         clock = [w for w in merging.warnings if w.code == "no-invariant-sites"]
         return finding(facts, self.checks, [*self._cautions, *clock], self.standing)
 
+    def decide(self, under: Alternative) -> tuple[Posterior, Support | None]:
+        """The posterior under Beta, and its support for multiple mergers if it converged."""
+        size, budget = effective_size(self.plan.target_se), self.plan.budget
+        drawn, first = self._weigh(under, size, budget)
+        if first and first.error > self.plan.target_se and (first.needed or first.is_close):
+            self.supports[under.title] = self._weigh(under, size, budget, first.leaning)[1] or first
+        return drawn, self.supports[under.title]
+
     def _weigh(
         self, under: Alternative, size: int, budget: float, prior: Leaning | None = None
     ) -> tuple[Posterior, Support | None]:
-        """The posterior under Beta, and its support for multiple mergers if it converged."""
         model, _ = self.plan.model("beta", under)
         (name,) = (name for name, s in model_slots(model).items() if s.path[0] == "coalescent")
         drawn = self._draw("Beta", under, size, budget, {name: prior} if prior else {})
         low = search_space(model, [name], self.plan.bounds_of([name])).axes[name].low
         draws, effective = drawn.draws[name], drawn.effective_sizes[name]
-        self.supports[under.title] = (
-            support(draws, effective, low, prior) if drawn.reliable else None
-        )
+        sound = drawn.reliable if under.deciding else roughly_converged(drawn)
+        self.supports[under.title] = support(draws, effective, low, prior) if sound else None
         return drawn, self.supports[under.title]
 
     def _draw(

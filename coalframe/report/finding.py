@@ -195,8 +195,8 @@ def _sentences(facts: Facts) -> list[str]:
 def _grounds(facts: Facts, standing: Standing | None) -> Iterator[str]:
     yield (
         f"Without multiple mergers the log-likelihood falls by {fall(facts.support)}, and by a "
-        f"rule of thumb more than {CUT:.2f} counts. With them allowed, the posterior probability of "
-        f"growth is {_chance(facts.chance())}, and more than {(1 + LEVEL) / 2:g} counts."
+        f"rule of thumb more than {CUT:.2f} counts. With them allowed, the posterior probability "
+        f"of growth is {_chance(facts.chance())}, and more than {(1 + LEVEL) / 2:g} counts."
     )
     if facts.support.is_close:
         yield (

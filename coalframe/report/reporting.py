@@ -120,8 +120,9 @@ def report(
     if checkpoints.exist():
         tell("resuming an earlier run", 0, 1)
     running = {"workers": workers, "executor": executor, "progress": tell}
+    analysis = Analysis(plan, checkpoints, running)
     try:
-        analysis = Analysis(plan, checkpoints, running)
+        found = analysis.finding
     except CoalframeError as error:
         if not checkpoints.exist():
             raise
@@ -147,7 +148,6 @@ def report(
     if target is not None:
         write_whole(target, page.encode())
     checkpoints.remove()
-    found, standing = analysis.finding, analysis.standing
     later = functools.partial(analysis.plan.comparison, workers=workers)
     return Report(
         verdict=found.verdict,
@@ -156,7 +156,7 @@ def report(
         warnings=found.cautions,
         notes=analysis.notes,
         sample=data.sample,
-        comparison=standing.comparison if standing else later,
+        comparison=analysis.standing.comparison if analysis.standing else later,
         posterior=analysis.posterior,
         html=page,
         evidence=analysis.records(),

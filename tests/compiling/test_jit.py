@@ -57,7 +57,7 @@ JOBS = [
     (*FLIP, "flow:guide=proposal,budget=0.001"),
     (*ONCE, "flow:budget=0.001"),
     (*HKY, "flow:guide=tree,budget=0.001"),
-    (*HKY, "smc:budget=0.02"),
+    (*HKY, "smc:budget=0.06"),
 ]
 SCRIPT = """
 import json, sys, coalframe as cf

@@ -1,73 +1,97 @@
-"""Scores the report's finding on data simulated from each of its four models.
+"""How often the report claims multiple mergers, and how often it finds recombination.
 
-    python -m verification.report [--sets 15] [--n 40] [--workers 2]
+    python -m verification.report [claims] [recombination] [--scenarios FILE] [--names a,b]
+                                  [--sets 50] [--first 1001] [--errors free] [--workers 2]
 
-A finding is wrong if it claims something that the true model lacks, or if it leaves a true feature
-open within a limit that excludes the true value. It is right if it names the true model, and
-otherwise undecided. The check fails if, for any model, over 10% are wrong or end in an error.
+`claims` makes only the runs that decide about multiple mergers, with the report's own settings.
+Scenarios whose names start with "beta" have such mergers. It fails if, of any other, over 10% get
+the claim. `recombination` fails if the test fires on under 90% of the sets that recombine, or on
+over 10% of those that do not.
 """
 
 import time
 from collections import Counter
 
+import msprime
+import numpy as np
 from support.commands import main
+from support.scenarios import scenarios
 
 import coalframe as cf
+from coalframe.data.sites.recombination import several_trees
+from coalframe.report.analysis import Analysis
+from coalframe.report.choice import choose_mutation
+from coalframe.report.plan import BUDGET, TARGET_SE, Plan
+from coalframe.report.reading import prepare
+from coalframe.report.standing import COALESCENTS
 
-# For each true model: α, growth, and a θ that gives 40 sequences some 40 to 60 segregating sites.
-MODELS = {
-    "neither": (2, 0, 5),
-    "multiple mergers": (1.2, 0, 3),
-    "growth": (2, 20, 20),
-    "both": (1.2, 20, 18),
-}
-FEATURES = {"neither": set(), "multiple mergers": {"alpha"}, "growth": {"growth"}}
-FEATURES["both"] = {"alpha", "growth"}
-MOST_WRONG = 0.1
+MOST_FALSE = 0.1
 
 
-def score(found, truth):
-    if not found.reliable:
-        return "not converged"
-    true, values = FEATURES[truth], dict(zip(("alpha", "growth"), MODELS[truth], strict=False))
-    if found.verdict == "cannot tell":  # which claims that there is one of the two
-        return "undecided" if true else "wrong"
-    claimed = FEATURES[found.verdict]
-    limits = found.comparison.fits["beta + exponential"].intervals
-    allowed = {
-        "alpha": values["alpha"] >= limits["alpha"][0],
-        "growth": values["growth"] <= limits["growth"][1],
+def claim(sample, seed, errors, workers):
+    data = prepare(sample, {}, False, True)
+    choice = choose_mutation(sample, data.description)
+    models = choice.spec, COALESCENTS, "skyline", errors
+    plan = Plan(data, choice, *models, {}, None, 0, TARGET_SE, BUDGET, seed)
+    analysis = Analysis(plan, plan.checkpoints(None), {"workers": workers, "progress": ignore})
+    support = analysis.decide(analysis.alternatives[-1])[1]
+    return "not converged" if support is None else "claimed" if support.needed else "not claimed"
+
+
+def ignore(label, done, total):
+    """Takes the progress, and shows none."""
+
+
+def claims(arguments):
+    """The scenarios take turns, so that a run that is cut short has a fair table."""
+    draws = scenarios(arguments.scenarios)
+    counts = {name: Counter() for name in arguments.names.split(",") if name} or {
+        name: Counter() for name in draws
     }
-    if claimed - true or not all(allowed[name] for name in true - claimed):
-        return "wrong"
-    return "right" if claimed == true else "undecided"
+    errors = arguments.errors if arguments.errors == "free" else float(arguments.errors)
+    for seed in range(arguments.first, arguments.first + arguments.sets):
+        for name, count in counts.items():
+            start = time.process_time()
+            outcome = claim(draws[name](seed), seed, errors, arguments.workers)
+            count[outcome] += 1
+            print(f"{name}, seed {seed}: {outcome} ({time.process_time() - start:.1f} CPU s)")
+    print("| Scenario | Claimed | Not converged |")
+    for name, count in counts.items():
+        print(f"| {name} | {count['claimed']} | {count['not converged']} |")
+    kingman = [count for name, count in counts.items() if not name.startswith("beta")]
+    return all(count["claimed"] <= MOST_FALSE * arguments.sets for count in kingman)
 
 
-def findings(arguments):
-    """The models take turns, so that a run that is cut short has a fair table."""
-    scores, verdicts = ({truth: Counter() for truth in MODELS} for _ in range(2))
-    for i in range(arguments.sets):
-        for j, (truth, (alpha, growth, theta)) in enumerate(MODELS.items()):
-            specs = f"beta:alpha={alpha}", f"infinite-sites:theta={theta}"
-            model, seed = cf.Model(*specs, f"exponential:growth={growth}"), len(MODELS) * i + j
-            sample, start = cf.simulate(model, arguments.n, seed=seed), time.process_time()
-            try:
-                found = cf.report(sample, seed=seed, workers=arguments.workers)
-                own, verdict = score(found, truth), found.verdict
-            except cf.CoalframeError as error:
-                own, verdict = "failed", str(error)
-            scores[truth][own] += 1
-            verdicts[truth][verdict] += 1
-            cost = f"{sample.sites} sites, {time.process_time() - start:.0f} CPU s"
-            print(f"seed {seed}: {truth}, found {verdict}: {own} ({cost})")
-    kinds = "right", "undecided", "not converged", "failed", "wrong"
-    print("| True model |", " | ".join(kinds), "| Verdicts |")
-    for truth, own in scores.items():
-        print(f"| {truth} |", *(f"{own[kind]} |" for kind in kinds), dict(verdicts[truth]), "|")
-    return all(
-        own["wrong"] + own["failed"] <= MOST_WRONG * arguments.sets for own in scores.values()
+def alignment(seed, rho, rates):
+    """40 sequences. Each of the ``rates`` is that of a site in one equal part of 10,000."""
+    trees = msprime.sim_ancestry(
+        40, ploidy=1, sequence_length=10_000, recombination_rate=rho / 20_000, random_seed=seed
     )
+    parts = msprime.RateMap(position=np.linspace(0, 10_000, len(rates) + 1), rate=rates)
+    trees = msprime.sim_mutations(trees, rate=parts, model=msprime.HKY(20), random_seed=seed)
+    return cf.Sample(Counter(trees.haplotypes()))
+
+
+def recombination(arguments):
+    cases = {
+        "ρ = 200": (200, lambda rng: [0.01]),
+        "ρ = 5": (5, lambda rng: [0.01]),
+        "gamma rates by site": (0, lambda rng: rng.gamma(0.1, 0.5, 10_000)),
+        "gamma rates by region": (0, lambda rng: rng.gamma(0.3, 0.15, 20)),
+    }
+    print("| Case | Fired | Median sites | Median conflicting pairs |")
+    shares = {}
+    for name, (rho, rates) in cases.items():
+        seeds = range(arguments.first, arguments.first + arguments.sets)
+        found = [cf.describe(alignment(s, rho, rates(np.random.default_rng(s)))) for s in seeds]
+        fired = sum(bool(several_trees(each.notes)) for each in found)
+        sizes = np.median([[each.segregating_sites, each.incompatible_pairs] for each in found], 0)
+        print(f"| {name} | {fired} | {sizes[0]:,.0f} | {sizes[1]:,.0f} |")
+        shares[name] = fired / arguments.sets
+    false = [share for name, share in shares.items() if not cases[name][0]]
+    return shares["ρ = 200"] >= 0.9 and max(false) <= MOST_FALSE
 
 
 if __name__ == "__main__":
-    main(__doc__, findings, sets=15, n=40, workers=2)
+    options = {"scenarios": "", "names": "", "errors": "free", "workers": 2}
+    main(__doc__, claims, recombination, sets=50, first=1001, **options)

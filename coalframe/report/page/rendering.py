@@ -95,8 +95,9 @@ def _remarks(analysis: Analysis) -> Iterator[str]:
     fits = {own.title: own.fit for own in analysis.standing.ordered} if analysis.standing else {}
     sources = defaultdict(list)
     for title, run in (analysis.runs | fits).items():
+        failed = not (run.reliable or (analysis.supports.get(title.removeprefix("Beta with "))))
         for warning in _warnings(run, analysis) if run is not analysis.posterior else ():
-            if warning.code == ("bound-matters" if run.reliable else "not-converged"):
+            if warning.code == ("not-converged" if failed else "bound-matters"):
                 sources[warning].append(title)
     for warning, titles in sources.items():
         yield f"{'; '.join(titles)}: {warning}"

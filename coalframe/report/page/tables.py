@@ -15,7 +15,7 @@ from coalframe.data.summary import Description
 from coalframe.inference.posterior.checks.result import Predictive
 from coalframe.inference.posterior.result import Posterior
 from coalframe.inference.space import theta_name
-from coalframe.report.analysis import Analysis
+from coalframe.report.analysis import Analysis, roughly_converged
 from coalframe.report.choice import repeat_numbers
 from coalframe.report.finding import alpha_interval, fall
 from coalframe.report.standing import Entry, Standing
@@ -120,7 +120,9 @@ def runs(analysis: Analysis) -> Table:
     rows = [
         [
             Cell(title),
-            Cell("yes") if run.reliable else Cell("no", bad=True),
+            Cell("yes" if run.reliable else "roughly")
+            if roughly_converged(run)
+            else Cell("no", bad=True),
             Cell(f"{min(*run.effective_sizes.values(), *run.tail_sizes.values()):,.0f}"),
         ]
         for title, run in analysis.runs.items()

@@ -1,0 +1,59 @@
+"""Samples of 80 sequences from msprime, on which the report is scored and timed."""
+
+import runpy
+from collections import Counter
+
+import msprime
+import numpy as np
+
+import coalframe as cf
+
+N, SITES = 80, 70
+
+
+def dated(seed):
+    """A tenfold expansion, sampled evenly over ten dates that reach a third of the way to it."""
+    history = msprime.Demography.isolated_model([1000])
+    history.add_population_parameters_change(90, initial_size=100)
+    ages = np.repeat(3 * np.arange(10), N // 10)
+    samples = [msprime.SampleSet(1, time=age, ploidy=1) for age in ages]
+    trees = msprime.sim_ancestry(samples, demography=history, ploidy=1, random_seed=seed)
+    rate, binary = SITES / trees.first().total_branch_length, msprime.BinaryMutationModel()
+    trees = msprime.sim_mutations(
+        trees, rate, model=binary, discrete_genome=False, random_seed=seed
+    )
+    years = {2020 - int(age): Counter() for age in ages}
+    for age, haplotype in zip(ages, trees.haplotypes(), strict=True):
+        years[2020 - age][haplotype] += 1
+    return cf.Sample.dated(years)
+
+
+def hky(seed, length=600):
+    """A sudden 200-fold expansion, in a gene with κ = 10."""
+    history = msprime.Demography.isolated_model([1])
+    history.add_population_parameters_change(0.01, initial_size=0.005)
+    trees = msprime.sim_ancestry(
+        N, demography=history, ploidy=1, sequence_length=length, random_seed=seed
+    )
+    rate = SITES / (length * trees.first().total_branch_length)
+    trees = msprime.sim_mutations(trees, rate, model=msprime.HKY(10), random_seed=seed)
+    constant = ("ACGT" * length)[: length - trees.num_sites]
+    return cf.Sample(Counter(haplotype + constant for haplotype in trees.haplotypes()))
+
+
+def scenarios(path):
+    """For each name, a function from a seed to a sample.
+
+    ``path`` may name a Python file of more. That has their names in SCENARIOS, and draw(name, seed),
+    which gives a table of derived alleles and each row's population.
+    """
+    more = runpy.run_path(path) if path else {"SCENARIOS": ()}
+
+    def drawing(name):
+        def draw(seed):
+            rows = more["draw"](name, seed)[0].astype(int)
+            return cf.Sample(Counter("".join(map(str, row)) for row in rows))
+
+        return draw
+
+    return {name: drawing(name) for name in more["SCENARIOS"]} | {"dated": dated, "hky": hky}
