@@ -12,10 +12,10 @@ N, SITES = 80, 70
 
 
 def dated(seed):
-    """A tenfold expansion, sampled evenly over ten dates that reach a third of the way to it."""
+    """A tenfold expansion, sampled evenly over ten dates that reach back to it."""
     history = msprime.Demography.isolated_model([1000])
-    history.add_population_parameters_change(90, initial_size=100)
-    ages = np.repeat(3 * np.arange(10), N // 10)
+    history.add_population_parameters_change(100, initial_size=100)
+    ages = np.repeat(11 * np.arange(10), N // 10)
     samples = [msprime.SampleSet(1, time=age, ploidy=1) for age in ages]
     trees = msprime.sim_ancestry(samples, demography=history, ploidy=1, random_seed=seed)
     rate, binary = SITES / trees.first().total_branch_length, msprime.BinaryMutationModel()
@@ -44,8 +44,8 @@ def hky(seed, length=600):
 def scenarios(path):
     """For each name, a function from a seed to a sample.
 
-    ``path`` may name a Python file of more. That has their names in SCENARIOS, and draw(name, seed),
-    which gives a table of derived alleles and each row's population.
+    ``path`` may name a Python file of more. That has their names in SCENARIOS, and a function
+    draw(name, seed) that gives a table of derived alleles and each row's population.
     """
     more = runpy.run_path(path) if path else {"SCENARIOS": ()}
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter, NullLocator
 
 from coalframe.core.arrays import Floats
 from coalframe.inference.posterior.ancestry.summary import SummaryTree
@@ -18,8 +18,8 @@ from coalframe.plots.panels import size_curve
 from coalframe.report.page.svg import ACCENT
 
 _CURVES = {
-    "without": ("without multiple mergers", ACCENT),
-    "with": ("with multiple mergers allowed", "#d98a2b"),
+    "without": ("no multiple mergers", ACCENT),
+    "with": ("multiple mergers allowed", "#d98a2b"),
 }
 _CHAINS = (ACCENT, "#d98a2b", "#4f9a6f", "#9a6fb0")
 _TRACED = 150  # draws of a chain that are drawn
@@ -32,7 +32,7 @@ def _axes(width: float, height: float) -> tuple[Figure, Axes]:
 
 
 def _plain(value: float, _: Any = None) -> str:
-    return f"{value:,.0f}" if 1000 <= abs(value) < 1e7 else f"{value:.6g}"
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.6g}"
 
 
 def sizes(histories: Mapping[str, SizeHistory]) -> Figure:
@@ -43,6 +43,10 @@ def sizes(histories: Mapping[str, SizeHistory]) -> Figure:
     axes.set_xlim(0, min(history.times[-1] for history in histories.values()))
     axes.xaxis.set_major_locator(MaxNLocator(5))
     axes.xaxis.set_major_formatter(FuncFormatter(_plain))
+    # Past the root of a draw, its size is only the prior's, so the lower bands can plunge.
+    medians = np.concatenate([history.median for history in histories.values()])
+    axes.set_ylim(max(axes.get_ylim()[0], medians.min() / 30), None)
+    axes.yaxis.set(major_formatter=FuncFormatter(_plain), minor_formatter=NullFormatter())
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0.2)
     return figure
 
