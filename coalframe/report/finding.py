@@ -144,14 +144,13 @@ def _chance(value: float) -> str:
     return "over 0.999" if value > 0.999 else f"{value:.{3 if value > 0.95 else 2}f}"
 
 
-def _expansion(facts: Facts) -> str:
-    history = facts.histories["with" if facts.merging else "without"]
-    history = history if history.expansion else facts.histories["with"]
+def _rise(facts: Facts, mergers: str) -> str:
+    history = facts.histories[mergers if facts.chance(mergers) else "with"]
     rise = history.expansion
     assert rise
     unit = "years ago" if history.time_unit == "years" else "mutations back along a lineage"
     return (
-        f"Its size rose about {number(rise.factor, 2)}-fold ({_INTERVAL} "
+        f"rose about {number(rise.factor, 2)}-fold ({_INTERVAL} "
         f"{' to '.join(number(end, 2) for end in rise.factor_interval)}), around "
         f"{within(rise.time, rise.time_interval)} {unit} ({span(rise.time_interval)})."
     )
@@ -180,15 +179,20 @@ def _sentences(facts: Facts) -> list[str]:
         case "multiple mergers":
             return [mergers, alpha, no_growth]
         case "both":
-            return [mergers, alpha, _expansion(facts).replace("Its", "The population's", 1)]
+            return [mergers, alpha, f"The population's size {_rise(facts, 'with')}"]
         case "growth":
             grown = (
                 f"{sample} come from a population that has grown, with or without multiple mergers."
             )
-            return [grown, _expansion(facts), no_mergers]
+            return [grown, f"Its size {_rise(facts, 'without')}", no_mergers]
         case "cannot tell":
             poor = f"{sample} fit poorly under {standard}, but {facts.allowed} can explain that."
-            return [poor, no_mergers, no_growth]
+            if facts.growth("without") <= CUT:
+                return [poor, no_mergers, no_growth]
+            either = (
+                f"With them it need not have grown, and the data allow {limit}, where 2 means none."
+            )
+            return [poor, f"Without multiple mergers, the size {_rise(facts, 'without')}", either]
     return [f"{sample} give no reason to doubt {standard}.", no_mergers, no_growth]
 
 

@@ -89,12 +89,13 @@ class Plan(NamedTuple):
         built = [self.model(c, under) for c in self.coalescents for under in self.alternatives()]
         models, free = zip(*built, strict=True)
         as_bounds(self.bounds, composite.unique(name for names in free for name in names))
-        for model, names in built:
-            axes = search_space(model, list(self.bounds_of(names)), self.bounds_of(names)).axes
-            if any(name.endswith("alpha") and axis.high < 2 for name, axis in axes.items()):
-                raise CoalframeError("the bounds of alpha must end at 2, which is Kingman's")
+        spaces = [search_space(model, names, self.bounds_of(names)) for model, names in built]
+        axes = [(space.axes, space.integrated, space.ceilings) for space in spaces]
+        beta = spaces[len(self.alternatives())].axes
+        if beta["alpha" if "alpha" in beta else "coalescent.alpha"].high < 2:
+            raise CoalframeError("the bounds of alpha must end at 2, which is Kingman's")
         inputs = composite.identity("report", (self.data.sample,), models, self._estimator())
-        return Checkpoints(output, plain([inputs, free, self.bounds, self.seed, __version__]))
+        return Checkpoints(output, plain([inputs, axes, self.seed, __version__]))
 
     def _estimator(self) -> MarkovChain:
         return MarkovChain(_EFFECTIVE_SIZE, self.target_se, self.budget, absolute_budget=0)

@@ -1,4 +1,4 @@
-"""The words that given fits lead to."""
+"""The words that given evidence and fits lead to."""
 
 import re
 from types import SimpleNamespace
@@ -7,13 +7,15 @@ import pytest
 
 import coalframe as cf
 from coalframe.inference import composite
+from coalframe.inference.chain.estimator import MarkovChain
 from coalframe.inference.compare.answer import answer, close_call
 from coalframe.inference.compare.result import RatioTest
 from coalframe.inference.fit.result import interval_drop
 from coalframe.inference.partial import partial_model
+from coalframe.inference.posterior.history import Expansion
 from coalframe.inference.space import search_space
-from coalframe.report.analysis import chain
-from coalframe.report.finding import finding
+from coalframe.report.evidence import Support
+from coalframe.report.finding import Facts, finding
 from coalframe.report.page import tables
 from coalframe.report.standing import Standing
 from coalframe.report.words import number, span, within
@@ -42,7 +44,7 @@ def fitted(coalescent, demography, values):
         warnings=(),
         searched=axes,
         evaluations=(),
-        provenance=composite.provenance((SAMPLE,), model, chain(0.2, 1), 1),
+        provenance=composite.provenance((SAMPLE,), model, MarkovChain(), 1),
         model=model,
     )
 
@@ -67,60 +69,66 @@ def standing(heights, error=0.01, p=None, replicates=0, doubtful=0, **values):
     return Standing(cf.Comparison(fits, null, tests, *facts, *said))
 
 
-def words(*arguments, checks=PASSED, cautions=(), **options):
-    return finding(standing(*arguments, **options), checks, cautions)
+def support(fall, error=0.1, at_least=False, unbounded=False):
+    return Support(1.234, (0.876, 1.543), unbounded, fall, error, at_least, None)
+
+
+def history(chance, unit="years"):
+    rise = Expansion(12345, (8000, 20000), 123, (21, 4567), chance)
+    return SimpleNamespace(expansion=rise, time_unit=unit)
+
+
+def words(
+    fall, chances=(0.5, 0.5), constant=0, *, checks=PASSED, cautions=(), fits=None, **options
+):
+    """``chances`` are those of growth, with and without multiple mergers."""
+    histories = dict(zip(("with", "without"), map(history, chances), strict=True))
+    facts = Facts(12, "a free size history", support(fall, **options), support(constant), histories)
+    return finding(facts, checks, cautions, fits)
 
 
 @pytest.mark.parametrize(
-    ("heights", "headline", "grade", "model", "quoted"),
+    ("facts", "verdict", "grade", "quoted"),
     [
-        (MERGERS, "point to multiple", "Strong", 1, "α is 1.23 (95% interval 0.88 to 1.54)"),
-        ((0, 4, 0, 4), "point to multiple", "Moderate", 1, "a growth rate up to 79."),
-        ((0, 3, 0.5, 3), "point to multiple", "Weak", 1, "left open"),
-        (GROWTH, "point to population growth", "Strong", 2, "α down to 0.88."),
-        ((0, 2, 7, 9.5), "point to both", "Weak", 3, "rate is 12 (95% interval 4.6 to 79)"),
-        ((0, 8, 8, 9), "cannot tell", "Undecided", 3, "With growth alone"),
-        ((0, 1, 1, 1.5), "no sign", "Undecided", 0, "does not prove it right"),
+        ((9,), "multiple mergers", "Strong", "α is 1.23 (95% interval 0.88 to 1.54)"),
+        ((4, (0.9, 1)), "multiple mergers", "Moderate", "left open: the chance is 0.90."),
+        ((2.5,), "multiple mergers", "Weak", "even allowing for a free size history"),
         (
-            (0, 1, 9, 0, 1, 9),
-            "point to multiple",
+            (1, (1, 1), 9),
+            "growth",
             "Strong",
-            2,
-            "dirac at a constant size, ψ is 0.30",
+            "120-fold (95% interval 21 to 4,600), around 12,000 years",
         ),
+        ((1, (0.98, 1)), "growth", "Weak", "α down to 0.88"),
+        ((9, (0.996, 1)), "both", "Moderate", "(8,000 to 20,000)"),
+        ((1, (0.9, 1)), "cannot tell", "Undecided", "Without multiple mergers, the size rose"),
+        ((1, (0.5, 0.5), 9), "cannot tell", "Undecided", "fit poorly under the standard model"),
+        ((1, (0.97, 0.97), 1), "neither", "Undecided", "neither are they ruled out"),
     ],
 )
-def test_each_verdict(heights, headline, grade, model, quoted):
-    found, table = words(heights), standing(heights)
-    assert headline in found.headline and found.grade == grade and quoted in found.sentences
-    assert 2 <= len(re.findall(r"\.(?: |$)", found.sentences)) <= 3
-    assert table.chosen is table.entries[model]
+def test_each_verdict(facts, verdict, grade, quoted):
+    found = words(*facts)
+    assert (found.verdict, found.grade) == (verdict, grade) and quoted in found.sentences
+    assert len(re.findall(r"\.(?: |$)", found.sentences)) == 3
     assert "no p-value" in found.grounds and "another seed" not in found.grounds
 
 
-def test_the_falls_are_those_of_the_best_model_without_each_feature():
-    assert (
-        "by 3.0, without growth by 8.0, and without either by 10.0" in words((0, 2, 7, 10)).grounds
-    )
-
-
-def test_a_close_call_is_called_one():
-    assert "without growth is within Monte Carlo error" in words((0, 9, 0, 11), error=0.2).grounds
+def test_a_close_call_and_a_lower_bound_are_called_so():
+    assert "within Monte Carlo error" in words(2.2, error=0.2).grounds
+    assert "falls by more than 6.0" in words(6, at_least=True).grounds
 
 
 def test_a_poor_fit_or_doubtful_data_temper_the_finding():
-    poor = words(MERGERS, checks=SimpleNamespace(flagged=("tajimas_d",), answer="No fit."))
+    poor = words(9, checks=SimpleNamespace(flagged=("tajimas_d",), answer="No fit."))
     assert poor.headline.endswith("fits poorly") and poor.grade == "Tentative"
-    assert words(MERGERS, cautions=["Pooled."]).grade == "Tentative"
+    assert words(9, cautions=["Pooled."]).grade == "Tentative"
 
 
 def test_the_end_of_the_range_searched_is_not_a_finding():
-    found = words(GROWTH, growth=(1000, 40, 1000))
-    assert "1,000 or more (95% interval from 40 up)" in found.sentences
-    assert found.grade == "Tentative" and "growth = 1,000" in found.cautions[0]
+    assert "(95% interval up to 1.54)" in words(9, unbounded=True).sentences
+    assert "too little" in words(0, unbounded=True).headline
     table = tables.models(standing(GROWTH, growth=(5, 0, 1000)))
     assert table.rows[2][table.headings.index("growth")].below == "0 to 1,000*"
-    assert "too little" in words((0, 0, 0, 0), alpha=(1, 0.1, 2), growth=(5, 0, 1000)).headline
 
 
 @pytest.mark.parametrize(
@@ -133,7 +141,8 @@ def test_the_end_of_the_range_searched_is_not_a_finding():
     ],
 )
 def test_a_p_value_needs_a_sound_bootstrap(bootstrap, shown, caution):
-    found, table = words(MERGERS, **bootstrap), tables.models(standing(MERGERS, **bootstrap))
+    fits = standing(MERGERS, **bootstrap)
+    found, table = words(9, fits=fits), tables.models(fits)
     assert re.findall(r"p = (\S+)", found.grounds) == [shown] * bool(shown)
     assert table.rows[1][table.headings.index("Bootstrap p")].text == (shown or "not converged")
     assert [caution in own for own in found.cautions] == [True] * bool(caution)
@@ -141,8 +150,10 @@ def test_a_p_value_needs_a_sound_bootstrap(bootstrap, shown, caution):
 
 
 def test_a_bootstrap_that_contradicts_no_sign_is_a_caution():
-    assert not words((0, 1, 1, 1.5), p=0.2, replicates=199).cautions
-    assert "does reject" in words((0, 1, 1, 1.5), p=0.04, replicates=199).cautions[0]
+    assert not words(1, fits=standing((0, 1, 1, 1.5), p=0.2, replicates=199)).cautions
+    assert (
+        "does reject" in words(1, fits=standing((0, 1, 1, 1.5), p=0.04, replicates=199)).cautions[0]
+    )
 
 
 def test_numbers_are_rounded_to_their_intervals():

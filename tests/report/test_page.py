@@ -8,7 +8,6 @@ from support import browser as chromium
 
 import coalframe as cf
 from coalframe.report.page import tables
-from coalframe.report.page.landscape import landscape
 
 NAMES = [
     "<script>",
@@ -18,7 +17,7 @@ NAMES = [
     "$\\alpha$&amp;é中",
     "{{7*7}}",
 ]
-SECTIONS = ["finding", "models", "surface", "tree", "checks", "convergence", "data", "methods"]
+SECTIONS = ["finding", "sizes", "evidence", "tree", "checks", "convergence", "data", "methods"]
 # For each figure: its section, its size, and how many of its shapes take up room.
 FIGURES = """[...document.querySelectorAll("svg")].map(svg => [
     svg.closest("section").id, svg.clientWidth, svg.clientHeight,
@@ -68,17 +67,16 @@ def test_the_page(browser, tmp_path):
     source, page = tmp_path / "<b>&.fasta", tmp_path / "page.html"
     source.write_text("".join(map(">{}\n{}\n".format, names, rows)), encoding="utf-8")
 
-    found = cf.report(source, page, seed=1, workers=1)
-    assert found.reliable and found.verdict == found.comparison.verdict
+    found = cf.report(source, page, clock_rate="1e-8/site", generation_time=2, seed=1, workers=1)
+    assert found.reliable and set(found.size_histories) == {"with", "without"}
     assert page.read_text(encoding="utf-8") == found.html
     assert sorted(tmp_path.iterdir()) == [source, page]
-    check_surface(list(found.comparison.fits.values())[-1])
 
     # With its policy off, the page must be harmless of itself.
     for width, policy in ((1200, True), (1200, False), (320, False)):
         assert browser.visit(page, width, policy=policy) == ([], [])
         assert browser.evaluate("document.documentElement.scrollWidth") == width
-        check_figures(browser, len(found.posterior.draws))
+        check_figures(browser, len(tables.drawn(found.posterior)))
     check_names(browser, source.name)
     check_words(browser, found)
     assert 3 <= len(re.findall(rb"/Type /Page\b", browser.pdf())) <= 6
@@ -88,18 +86,9 @@ def text(browser, selector):
     return browser.evaluate(f"document.querySelector('{selector}').textContent")
 
 
-def check_surface(fit):
-    """The outlined region spans the fit's own intervals, to a step or two of the grid."""
-    land = landscape(fit, "alpha", "growth")
-    inside = land.falls.filled(99) < 1.92
-    for name, grid, axis in (("alpha", land.x, 1), ("growth", land.y, 0)):
-        drawn = inside.any(axis=axis).nonzero()[0][[0, -1]]
-        assert drawn == pytest.approx(grid.searchsorted(fit.intervals[name]), abs=2.5)
-
-
 def check_figures(browser, traces):
     figures = browser.evaluate(FIGURES)
-    assert [own[0] for own in figures] == ["surface", "tree", "checks", *["convergence"] * traces]
+    assert [own[0] for own in figures] == ["sizes", "tree", "checks", *["convergence"] * traces]
     for section, width, height, shapes in figures:
         assert width > 120 and height > 80 and shapes >= 8, section
     assert browser.evaluate(DANGLING) == 0
@@ -118,9 +107,13 @@ def check_words(browser, found):
     assert order == [*SECTIONS, "repeat"]
     assert found.finding.startswith(f"{text(browser, 'h1')}. {text(browser, '.lead')}")
     assert all(cause in text(browser, "header") for cause in ("Subdiv", "Selection", "Recomb"))
-    assert browser.evaluate("document.querySelectorAll('#models tbody tr').length") == 4
+    assert browser.evaluate("document.querySelectorAll('#evidence tbody tr').length") == 4
     assert "no p-value" in found.finding
     assert not re.search(r"\bp [=<]|Bootstrap p|\bnan\b|\bNone\b", text(browser, "body"))
     assert "single mutation each" in text(browser, "#data")
-    assert text(browser, "#repeat pre").endswith("page.html --seed 1")
+    assert text(browser, "#repeat pre").endswith(
+        "--clock-rate 1e-8/site --generation-time 2 --seed 1"
+    )
+    assert all(words in text(browser, "#sizes") for words in ("years before", "effective size"))
+    assert "mathdefault" not in found.html and "1e-08 mutations a site" in text(browser, "#methods")
     assert f"coalframe {cf.__version__}, Python" in text(browser, "#repeat")

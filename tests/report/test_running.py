@@ -39,6 +39,13 @@ def folder(tmp_path, monkeypatch):
         ("a.fasta --coalescent betta", "did you mean 'beta'"),
         ("a.fasta --mutation flip", "flip knows only"),
         ("a.fasta --dates names", "no date"),
+        ("a.fasta --bounds alpha=1:1.5", "must end at 2"),
+        ("a.fasta --bounds psi=0:1", "bounds for 'psi'"),
+        ("a.fasta --demography skylin", "did you mean 'skyline'"),
+        ("a.fasta --errors -1", "errors must be"),
+        ("a.fasta --clock-rate fast", "clock_rate must be"),
+        ("a.fasta --csv report.html", "two outputs"),
+        ("a.fasta --plot a.txt", "must end in"),
         ("a.fasta --budget 0", "budget must be"),
         ("a.fasta --bootstrap -1", "bootstrap must be"),
     ],
@@ -62,7 +69,7 @@ def test_a_short_run_gives_no_finding_and_resumes(command, folder, monkeypatch):
     monkeypatch.setattr(walker, "advance", lambda *a, **k: stretches.append(1) or advance(*a, **k))
 
     def interrupt(label, done, total):
-        if label.startswith("beta + exponential"):
+        if "drawing" in label:
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
@@ -73,11 +80,11 @@ def test_a_short_run_gives_no_finding_and_resumes(command, folder, monkeypatch):
 
     result = command("report", "a.fasta", "--budget", "0.001", "--workers", "1")
     assert result.exit_code == 0 and result.stdout.startswith("No finding")
-    assert "Working: resuming" in result.stderr and "Working: beta + exponential" in result.stderr
+    assert "Working: resuming" in result.stderr and "Working: Beta with a free" in result.stderr
     assert not checkpoint.exists()
     page, both = (folder / "report.html").read_text(encoding="utf-8"), len(stretches)
     assert "did not converge" in page and "R-hat" in page and "chain:budget" not in page
-    assert not re.search('id="(models|surface|tree|checks)"|95% interval [0-9]', page)
+    assert not re.search('id="(sizes|evidence|tree|checks)"|95% interval [0-9]', page)
 
     # The page's own command makes the same page from nothing, with the work of both runs.
     words = shlex.split(html.unescape(re.search("<pre>(.*)</pre>", page)[1]))
@@ -89,7 +96,7 @@ def test_a_short_run_gives_no_finding_and_resumes(command, folder, monkeypatch):
 
 def test_a_failure_on_the_way_says_how_to_go_on(folder):
     def fail(label, done, total):
-        if label.startswith("kingman"):
+        if "drawing" in label:
             raise cf.CoalframeError("a worker died")
 
     with pytest.raises(cf.CoalframeError, match=r"a worker died\. .* give another --seed"):
@@ -109,7 +116,36 @@ def test_a_plugin_joins_the_four_models(site):
     assert (found.verdict, found.reliable, found.posterior) == ("unknown", False, None)
     names = [name.partition(" ")[0].partition(":")[0] for name in found.comparison.fits]
     assert names == ["kingman", "beta", "uniform"] * 2
-    assert "6. uniform" in found.html and "cf.report(sample, " in found.html
+    assert "cf.report(sample, " in found.html
+
+
+@pytest.mark.slow
+def test_every_output_of_a_report_with_options(command, folder):
+    options = "--demography exponential --errors 0 --clock-rate 0.01 --bounds alpha=0.5:2 --seed 1"
+    files = {"csv": "a.csv", "plot": "a.pdf", "trees": "a.nex", "log": "a.log"}
+    files |= {"summary-tree": "a.nwk", "size-history": "sizes.csv"}
+    outputs = [word for option, path in files.items() for word in (f"--{option}", path)]
+    more = "--json", "--coalescent", "dirac", "--target-se", "0.4"
+    result = command("report", "a.fasta", *options.split(), *outputs, *more)
+    content = json.loads(result.stdout)
+    assert [row["deciding"] for row in content["evidence"]] == [False, False, True, True]
+    assert "growth_per_year" in content["posterior"]["means"]
+    assert "errors" not in content["posterior"]["means"]
+    assert content["size_histories"]["with"]["time_unit"] == "years"
+    assert all((folder / path).stat().st_size for path in files.values())
+    assert (folder / "a.csv").read_text().splitlines()[1].startswith(f"8,{content['verdict']},")
+    page = (folder / "report.html").read_text(encoding="utf-8")
+    assert "6. dirac" in page and "--bounds alpha=0.5:2" in page and "--errors 0" in page
+
+
+def test_sites_on_several_contigs_get_no_finding(command, folder):
+    head = "##fileformat=VCFv4.2\n#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT a b c\n"
+    records = "x 1 . A G . . . GT 0 0 1\ny 1 . A G . . . GT 0 1 1\n"
+    (folder / "a.vcf").write_text((head + records).replace(" ", "\t"))
+    result = command("report", "a.vcf", "--json", "--trees", "a.nex")
+    content = json.loads(result.stdout)
+    assert (content["verdict"], content["warning_codes"]) == ("unknown", ["several-contigs"])
+    assert "2 chromosomes" in content["finding"] and "nothing was written" in result.stderr
 
 
 def test_the_command_quotes_what_the_shell_would_change():
