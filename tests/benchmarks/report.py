@@ -1,23 +1,27 @@
 """The report on published data, after compilation.
 
     python -m benchmarks.report [--files Roetzer2013,l_kasmira] [--workers 2] [--seed 1]
+                                [--scenarios FILE] [--sets 3]
 
 It fails if a run does not converge, or misses its target. The seconds are those of the whole
-command, in a process of its own. The part `stages` gives the CPU seconds of each step.
+command, in a process of its own. The part `stages` gives the CPU seconds of each step, and
+`simulated` those of whole reports on the scenarios of `verification.report`.
 """
 
 import re
+import statistics
 import tempfile
 import time
 from collections import Counter
 from pathlib import Path
 
 from benchmarks import corpus
-from support.commands import main, published, run_command
+from support.commands import main, published, run_command, timed
+from support.scenarios import scenarios
 
 import coalframe as cf
 
-TARGETS = {"Roetzer2013": 60, "l_kasmira": 180}  # seconds on two cores
+TARGETS = {"Roetzer2013": 60, "l_kasmira": 40}  # seconds on two cores
 
 
 def files(arguments):
@@ -65,5 +69,25 @@ def stages(arguments):
             print(f"  {seconds:6.1f}  {step}")
 
 
+def simulated(arguments):
+    seconds = []
+    for name, draw in scenarios(arguments.scenarios).items():
+        seeds = range(arguments.seed, arguments.seed + arguments.sets)
+        runs = [timed(cf.report, draw(s), seed=s, workers=arguments.workers) for s in seeds]
+        print(name, *(f"{run.cpu:.0f} s ({run.result.verdict})" for run in runs))
+        seconds += [run.cpu for run in runs]
+    print(f"CPU seconds: median {statistics.median(seconds):.0f}, longest {max(seconds):.0f}")
+
+
 if __name__ == "__main__":
-    main(__doc__, command, stages, files=",".join(TARGETS), workers=2, seed=1)
+    main(
+        __doc__,
+        command,
+        stages,
+        simulated,
+        files=",".join(TARGETS),
+        workers=2,
+        seed=1,
+        scenarios="",
+        sets=3,
+    )
