@@ -28,6 +28,7 @@ from coalframe.csds.base import Trunk, UniformTrunk
 from coalframe.csds.copying import Copying
 from coalframe.data.parsing.records import Parsed, Record
 from coalframe.demography.base import Piecewise
+from coalframe.demography.epochs import Epochs
 from coalframe.demography.pieces import Pieces
 from coalframe.estimators.weights import estimate_from_weights
 from coalframe.histories.problem import Configuration, Event, Haplotype, Problem
@@ -41,6 +42,7 @@ __all__ = [
     "Configuration",
     "Copying",
     "Encoded",
+    "Epochs",
     "Event",
     "Floats",
     "Haplotype",

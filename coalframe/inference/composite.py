@@ -55,7 +55,7 @@ def integrated_out(model: Model, names: Collection[str] = ()) -> list[Notice]:
     }
     return [
         Notice(
-            "integrated",
+            "integrated-out",
             f"The {name} were integrated out under their prior ({prior.words}), so every "
             "likelihood here is an average over them.",
         )

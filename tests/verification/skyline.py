@@ -1,12 +1,12 @@
 """The skyline and the errors, against reference posteriors, the prior and published results.
 
-    python -m verification.skyline [references] [ranks] [published_results] [--sets 200]
+    python -m verification.skyline [references] [ranks] [hcv] [zika] [--sets 200]
                                    [--workers 2]
 
 `references` fails if a mean is over 4 joint standard errors off. `ranks` draws the parameters from
 their prior and a sample from those; it fails if the ranks of the true values among the posterior's
-draws are not uniform, at 1% over all of them. `published_results` gives `hcv.nex` its clock,
-and fails if that or `zika_metsky` does not converge.
+draws are not uniform, at 1% over all of them. `hcv` and `zika` fail if those files'
+posteriors do not converge within the default bounds.
 """
 
 import math
@@ -70,11 +70,13 @@ def interval(draws):
     return "{:,.4g} ({:,.4g} to {:,.4g})".format(*np.quantile(draws, [0.5, 0.025, 0.975]))
 
 
-def hcv(workers):
+def hcv(arguments):
     """BEAST: a root of 420 years (338 to 532), and sizes of 7,564 in 1993 and 200 in 1904."""
-    sample = published("corpus/hcv.nex")
+    sample = published("corpus/hcv.nex", missing="keep")
     model, free = partial_model("kingman", "hky-gamma", "skyline", clock_rate="7.9e-4/site")
-    run = timed(cf.posterior, sample, model, free, effective_size=150, seed=1, workers=workers)
+    run = timed(
+        cf.posterior, sample, model, free, effective_size=150, seed=1, workers=arguments.workers
+    )
     history = run.result.size_history()
     print(f"hcv, {run.cpu:.0f} CPU s: the root is {interval(run.result.draws['root_age_years'])}")
     for year in (1993, 1970, 1950, 1930, 1904):
@@ -85,19 +87,17 @@ def hcv(workers):
     return run.result.reliable
 
 
-def zika(workers):
-    sample = published("corpus/zika_metsky.fasta.gz", dates="names")
+def zika(arguments):
+    sample = published("corpus/zika_metsky.fasta.gz", dates="names", missing="keep")
     model, free = partial_model("kingman", "hky", "exponential", dated=True)
-    run = timed(cf.posterior, sample, model, free, effective_size=150, seed=1, workers=workers)
+    run = timed(
+        cf.posterior, sample, model, free, effective_size=150, seed=1, workers=arguments.workers
+    )
     print(f"zika_metsky, {run.cpu:.0f} CPU s: {run.result.warning_codes}")
     for name in ("theta", "growth", "growth_per_year", "root_date"):
         print(f"  {name}: {interval(run.result.draws[name])}")
     return run.result.reliable and "bound-matters" not in run.result.warning_codes
 
 
-def published_results(arguments):
-    return all([hcv(arguments.workers), zika(arguments.workers)])
-
-
 if __name__ == "__main__":
-    main(__doc__, references, ranks, published_results, sets=200, workers=2)
+    main(__doc__, references, ranks, hcv, zika, sets=200, workers=2)

@@ -55,7 +55,7 @@ def _simultaneous(rates: Rates) -> Callable[[int], xi.SimultaneousMergers]:
     if n > xi.MAX_LINEAGES:
         raise CoalframeError(
             f"is and flow take at most {xi.MAX_LINEAGES:,} lineages under simultaneous mergers, "
-            f"and the sample has {n:,}; pac has no such limit"
+            f"and the sample has {n:,}; smc and chain take more"
         )
     sets: list[tuple] = []
     moves: list[tuple] = []
