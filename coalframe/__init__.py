@@ -14,7 +14,7 @@ from coalframe.core.errors import CoalframeError
 from coalframe.core.version import __version__
 from coalframe.csds.base import CSD
 from coalframe.data.formats.base import Format
-from coalframe.data.reader import read
+from coalframe.data.reader import read, read_all
 from coalframe.data.sample import Sample
 from coalframe.data.summary import describe
 from coalframe.data.writer import write
@@ -101,6 +101,7 @@ __all__ = [
     "plot",
     "posterior",
     "read",
+    "read_all",
     "register",
     "report",
     "simulate",

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections import Counter, defaultdict
 
+import attrs
 import numpy as np
 
 from coalframe.core.errors import CoalframeError
 from coalframe.core.notices import Notice
 from coalframe.data.dates.assign import with_dates
+from coalframe.data.formats.newick import refuse_time_tree
 from coalframe.data.parsing import limits
 from coalframe.data.parsing.alleles import is_plain
 from coalframe.data.parsing.choose import choose
@@ -32,17 +35,25 @@ def assemble(parsed: Parsed, options: Options) -> Sample:
     notes = list(parsed.notes)
     records, ancestor = choose(parsed, options, notes)
     records = with_dates(parsed, records, options, notes)
+    if parsed.depths:
+        dated = records
+        with contextlib.suppress(CoalframeError):  # the names may hold dates, though unasked
+            by_name = attrs.evolve(options, dates="names")
+            dated = records if options.dates else with_dates(parsed, records, by_name, [])
+        refuse_time_tree(parsed.depths, dated)
     limits.check(sum(record.copies for record in records), limits.LINEAGES, "sampled lineages")
     limits.check(len(records[0].haplotype), limits.SITES, "sites")
 
     alignment = Alignment.of(parsed, records, ancestor)
     columns = alignment.width + parsed.omitted
-    suspicions = [] if parsed.counted else suspects.lost_counts(alignment)
+    suspicions = [] if parsed.counted or parsed.from_tree else suspects.lost_counts(alignment)
     missing.treat(alignment, options.missing, notes, written=parsed.keeps_missing)
     suspicions += suspects.references(alignment) if alignment.width else []
     if options.conflicts == "drop":
         _drop_conflicts(alignment, notes, whole=options.length in (None, columns))
-    padding = _padding(alignment, columns, options.length, notes)
+    # A tree's sites may have mutated twice, and each mutation has a column.
+    length = options.length and max(options.length, columns * parsed.from_tree)
+    padding = _padding(alignment, columns, length, notes)
     notes = [n if isinstance(n, Notice) else Notice("reading", n) for n in notes + suspicions]
 
     def finish(haplotype: Haplotype) -> Haplotype:
@@ -55,7 +66,8 @@ def assemble(parsed: Parsed, options: Options) -> Sample:
         groups[record.year][finished[row]] += record.copies
     sample = from_cohorts(groups, ancestor=root, notes=notes)
     named = ((r.year, finished[row], r.name, r.copies) for r, row in alignment.members)
-    return labelled(sample, named, alignment.positions)
+    demes = ((r.population, finished[row], r.copies) for r, row in alignment.members)
+    return labelled(sample, named, alignment.positions, demes)
 
 
 def _drop_conflicts(alignment: Alignment, notes: list[str], *, whole: bool) -> None:

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from numbers import Integral
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 import attrs
 import numpy as np
 
-from coalframe.core.components.registry import registry, resolve
+from coalframe.core.components.registry import registry, resolve, suggest
 from coalframe.core.errors import CoalframeError
 from coalframe.data.assemble import assemble
 from coalframe.data.dates.assign import ORDERS, UNDATED
@@ -24,11 +24,14 @@ from coalframe.data.parsing import limits, text, titles
 from coalframe.data.parsing.messages import printable
 from coalframe.data.parsing.records import Options, Parsed
 from coalframe.data.sample import Sample
+from coalframe.data.splitting import samples_of
 
 MISSING = ("columns", "sequences", "keep")
 ROLES = ("haplotype", "allele", "site", "count", "name", "population", "date", "ignore")
 CONFLICTS = ("keep", "drop")
 DIPLOID = ("split", "collapse")
+SPLITS = ("population", "locus")
+T = TypeVar("T")
 
 
 def read(
@@ -96,31 +99,70 @@ def read(
     -------
     The `Sample`, whose ``notes`` state whatever was dropped or assumed.
     """
-    chosen = None if format is None else _format(format)
+    options = dict(locals())
+    return _read(options.pop("source"), assemble, **options)
+
+
+def read_all(source: Any, by: Literal["population", "locus"], **options: Any) -> dict[str, Sample]:
+    """Read a sample for each population or each locus of one source.
+
+    Parameters
+    ----------
+    source, options
+        As in `read`. The options apply to each sample alone.
+    by
+        Populations are those that the file names, or else its TAXSETs. Loci are the replicates of
+        ms, the loci of Migrate, the contigs of a VCF, the CHARSETs of NEXUS, or the columns of
+        repeat numbers.
+
+    Returns
+    -------
+    A dict from each name to its `Sample`, in the order of the file.
+    """
+    defaults = dict(read.__kwdefaults__ or {})
+    for name in options.keys() - defaults:
+        raise CoalframeError(f"read_all has no option {name!r}{suggest(name, list(defaults))}")
+    options = defaults | options
+
+    def split(parsed: Parsed, checked: Options) -> dict[str, Sample]:
+        if checked.by == "locus" and parsed.replicates > 1 and checked.replicate is None:
+            each: Any = [options | {"replicate": i + 1} for i in range(parsed.replicates)]
+            return {str(own["replicate"]): read(source, **own) for own in each}
+        return samples_of(parsed, checked)
+
+    return _read(source, split, by=_choice("by", by, SPLITS), **options)
+
+
+def _read(source: Any, finish: Callable[[Parsed, Options], T], **given: Any) -> T:
+    """Check the options, parse the source and ``finish``; an error names the file."""
+    chosen = None if given["format"] is None else _format(given["format"])
     options = Options(
         format=None if chosen is None else chosen.name,
-        ancestor=None if ancestor is None else " ".join(_names("ancestor", ancestor)),
-        exclude=_names("exclude", exclude),
-        population=_names("population", population),
-        missing=_choice("missing", missing, MISSING),
-        length=_positive("length", length, limits.SITES),
-        replicate=_positive("replicate", replicate, limits.LINES),
-        diploid=_choice("diploid", diploid, (*DIPLOID, None)),
-        conflicts=_choice("conflicts", conflicts, CONFLICTS),
-        dates=_dates(dates),
-        date_order=_choice("date_order", date_order, (*ORDERS, None)),
-        undated=_choice("undated", undated, UNDATED),
-        columns=_columns(columns),
+        ancestor=None
+        if given["ancestor"] is None
+        else " ".join(_names("ancestor", given["ancestor"])),
+        exclude=_names("exclude", given["exclude"]),
+        population=_names("population", given["population"]),
+        missing=_choice("missing", given["missing"], MISSING),
+        length=_positive("length", given["length"], limits.SITES),
+        replicate=_positive("replicate", given["replicate"], limits.LINES),
+        diploid=_choice("diploid", given["diploid"], (*DIPLOID, None)),
+        conflicts=_choice("conflicts", given["conflicts"], CONFLICTS),
+        dates=_dates(given["dates"]),
+        date_order=_choice("date_order", given["date_order"], (*ORDERS, None)),
+        undated=_choice("undated", given["undated"], UNDATED),
+        columns=_columns(given["columns"]),
+        by=given.get("by"),
     )
     if not isinstance(source, str | os.PathLike):
-        return assemble(_from_object(source, options), options)
+        return finish(_from_object(source, options), options)
     parsed: Parsed | None
     name = os.fsdecode(source)
     hints: list[str] = []  # what an error should add about how the file was read
     try:
         parsed = _from_file(Path(name), chosen, options, hints)
         hints += filter(None, [parsed.hint])
-        return assemble(parsed, options)
+        return finish(parsed, options)
     except CoalframeError as error:
         shown = name if len(name) <= 200 else f"{name[:60]}...{name[-60:]}"
         hints += [f"Plugin {p} failed to load: {e}." for p, e in registry().failures.items()]

@@ -39,6 +39,8 @@ class Labels(NamedTuple):
     # For a date, or None, and a haplotype: the name of each record, and its copies.
     names: Mapping[tuple[float | None, str], list[tuple[str, int]]] = _Frozen()
     positions: Any = None  # of the first sites, or None if they are numbered from 1
+    # For each population that the file names, the count of each haplotype.
+    populations: Mapping[str, Mapping[str, int]] = _Frozen()
 
 
 @attrs.frozen(init=False, repr=False)
@@ -176,9 +178,16 @@ def from_cohorts(cohorts: Mapping[Any, Mapping[Any, int]], **keywords: Any) -> S
 
 
 def labelled(
-    sample: Sample, records: Iterable[tuple[float | None, Any, str, int]], positions: Any
+    sample: Sample,
+    records: Iterable[tuple[float | None, Any, str, int]],
+    positions: Any,
+    members: Iterable[tuple[str | None, Any, int]] = (),
 ) -> Sample:
-    """Give a new sample its labels. A record is a date, a haplotype, a name and its copies."""
+    """Give a new sample its labels.
+
+    A record is a date, a haplotype, a name and its copies. The ``members`` are the same records,
+    each as a population, a haplotype and its copies.
+    """
     names, texts = defaultdict(list), {}
     kept = {text: text for text in sample.counts}  # so that a genome is not held twice
     for date, haplotype, name, copies in records:
@@ -186,7 +195,11 @@ def labelled(
             if haplotype not in texts:
                 texts[haplotype] = kept[_text(haplotype)]
             names[date, texts[haplotype]].append((name, copies))
-    object.__setattr__(sample, "labels", Labels(_Frozen(names), positions))
+    populations: dict[str, Counter[str]] = defaultdict(Counter)
+    for population, haplotype, copies in members:
+        if population and copies:
+            populations[population][texts[haplotype]] += copies
+    object.__setattr__(sample, "labels", Labels(_Frozen(names), positions, _Frozen(populations)))
     return sample
 
 

@@ -14,6 +14,7 @@ from coalframe.core.notices import Notice, notices
 from coalframe.data.parsing.messages import several
 from coalframe.data.sample import Sample
 from coalframe.data.sites.recombination import recombination_notes, recombination_p_value
+from coalframe.data.sites.structure import Structure, structure
 from coalframe.data.sites.variation import Patterns, patterns, variation
 
 _LISTED_PAIRS = 10
@@ -42,6 +43,9 @@ class Description:
     ``incomplete_sites`` segregate with two alleles but have an unknown number of carriers. They are
     not in the spectrum, and Watterson's estimate weighs each by the sequences known there.
 
+    ``structure`` has ``phi_st`` among the ``populations`` that the file names, and its ``p_value``
+    by permutation. It is None unless there are several, and some site varies.
+
     ``dates`` maps each decimal year of a dated sample, the latest first, to its sample size.
     """
 
@@ -61,6 +65,7 @@ class Description:
     incomplete_sites: int = 0
     dates: dict[float, int] | None = attrs.field(default=None, hash=False)
     recombination_p_value: float | None = None
+    structure: Structure | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The attributes, in the types of JSON."""
@@ -88,6 +93,7 @@ class Description:
             ("Watterson's theta", self._theta()),
             ("Incompatible pairs", self._pairs()),
             *([("Recombination", f"p = {p:.2g}")] if (p := self.recombination_p_value) else []),
+            *([("Populations", str(self.structure))] if self.structure else []),
             *(("Note", note) for note in self.notes),
         ]
         return "\n".join(
@@ -174,6 +180,7 @@ def describe(sample: Sample) -> Description:
         first_incompatible_pairs=first,
         notes=tuple(notes),
         missing_alleles=missing,
+        structure=structure(sample, found.sites, found.unknown),
         recombination_p_value=p_value,
         incomplete_sites=int((~found.multiallelic).sum()) - len(carriers),
         dates=None

@@ -19,6 +19,7 @@ from support.commands import main, published, timed
 import coalframe as cf
 from coalframe.inference.partial import partial_model
 from coalframe.inference.posterior.diagnostics import effective_size
+from coalframe.report.choice import choose_mutation
 
 ONCE = "infinite-sites:theta=1"
 
@@ -73,12 +74,14 @@ def interval(draws):
 def hcv(arguments):
     """BEAST: a root of 420 years (338 to 532), and sizes of 7,564 in 1993 and 200 in 1904."""
     sample = published("corpus/hcv.nex", missing="keep")
-    model, free = partial_model("kingman", "hky-gamma", "skyline", clock_rate="7.9e-4/site")
+    mutation = choose_mutation(sample, cf.describe(sample)).spec
+    model, free = partial_model("kingman", mutation, "skyline", clock_rate="7.9e-4/site")
     run = timed(
         cf.posterior, sample, model, free, effective_size=150, seed=1, workers=arguments.workers
     )
     history = run.result.size_history()
     print(f"hcv, {run.cpu:.0f} CPU s: the root is {interval(run.result.draws['root_age_years'])}")
+    print(f"  {mutation}, with a shape of {interval(run.result.draws['shape'])}")
     for year in (1993, 1970, 1950, 1930, 1904):
         i = history.times.searchsorted(1993 - year)
         print(

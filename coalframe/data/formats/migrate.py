@@ -70,6 +70,7 @@ def _read(
                     add(parsed.records, record._replace(population=title or str(index)))
     for number, line in body:
         raise at(number, f"{quote(line)} follows the {several(populations, 'population')} declared")
+    parsed.replicates = loci
     if loci > 1 and chosen is None:
         parsed.notes.append(
             f"The file has {loci:,} unlinked loci, and the first was read; "

@@ -47,7 +47,7 @@ def parse(text: str, options: Options) -> Parsed:
     body = lines(text, *span)
     read = _transposed if text.endswith("transposed ", 0, start.start()) else _haplotypes
     parsed = Parsed(read(((line + offset - 1, row.strip()) for offset, row in body), sites))
-
+    parsed.replicates = total
     if total > 1 and options.replicate is None:
         parsed.notes.append(
             f"The file has {total:,} replicates, and the first was read; "

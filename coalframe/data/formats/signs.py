@@ -37,12 +37,13 @@ _UNREADABLE = {
     r"version https://git-lfs": "a Git LFS pointer, not the data it points to",
     r"@\S.*\n[acgtn]+\n\+": "FASTQ, which holds reads and not an alignment",
     r"(?:.*\n){0,20}?.*\bMSF: +[0-9]+ +Type:": "an MSF alignment; save it as FASTA",
-    r"\(+[^()\n][^()\n,:]*+[,:][^;]*\)[^;()]*;\s*$": "a Newick tree; give the sequences themselves",
     _GENEPOP: (
         "in the format of Genepop, which is for diploid genotypes; write haploid data as a table "
         "with a column for each locus"
     ),
 }
+# Any comments, opening brackets, and a tip with its length or its sibling.
+_NEWICK = re.compile(r"\s*+(?:\[[^\]]*+\]\s*+)*+(?:\(\s*+)++(?:'[^\n]*?'|[^()\n,:]++)\s*+[,:\[]")
 # How much of a file is looked at, where its first lines do not settle the format.
 _HEAD = 1_000_000
 
@@ -150,6 +151,7 @@ def _is_clustal(text: str) -> bool:
 TESTS: dict[str, Callable[[Any], bool]] = {
     **{name: partial(_is_marked, name) for name in _MARKS},
     "clustal": lambda text: _is_marked("clustal", text) or _is_clustal(text),
+    "newick": lambda text: _NEWICK.match(text[:_HEAD]) is not None and ";" in text,
     "ms": _is_ms,
     "migrate": _is_migrate,
     "phylip": _is_phylip,

@@ -41,6 +41,8 @@ class Options:
     undated: str = "refuse"
     # The role of a column, or of a field of the titles, by its heading or its number.
     columns: Mapping[str, str] = attrs.Factory(dict)
+    # What `read_all` splits the source by.
+    by: str | None = None
     # Where the files are that the source names.
     folder: Path = Path()
 
@@ -123,6 +125,13 @@ class Parsed:
     keeps_missing: bool = False
     dated: bool = False
     counted: bool = False
+    # Whether the records are the tips of a tree; and each one's distance from its root, if that
+    # may be a time.
+    from_tree: bool = False
+    depths: dict[str, float] = attrs.Factory(dict)
+    # Named sets of columns; and the number of replicates or loci that the file holds apart.
+    loci: dict[str, Array] = attrs.Factory(dict)
+    replicates: int = 1
     # What to add to an error about these records.
     hint: str = ""
 

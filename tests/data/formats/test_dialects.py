@@ -122,7 +122,6 @@ def test_migrate_loci_are_read_one_at_a_time(parse):
     [
         ("Title\nL1, L2\nPOP\nx , 001002 003003\ny , 001001 003004\n", "Genepop"),
         ("PileUp\n\n MSF: 4  Type: N  Check: 1 ..\n\n Name: a\n//\n\na ACGT\n", "MSF"),
-        ("((a:1,b:1):1,c:2);\n", "Newick"),
         ("<?xml version='1.0'?>\n<!-- made by\nBEAUti -->\n<beast>\n", "BEAST's XML"),
         (
             "1 2 . voles\n2 north\nv1        12.14 9.9\nv2        12.12 9.10\n",

@@ -88,9 +88,9 @@ def test_it_may_read_what_is_otherwise_refused(parse, binary, content):
 
 
 def test_an_error_names_a_plugin_that_did_not_load(site, parse):
-    site.install("newick", "import absent_library")
-    with pytest.raises(cf.CoalframeError, match=r"Newick tree.* Plugin newick .* failed to load"):
-        parse("(a:1,b:1);")
+    site.install("fastq", "import absent_library")
+    with pytest.raises(cf.CoalframeError, match=r"FASTQ.* Plugin fastq .* failed to load"):
+        parse("@a\nACGT\n+\nIIII\n")
     assert parse(">a\nA\n").notes == ()
 
 

@@ -1,10 +1,15 @@
-"""Counts and populations in NEXUS: PopART's TRAITS and GEOTAGS, DnaSP's comments, and TAXSETs."""
+"""Counts and populations in NEXUS: PopART's TRAITS and GEOTAGS, DnaSP's comments, and sets."""
 
 from __future__ import annotations
 
 import re
 from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import Any
 
+import numpy as np
+
+from coalframe.core.arrays import Array
 from coalframe.core.errors import CoalframeError
 from coalframe.data.formats.nexus.syntax import Block, Row, key
 from coalframe.data.parsing import limits
@@ -12,7 +17,7 @@ from coalframe.data.parsing.messages import at, listing, quote, several
 from coalframe.data.parsing.records import UNKNOWN, Parsed, Record, add, whole_number
 from coalframe.data.parsing.text import words
 
-_RANGE = re.compile(r"([0-9]{1,9})(?:-([0-9]{1,9}|\.))?")
+_RANGE = re.compile(r"([0-9]{1,9})(?:-([0-9]{1,9}|\.)(?:\\([1-9][0-9]{0,8}))?)?")
 _DNASP_HEADING = re.compile(r"\[\s{0,9}Hap#\s{1,99}Freq", re.IGNORECASE)
 _DNASP = re.compile(r"[\[\n][^\S\n]{0,9}([^\s\[\]]{1,99}?):\s{1,99}([0-9]{1,9})(?=[\s\]])")
 
@@ -147,36 +152,49 @@ def _geotags(
     return counted + [record._replace(copies=commented.get(record.name, 1)) for record in absent]
 
 
+def _sets(found: list[Block], kind: str) -> Iterator[tuple[str, list[str], int]]:
+    """The name, the items and the line of each TAXSET or CHARSET."""
+    for block in found:
+        for command in block.commands:
+            texts = command.words() if command.name == kind else []
+            texts = texts[1:] if texts[:1] == ["*"] else texts
+            if "=" in texts[1:]:
+                items = "\0".join(texts[texts.index("=", 1) + 1 :])
+                yield texts[0], re.sub(r"\0?([-\\])\0", r"\1", items).split("\0"), command.line
+
+
 def taxon_sets(
     found: list[Block], records: list[Record], wanted: tuple[str, ...]
 ) -> dict[str, set[str]]:
-    """The TAXSETs by name. Only those wanted are filled, so the syntax of others cannot matter."""
+    """The TAXSETs by name. If some are wanted, only those are filled, so no other can be faulty."""
     names = [record.name for record in records]
-    sets: dict[str, set[str]] = {}
-    for block in found:
-        for command in block.commands:
-            texts = command.words() if command.name == "TAXSET" else []
-            texts = texts[1:] if texts[:1] == ["*"] else texts
-            if "=" in texts[1:]:
-                members = texts[texts.index("=", 1) + 1 :]
-                chosen = texts[0] in wanted
-                sets[texts[0]] = _members(members, names, command.line) if chosen else set()
-    return sets
+    return {
+        name: {names[i] for i in _members(items, names, line)}
+        if name in (wanted or [name])
+        else set()
+        for name, items, line in _sets(found, "TAXSET")
+    }
 
 
-def _members(items: list[str], names: list[str], line: int) -> set[str]:
-    by_key = {key(name): name for name in names}
-    members, work = set(), 0
-    for item in "\0".join(items).replace("\0-\0", "-").split("\0"):
+def character_sets(found: list[Block], sites: int) -> dict[str, Array]:
+    """The columns of each CHARSET, numbered from 0."""
+    sets = _sets(found, "CHARSET")
+    return {name: np.unique(_members(items, range(sites), line)) for name, items, line in sets}
+
+
+def _members(items: list[str], names: Sequence[Any], line: int) -> list[int]:
+    by_key = {key(name): i for i, name in enumerate(names)} if isinstance(names, list) else {}
+    members = []
+    for item in items:
         span = _RANGE.fullmatch(item)
         if key(item) in by_key:
-            members.add(by_key[key(item)])
+            members.append(by_key[key(item)])
             continue
         first = int(span[1]) if span else 0
         last = first if not span or not span[2] else len(names) if span[2] == "." else int(span[2])
-        if not 1 <= first <= last <= len(names):
-            raise at(line, f"{quote(item)} in this TAXSET is not a sequence or a range of them")
-        work += last - first
-        limits.check(work, limits.FIELDS, "members in a TAXSET")
-        members.update(names[first - 1 : last])
+        if not (span and 1 <= first <= last <= len(names)):
+            kind = "TAXSET is not a sequence" if by_key else "CHARSET is not a site"
+            raise at(line, f"{quote(item)} in this {kind} or a range of them")
+        limits.check(len(members) + last - first, limits.FIELDS, "members in a set")
+        members += range(first - 1, last, int(span[3] or 1))
     return members

@@ -1,4 +1,4 @@
-"""The DATA or CHARACTERS block of a NEXUS file."""
+"""The DATA or CHARACTERS block of a NEXUS file, or else its first tree."""
 
 from __future__ import annotations
 
@@ -6,8 +6,9 @@ import re
 from collections.abc import Callable
 
 from coalframe.core.errors import CoalframeError
+from coalframe.data.formats import newick
 from coalframe.data.formats.nexus import counts
-from coalframe.data.formats.nexus.syntax import Block, Command, Row, blocks, key
+from coalframe.data.formats.nexus.syntax import Block, Command, Row, blocks, key, unquoted
 from coalframe.data.parsing import limits
 from coalframe.data.parsing.alleles import any_of, as_symbols
 from coalframe.data.parsing.messages import at, listing, quote, several
@@ -26,6 +27,7 @@ from coalframe.data.parsing.text import squeeze
 _STATES = r"\{[^{}()]*+\}|\([^{}()]*+\)"
 _SEVERAL_STATES = re.compile(_STATES)
 _EQUATION = re.compile(rf"(\S)\s*+=\s*+({_STATES}|\S)")
+_TRANSLATION = re.compile(r"""([^\s,]++)\s++('(?:[^']++|'')*+'|"[^"]*+"|[^\s,]++)""")
 _SPAN = re.compile(r"([0-9A-Za-z])~([0-9A-Za-z])")
 
 # A label, its line, and the pieces of what follows it.
@@ -36,15 +38,29 @@ def parse(text: str, options: Options) -> Parsed:
     found = blocks(text)
     data = _single(found, "DATA", "CHARACTERS")
     if data is None:
-        raise CoalframeError("the NEXUS file has no DATA or CHARACTERS block")
+        return _tree(found, options, text)
     parsed = _characters(data, _single(found, "TAXA"))
-    if options.population:
+    if options.population or options.by == "population":
         parsed.groups = counts.taxon_sets(found, parsed.records, options.population)
+    if options.by == "locus":
+        parsed.loci = counts.character_sets(found, len(parsed.records[0].haplotype))
     counts.apply(parsed, _single(found, "TRAITS"), _single(found, "GEOTAGS"), text)
     commands = {command.name for block in found for command in block.commands}
     for name in sorted(commands & {"ELIMINATE", "EXSET", "WTSET"}):
         parsed.notes.append(f"{name} was ignored: every site was read, and counts once.")
     return parsed
+
+
+def _tree(found: list[Block], options: Options, text: str) -> Parsed:
+    block = _single(found, "TREES")
+    trees = [c for c in block.commands if c.name in ("TREE", "UTREE")] if block else []
+    if not (block and trees):
+        raise CoalframeError("the NEXUS file has no DATA or CHARACTERS block, and no tree")
+    translate = block.find("TRANSLATE")
+    pairs = _TRANSLATION.findall(translate.text) if translate else []
+    names = {number: unquoted(name) for number, name in pairs}
+    tree, _ = newick.first_tree(trees[0].text.partition("=")[2] + ";", names, trees[0].line)
+    return newick.as_sample(tree, options, text, len(trees) > 1)
 
 
 def _single(found: list[Block], *names: str) -> Block | None:

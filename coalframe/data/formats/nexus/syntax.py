@@ -18,7 +18,7 @@ _WORD = re.compile(rf"\s*+({_QUOTED}|=|[^\s=]++)")
 _START = re.compile(r"\s*+(?:#\s*+NEXUS\s*+)?([^\s=]{0,100})", re.IGNORECASE)
 
 
-def _unquoted(word: str) -> str:
+def unquoted(word: str) -> str:
     if not _QUOTATION.fullmatch(word):
         return word
     return word[1:-1].replace("''", "'").replace(FOLD, " ")
@@ -46,7 +46,7 @@ class Command(NamedTuple):
     def words(self) -> list[str]:
         found = [word[1] for word in islice(_WORD.finditer(self.text.rstrip()), limits.RECORDS + 1)]
         limits.check(len(found), limits.RECORDS, f"words in a {self.name} command")
-        return [_unquoted(word) for word in found]
+        return [unquoted(word) for word in found]
 
     def settings(self) -> dict[str, str]:
         """``KEY=value`` pairs by their key in upper case; a key alone has the value 'yes'."""
@@ -68,7 +68,7 @@ class Command(NamedTuple):
             assert word is not None
             line = self.line + number - 1 + folds + text.count(FOLD, 0, word.start(1))
             folds += text.count(FOLD)
-            first = _unquoted(word[1]) if word[1][0] in "'\"" else word[1]
+            first = unquoted(word[1]) if word[1][0] in "'\"" else word[1]
             yield Row(line, first, text[word.end() :], first != word[1])
 
 

@@ -47,6 +47,8 @@ class Table(NamedTuple):
     hidden: int
     filled: int
     omitted: int
+    # The chromosome of each run of columns, and its number of columns.
+    runs: list[tuple[str, int]]
 
 
 @attrs.define
@@ -75,7 +77,8 @@ class Genome:
         reference = np.array(list(self.reference.values()), dtype=np.uint8)
         positions = [position for _, position in self.bases]
         omitted = len(self.skipped - self.bases.keys())
-        return Table(bases.reshape(len(self.bases), -1).T, reference, positions, hidden, 0, omitted)
+        runs = [(chromosome, 1) for chromosome, _ in self.bases]
+        return Table(bases.reshape(len(runs), -1).T, reference, positions, hidden, 0, omitted, runs)
 
     def _cast_shadows(self) -> int:
         positions = defaultdict(list)
@@ -147,7 +150,8 @@ class Genome:
         kind = np.min_scalar_type(max(stop for _, _, stop in runs))
         positions = np.concatenate([np.arange(start, stop, dtype=kind) for _, start, stop in runs])
         omitted = sum(column(place) is None for place in self.skipped)
-        return Table(bases, reference, positions, hidden, width - len(self.bases), omitted)
+        widths = [(chromosome, stop - start) for chromosome, start, stop in runs]
+        return Table(bases, reference, positions, hidden, width - len(self.bases), omitted, widths)
 
 
 def _merge(old: Array, new: Array, reference: int) -> Array:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -77,7 +77,17 @@ def parse(text: str, options: Options) -> Parsed:
         references=[Record(table.reference.tobytes().decode(), "REF")],
         positions=table.positions,
         omitted=table.omitted,
+        loci=_contigs(table) if options.by == "locus" else {},
     )
+
+
+def _contigs(table: Table) -> dict[str, Array]:
+    """The columns of each chromosome."""
+    runs, start = defaultdict(list), 0
+    for chromosome, width in table.runs:
+        runs[chromosome].append(np.arange(start, start + width))
+        start += width
+    return {chromosome: np.concatenate(columns) for chromosome, columns in runs.items()}
 
 
 def _header(remaining: Iterator[tuple[int, str]]) -> tuple[list[str], str | None]:

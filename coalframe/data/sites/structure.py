@@ -1,0 +1,77 @@
+"""Whether the populations that a file names differ: Φ_ST, tested by permutation.
+
+Φ_ST is the share of the variance in pairwise differences that lies between populations, as in the
+analysis of molecular variance (Excoffier, Smouse and Quattro 1992).
+"""
+
+from __future__ import annotations
+
+import attrs
+import numpy as np
+
+from coalframe.core.arrays import Array, Floats
+from coalframe.data.sample import Sample
+
+_PERMUTATIONS, _ENOUGH = 999, 50  # it stops once so many shuffles are as extreme as the data
+_MOST_CELLS, _MOST_SEQUENCES = 1e8, 1e6  # haplotypes × alleles; past either, there is no test
+
+
+@attrs.frozen
+class Structure:
+    """Φ_ST among so many populations, and the chance of as much if their labels mean nothing."""
+
+    populations: int
+    phi_st: float
+    p_value: float
+
+    def __str__(self) -> str:
+        return f"{self.populations:,}, with Phi_ST = {self.phi_st:.3f} (p = {self.p_value:.2g})"
+
+
+def structure(sample: Sample, sites: Array, unknown: str) -> Structure | None:
+    """From the varying ``sites``. The ``unknown`` alleles count as their site's average."""
+    demes = sample.labels.populations
+    sizes = np.array([sum(counts.values()) for counts in demes.values()])
+    n, haplotypes = sizes.sum(), list(sample.counts)
+    too_large = n > _MOST_SEQUENCES or 2 * len(haplotypes) * len(sites) > _MOST_CELLS
+    if not (1 < len(demes) < n and len(sites)) or too_large:
+        return None
+    index = {haplotype: i for i, haplotype in enumerate(haplotypes)}
+    members = np.concatenate(
+        [np.repeat([index[h] for h in counts], list(counts.values())) for counts in demes.values()]
+    )
+    weights = np.bincount(members, minlength=len(haplotypes))
+    points = _coordinates(sample, sites, unknown, weights)
+    total, offsets = (
+        weights @ (points**2).sum(axis=1),
+        np.repeat(range(len(demes)), sizes) * len(index),
+    )
+
+    def between(members: Array) -> float:
+        counts = np.bincount(offsets + members, minlength=len(demes) * len(index))
+        return float(((counts.reshape(len(demes), -1) @ points) ** 2).sum(axis=1) @ (1 / sizes))
+
+    if not total > 0:
+        return None
+    observed, rng, extreme, tried = between(members), np.random.default_rng(0), 0, 0
+    while extreme < _ENOUGH and tried < _PERMUTATIONS:
+        extreme, tried = (
+            extreme + (between(rng.permutation(members)) >= observed * (1 - 1e-9)),
+            tried + 1,
+        )
+    within = max(total - observed, 0) / (n - len(demes))
+    among = (observed / (len(demes) - 1) - within) * (len(demes) - 1) / (n - sizes @ sizes / n)
+    p_value = extreme / tried if extreme == _ENOUGH else (1 + extreme) / (1 + tried)
+    return Structure(len(demes), float(among / (among + within)), p_value)
+
+
+def _coordinates(sample: Sample, sites: Array, unknown: str, weights: Array) -> Floats:
+    """A centred point for each haplotype. Their squared distances are twice their differences."""
+    rows = map(sample.alleles, sample.counts)
+    table, columns = np.array([[row[site] for site in sites.tolist()] for row in rows]), []
+    known = ~np.isin(table, list(unknown))
+    for allele in np.unique(table[known]):
+        varying = (table == allele).any(axis=0)
+        carriers, seen = table[:, varying] == allele, known[:, varying]
+        columns.append((carriers - weights @ carriers / np.maximum(weights @ seen, 1)) * seen)
+    return np.hstack(columns)
