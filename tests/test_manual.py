@@ -11,6 +11,7 @@ RUNNABLE = ["README.md", "docs/models.md", "docs/estimators.md", "docs/inference
 RUNNABLE += ["docs/growth.md", "docs/ancestry.md", "docs/history.md"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RUNNABLE)
 def test_the_examples_run(name, command, tmp_path, monkeypatch, capsys):
     shutil.copytree(ROOT / "docs" / "examples", tmp_path / "docs" / "examples")

@@ -30,6 +30,7 @@ _EXAMPLES = (
     "gamma:model=flip:theta=2,shape=2,categories=3",
     "infinite-sites:theta=1,rooted=false",
     "epochs:times=[0.1,0.4],sizes=[0.2,4]",
+    "skyline:times=[0.1,0.4],sizes=[0.2,4]",
     "k:quadrature=4",
     "conditional:csd=k2,permutations=3",
     "factorised:csd=sd",

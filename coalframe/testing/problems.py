@@ -159,6 +159,11 @@ def _offered(component: Any) -> list[Case]:
         offered += _timed()
     if getattr(component, "handles_missing", False):
         offered += (Case.of(counts, Beta(1.2), mutation) for mutation, counts in _MISSING)
+    if getattr(component, "handles_errors", False):
+        untimed = (case for case in _timed() if not case.sample.dates)
+        offered += (
+            Case(c.sample, Model(c.model.coalescent, c.model.mutation, errors=0.3)) for c in untimed
+        )
     averages = getattr(component, "averages_rates", False)
     return [case for case in offered if "random rates" not in kinds(case) or averages]
 

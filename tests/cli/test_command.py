@@ -60,6 +60,7 @@ def test_describe_is_a_command():
     assert json.loads(run("describe", EXAMPLE, "--json").stdout)["n"] == 100
 
 
+@pytest.mark.slow
 def test_ctrl_c_ends_a_run_that_shows_its_progress():
     cf.likelihood(*experiment(1))  # so that the kernel is compiled
     endless = ["--estimator", "flow:target_se=1e-7,budget=1e6,guide=proposal"]
@@ -85,6 +86,7 @@ def test_ctrl_c_ends_a_run_that_shows_its_progress():
     assert b"Traceback" not in shown
 
 
+@pytest.mark.slow
 def test_an_interrupt_in_python_stops_the_threads():
     def interrupt(label, done, total):
         if "so far" in label:
@@ -100,6 +102,7 @@ def test_an_interrupt_in_python_stops_the_threads():
     assert threading.active_count() <= before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cache_writable", [True, False])
 def test_an_install_is_never_written_to(tmp_path, cache_writable):
     """A file where a folder should be stops even the superuser from writing."""

@@ -101,6 +101,7 @@ def test_a_missing_extra_is_named_before_any_work(monkeypatch):
     assert result.exit_code == 2 and "coalframe[dask]" in result.stderr
 
 
+@pytest.mark.slow
 def test_posterior_ends_in_a_table_a_picture_and_a_file(tmp_path):
     done = run(
         "posterior small.tsv --coalescent beta --mutation flip --demography exponential:growth=2 "

@@ -57,7 +57,12 @@ JOBS = [
     (*FLIP, "flow:guide=proposal,budget=0.001"),
     (*ONCE, "flow:budget=0.001"),
     (*HKY, "flow:guide=tree,budget=0.001"),
-    (*HKY, "smc:budget=0.06"),
+    (
+        {"AC": 1, "GC": 1, "GT": 1},
+        HKY[1],
+        f"{HKY[2]},frequencies=[0.1,0.2,0.3,0.4]",
+        "smc:budget=0.03",
+    ),
 ]
 SCRIPT = """
 import json, sys, coalframe as cf
@@ -66,6 +71,7 @@ for counts, *model, estimator in json.loads(sys.argv[1]):
 """
 
 
+@pytest.mark.slow
 def test_without_the_compiler_every_estimator_gives_the_same_number():
     line = [sys.executable, "-W", "error", "-c", SCRIPT, json.dumps(JOBS)]
     printed = subprocess.check_output(line, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}, text=True)

@@ -59,9 +59,9 @@ def test_what_has_no_value_is_free(coalescent, mutation, free):
     assert partial_model(coalescent, mutation)[1] == free
 
 
-def test_three_weights_must_be_given():
-    with pytest.raises(cf.CoalframeError, match="needs a value for weights"):
-        partial_model('mixture:components=["kingman","beta","dirac"]', "flip")
+def test_the_weights_of_any_mixture_are_free():
+    free = partial_model('mixture:components=["kingman","beta","dirac"]', "flip")[1]
+    assert {"weights.1", "weights.2"} <= set(free) and "weights.0" not in free
 
 
 def test_a_plugin_that_holds_a_component(site):

@@ -250,6 +250,7 @@ def test_check_without_hypothesis_names_the_extra(tmp_path):
     assert "Traceback" not in result.stderr
 
 
+@pytest.mark.slow
 def test_check_needs_no_pytest_and_leaves_no_files(tmp_path):
     result = in_a_new_process("sys.modules['pytest'] = None", tmp_path)
     assert (result.returncode, os.listdir(tmp_path)) == (0, []), result.stderr

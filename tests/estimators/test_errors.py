@@ -7,6 +7,8 @@ import pytest
 
 import coalframe as cf
 
+pytestmark = pytest.mark.slow
+
 
 def exact(sample, model):
     return cf.likelihood(sample, model, "exact").log_likelihood

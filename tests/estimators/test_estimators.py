@@ -19,6 +19,8 @@ from coalframe.estimators.importance import estimator as importance
 from coalframe.estimators.importance import plain
 from coalframe.histories.problem import Problem
 
+pytestmark = pytest.mark.slow
+
 EXACT = reference("exact")
 SMALLEST = [case for case in EXACT if sum(case["sample"].values()) <= 10]
 SMALL = cf.Sample({"00": 9, "10": 3, "11": 1}), cf.Model("beta:alpha=1.3", "flip:theta=0.5")

@@ -11,6 +11,8 @@ from support import label, model_of, reference, sample_of, z_score
 import coalframe as cf
 from coalframe.histories.problem import Problem, log_orderings
 
+pytestmark = pytest.mark.slow
+
 CASES = [case for case in reference("timed") if "?" in str(case)]
 HKY = "hky:theta=0.3,kappa=6,frequencies=[0.4,0.1,0.2,0.3]"
 SAMPLE, MODEL = cf.Sample({"AC": 2, "G?": 1}), cf.Model("beta:alpha=1.4", "jc69:theta=0.3")

@@ -6,6 +6,8 @@ from support import label, model_of, reference, sample_of, z_score
 
 import coalframe as cf
 
+pytestmark = pytest.mark.slow
+
 CASES = [case for case in reference("timed") if "?" not in str(case)]
 SAMPLE = cf.Sample({"00": 3, "10": 2})
 DATED = cf.Sample.dated({2010: {"00": 2, "10": 1}, 2008: {"00": 1, "10": 1}})

@@ -14,6 +14,8 @@ import coalframe as cf
 from coalframe import testing
 from coalframe.plugin import Notice, RatioEstimator
 
+pytestmark = pytest.mark.slow
+
 SAMPLE = cf.Sample({"00": 4, "01": 2, "11": 1})
 KINGMAN = cf.Model("kingman", "infinite-sites:theta=1")
 GROWING = attrs.evolve(KINGMAN, demography="exponential:growth=1")
@@ -73,7 +75,6 @@ def assert_same_fit(fit, truth):
         assert (np.abs(gaps) <= 4 * np.array(fit.interval_errors[name])).all()
 
 
-@pytest.mark.slow
 def test_the_guides_estimator_runs_through_fit_and_compare(reweighted):
     fit = cf.fit(SAMPLE, KINGMAN, estimator="reweighted", seed=1)
     assert_same_fit(fit, cf.fit(SAMPLE, KINGMAN, estimator="exact"))
@@ -88,14 +89,12 @@ def test_the_guides_estimator_runs_through_fit_and_compare(reweighted):
     assert abs(test.statistic - truth.tests[RIVALS[1]].statistic) < 4 * test.standard_error
 
 
-@pytest.mark.slow
 def test_the_guides_estimator_keeps_the_contracts_of_ratios(reweighted):
     outcomes = {outcome.contract: outcome.status for outcome in testing.check(reweighted)}
     assert {status for name, status in outcomes.items() if "ratio" in name} == {"passed"}
     assert outcomes["agreement"] == "inapplicable"
 
 
-@pytest.mark.slow
 def test_the_errors_of_a_fit_from_ratios_match_their_spread():
     fits = [cf.fit(SMALL, MODEL, ["theta"], Quadratic(), seed=seed) for seed in range(40)]
     scores = [(fit.parameters["theta"] - 1) / fit.monte_carlo_errors["theta"] for fit in fits]
@@ -115,7 +114,6 @@ def test_a_surface_comes_from_ratios(estimator, block, monkeypatch):
     assert (np.abs(surface.log_likelihood - truth) <= 4 * surface.standard_error + 1e-9).all()
 
 
-@pytest.mark.slow
 def test_a_bootstrap_comes_from_ratios_and_resumes(tmp_path):
     def compare(estimator, **options):
         return cf.compare(
@@ -153,7 +151,6 @@ def test_a_plain_estimator_that_claims_ratios_is_really_run():
     assert np.diff(surface.log_likelihood) == pytest.approx(-2)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("estimator", "options", "recorded"),
     [

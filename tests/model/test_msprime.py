@@ -11,6 +11,8 @@ from scipy.stats import chisquare
 
 import coalframe as cf
 
+pytestmark = pytest.mark.slow
+
 N, REPLICATES, THETA = 8, 12_000, 0.5
 
 

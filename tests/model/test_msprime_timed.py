@@ -13,6 +13,8 @@ from scipy.stats import chi2_contingency, chisquare
 
 import coalframe as cf
 
+pytestmark = pytest.mark.slow
+
 REPLICATES, THETA, GROWTH, ALPHA, SIZE, TIMESCALE = 2000, 0.6, 2.0, 1.3, 1e6, 10.0
 DATES = {2010: 4, 2004: 2}
 

@@ -12,6 +12,8 @@ import coalframe as cf
 from coalframe.mutation.gamma import gamma_factors
 from coalframe.plugin import Loci, Locus
 
+pytestmark = pytest.mark.slow
+
 SAMPLE = cf.Sample({"AC": 2, "GC": 1, "TC": 1})
 MODEL = cf.Model("beta:alpha=1.3", "jc69-gamma:theta=0.25,shape=0.3")
 

@@ -9,6 +9,8 @@ from support import browser as chromium
 import coalframe as cf
 from coalframe.report.page import tables
 
+pytestmark = pytest.mark.slow
+
 NAMES = [
     "<script>",
     "<script>alert(1)</script>",

@@ -8,6 +8,8 @@ from coalframe.builtin import coalframe_components
 from coalframe.core.components.registry import resolve
 from coalframe.testing.problems import PROBLEMS
 
+pytestmark = pytest.mark.slow
+
 QUICKER = {
     "is": ["is:particles=2000", 'is:particles=1200,resampler="systematic:every=2"'],
     "flow": ["flow:target_se=0.03"],

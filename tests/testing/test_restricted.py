@@ -21,6 +21,8 @@ from coalframe.proposals.standard import GriffithsTavare
 from coalframe.resamplers.schemes import Systematic
 from coalframe.testing.suites import SUITES
 
+pytestmark = pytest.mark.slow
+
 
 def decline_unless(condition):
     if not condition:

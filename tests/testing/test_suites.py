@@ -74,6 +74,7 @@ def test_the_ends_of_a_range_are_always_tried():
     assert outcomes(WrongAtOneEnd)["rates"].example == "beta:alpha=2.0"
 
 
+@pytest.mark.slow
 def test_an_approximation_is_not_passed_for_accurate():
     suite = testing.EstimatorContract()
     suite.component, suite.examples, suite.effort = PAC, [PAC(permutations=50)], 0

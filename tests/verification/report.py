@@ -28,14 +28,13 @@ from coalframe.report.standing import COALESCENTS
 MOST_FALSE = 0.1
 
 
-def claim(sample, seed, errors, workers):
+def weighed(sample, seed, errors, workers):
     data = prepare(sample, {}, False, True)
     choice = choose_mutation(sample, data.description)
     models = choice.spec, COALESCENTS, "skyline", errors
     plan = Plan(data, choice, *models, {}, None, 0, TARGET_SE, BUDGET, seed)
     analysis = Analysis(plan, plan.checkpoints(None), {"workers": workers, "progress": ignore})
-    support = analysis.decide(analysis.alternatives[-1])[1]
-    return "not converged" if support is None else "claimed" if support.needed else "not claimed"
+    return analysis.decide(analysis.alternatives[-1])[1]
 
 
 def ignore(label, done, total):
@@ -52,9 +51,13 @@ def claims(arguments):
     for seed in range(arguments.first, arguments.first + arguments.sets):
         for name, count in counts.items():
             start = time.process_time()
-            outcome = claim(draws[name](seed), seed, errors, arguments.workers)
-            count[outcome] += 1
-            print(f"{name}, seed {seed}: {outcome} ({time.process_time() - start:.1f} CPU s)")
+            support = weighed(draws[name](seed), seed, errors, arguments.workers)
+            outcome = "claimed" if support and support.needed else "not claimed"
+            count[outcome if support else "not converged"] += 1
+            fall = f"a fall of {support.fall:.2f}" if support else "not converged"
+            print(
+                f"{name}, seed {seed}: {outcome} ({time.process_time() - start:.1f} CPU s), {fall}"
+            )
     print("| Scenario | Claimed | Not converged |")
     for name, count in counts.items():
         print(f"| {name} | {count['claimed']} | {count['not converged']} |")

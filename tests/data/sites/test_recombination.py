@@ -32,6 +32,7 @@ def test_recombination_is_found_before_any_site_is_dropped():
     assert cf.describe(dropped).recombination_p_value is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rates", [(0.1,), (0.02, 0.4, 0.01, 0.2)], ids=["even", "by region"])
 def test_repeated_mutation_gives_p_values_that_are_not_small(rates):
     samples = (cf.Sample(Counter(rows(seed, rates=rates))) for seed in range(1, 41))

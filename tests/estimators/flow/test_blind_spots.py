@@ -9,6 +9,8 @@ from support import z_score
 import coalframe as cf
 from coalframe.estimators.weights import tail_shape
 
+pytestmark = pytest.mark.slow
+
 
 def z_against_exact(counts, coalescent, mutation, estimator="flow:budget=10"):
     sample, model = cf.Sample(counts), cf.Model(coalescent, mutation)

@@ -17,6 +17,8 @@ from coalframe.genealogies.chain.target import Target
 from coalframe.histories.problem import Problem
 from coalframe.resamplers.schemes import Multinomial
 
+pytestmark = pytest.mark.slow
+
 DATED = cf.Sample.dated({2020: {"000": 2, "100": 1}, 2015: {"011": 1, "000": 1}})
 RING = [[0, 1, 0], [0, 0, 1], [1, 0, 0]]
 RECURRENT = cf.Sample({"000": 3, "110": 2, "011": 1, "101": 1})

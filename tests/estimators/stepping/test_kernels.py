@@ -20,6 +20,8 @@ from coalframe.estimators.stepping.copying_tables import copying_guide
 from coalframe.estimators.stepping.engine import Engine
 from coalframe.histories.problem import Problem, lineages, log_orderings, shifted
 
+pytestmark = pytest.mark.slow
+
 PROPOSALS = st.sampled_from(["factorised", "gt", "factorised:csd=k:quadrature=4"])
 PARTICLES = 3000
 

@@ -54,7 +54,8 @@ def leaves(problem: Problem) -> tuple[list[float], Array]:
 
 def log_coalescent(problem: Problem, tree: Tree) -> float:
     """The density of the labelled tree and the times of its mergers."""
-    pieces, children = problem.model.demography.pieces(), Counter(tree.parents.values())
+    pieces = problem.model.scaled_demography(len(problem.ages) > 1).pieces()
+    children = Counter(tree.parents.values())
     total, lineages, last = 0.0, 0, 0.0
     for time in sorted(set(tree.times.values())):
         clock, nodes = float(pieces.integral(time)), [v for v, t in tree.times.items() if t == time]
@@ -64,6 +65,12 @@ def log_coalescent(problem: Problem, tree: Tree) -> float:
             total += _log(rate) + float(pieces.log_speed(time))
         lineages, last = lineages + len(nodes) - sum(sizes), clock
     return total
+
+
+def with_tails(problem: Problem, genealogy: Genealogy) -> Genealogy:
+    """As the mutations see it: errors make each leaf's edge longer."""
+    tails = problem.model.error_time * (np.arange(len(genealogy.times)) < problem.n)
+    return genealogy._replace(times=genealogy.times - tails)
 
 
 def log_mutations(problem: Problem, genealogy: Genealogy) -> float:

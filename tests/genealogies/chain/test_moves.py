@@ -14,6 +14,8 @@ from coalframe.genealogies.chain.state import chain as ch
 from coalframe.genealogies.chain.target import Target
 from coalframe.histories.problem import Problem
 
+pytestmark = pytest.mark.slow
+
 LIMIT = 4.5  # standard errors: about one chance in 200 that any of the figures passes it
 SHARED = ("spr", "displacement", "scaling", "split", "centred", "noncentred")
 FINITE = ("reroot", "mutating_spr", "site", "constant", "collapsed")

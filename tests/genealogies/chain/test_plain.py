@@ -36,8 +36,11 @@ SETTINGS = truth.SETTINGS | LARGE
 def log_density(sample, model, genealogy, scale=1.0):
     """Of the genealogy with all its times scaled, and with each place a share of its edge."""
     problem, own = Problem(sample, model), genealogy._replace(times=genealogy.times * scale)
-    total = plain.log_coalescent(problem, plain.Tree.of(own)) + plain.log_mutations(problem, own)
-    return total + np.log(own.lengths[own.mutations[:, 0]]).sum()
+    total = plain.log_coalescent(problem, plain.Tree.of(own))
+    own = plain.with_tails(problem, own)
+    return (
+        total + plain.log_mutations(problem, own) + np.log(own.lengths[own.mutations[:, 0]]).sum()
+    )
 
 
 def test_the_plain_density_of_a_pair_is_the_closed_form():
@@ -112,6 +115,8 @@ SCRIPT = """
 import json, sys, numpy as np, coalframe as cf
 from coalframe.genealogies.chain import families, target, walker
 from coalframe.histories.problem import Problem
+
+pytestmark = pytest.mark.slow
 sample = cf.Sample.dated({3: {"AAC": 2, "GGC": 1}, 2: {"AGC": 1}})
 ranges = {"theta": families.Range(0.1, 5, 0), "alpha": families.Range(0.5, 2, None)}
 records = []

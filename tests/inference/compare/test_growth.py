@@ -5,6 +5,8 @@ import pytest
 import coalframe as cf
 from coalframe.inference.compare.answer import answer
 
+pytestmark = pytest.mark.slow
+
 STAR = cf.Sample(
     {"00000000": 14, **{"0" * i + "1" + "0" * (7 - i): 1 for i in range(8)}}, ancestor="00000000"
 )

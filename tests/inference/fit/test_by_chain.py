@@ -6,6 +6,8 @@ import pytest
 
 import coalframe as cf
 
+pytestmark = pytest.mark.slow
+
 SMALL = cf.Sample({"000000": 7, "100000": 1, "010000": 1, "001000": 1, "000110": 2, "000001": 1})
 MODEL = cf.Model("beta:alpha=1.5", "infinite-sites:theta=1")
 
@@ -26,7 +28,6 @@ def test_estimates_and_intervals_are_those_of_the_exact_likelihood(free, level):
             assert abs(own - exact) <= 4 * error + 1e-9
 
 
-@pytest.mark.slow
 def test_sampling_stops_when_the_error_is_under_three_percent_of_the_interval():
     sample = cf.simulate(MODEL.replace(theta=5, alpha=1.1), 60, 1, seed=1)
     fit = cf.fit(sample, MODEL, ["alpha"], "chain:absolute_budget=0", seed=1)
@@ -34,7 +35,6 @@ def test_sampling_stops_when_the_error_is_under_three_percent_of_the_interval():
     assert 0 < fit.monte_carlo_errors["alpha"] <= 0.03 * (high - low)
 
 
-@pytest.mark.slow
 def test_sampling_on_a_plateau_stops_at_four_times_the_effective_size():
     labels, silent = [], cf.Sample({"0": 1, "1": 1})  # a pair says nothing about α
     estimator = "chain:absolute_budget=0,effective_size=500"

@@ -11,6 +11,8 @@ import coalframe as cf
 from coalframe.genealogies.chain import families
 from coalframe.inference.posterior.diagnostics import effective_size
 
+pytestmark = pytest.mark.slow
+
 TREE = cf.Sample({"00000": 3, "10000": 1, "01100": 2, "01110": 1, "00001": 1})
 STAR = cf.Sample({"000": 3, "110": 1, "001": 1})
 GAMETES = cf.Sample({"00": 3, "10": 1, "01": 1, "11": 1})

@@ -9,6 +9,8 @@ from scipy import stats
 import coalframe as cf
 from coalframe.inference.posterior.diagnostics import effective_size
 
+pytestmark = pytest.mark.slow
+
 TREE = cf.Sample({"0000": 2, "1000": 1, "0110": 1, "0001": 1})
 DATED = cf.Sample.dated({4: {"000": 1, "100": 1}, 0: {"010": 1, "011": 1}})
 ONCE, SKYLINE = "infinite-sites:theta=1", "skyline:times=[0.5],scale=1"

@@ -7,6 +7,8 @@ import pytest
 
 import coalframe as cf
 
+pytestmark = pytest.mark.slow
+
 CHAIN = "chain:absolute_budget=0"
 DATED = cf.Sample.dated({2020: {"000": 2, "100": 1}, 2015: {"011": 1, "000": 1}})
 NESTED = cf.Sample({"0000": 3, "1000": 1, "0100": 1, "0011": 2})

@@ -10,6 +10,8 @@ from coalframe.inference.ratios import mbar
 from coalframe.inference.ratios.ladder import RatioTask
 from coalframe.inference.ratios.paths import halfway
 
+pytestmark = pytest.mark.slow
+
 STAR = cf.Sample({"000000": 7, "100000": 1, "010000": 1, "001000": 1, "000110": 1, "000001": 1})
 RECURRENT = cf.Sample({"000": 5, "100": 2, "110": 1, "010": 1})
 GRID = {"theta": [0.15, 1.0, 6.0], "alpha": [0.5, 1.3, 2.0]}

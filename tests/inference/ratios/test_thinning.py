@@ -8,6 +8,8 @@ import coalframe as cf
 from coalframe.inference.ratios.ladder import RatioTask
 from coalframe.inference.ratios.thinning import Thinned
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     ("whole", "scaled"),

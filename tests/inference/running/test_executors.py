@@ -12,6 +12,8 @@ from support.doubles import MODEL, OTHER, PAC, SMALL, Fatal, Uniform
 import coalframe as cf
 from coalframe.cli import commands
 
+pytestmark = pytest.mark.slow
+
 GRID = {"theta": np.linspace(0.1, 0.6, 4), "alpha": [1.2, 1.7]}
 FLOW = "flow:target_se=0.05,guide=proposal"
 JOBS = {
