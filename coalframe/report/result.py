@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-@attrs.frozen
+@attrs.frozen(slots=False)
 class Report:
     """The page as ``html``, and what it rests on.
 

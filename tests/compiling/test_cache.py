@@ -13,13 +13,13 @@ import pytest
 import coalframe as cf
 from coalframe.compiling.cache import kernel_sources
 
+pytestmark = pytest.mark.slow
+
 PACKAGE = Path(cf.__file__).parent
 # Prints g(3) under Kingman, for rows of the type given, and how often the cache was hit.
 SCRIPT = """
 import sys, numpy as np
 from coalframe.coalescents.rows import total_rates
-
-pytestmark = pytest.mark.slow
 {}
 rows, totals = np.array([[0, 0, 3, 0, 0]], sys.argv[1]), np.zeros(4)
 total_rates(rows, np.array([2]), 3, 1, np.ones((1, 4)), totals, np.zeros(4))

@@ -79,7 +79,9 @@ def test_an_error_names_a_plugin_that_could_have_read_the_file(parse):
         parse(">reference\nACGT\n>a\nT 2\n")
 
 
-@pytest.mark.parametrize(("binary", "content"), [(False, "(a:1,b:1);"), (True, b"PK\x03\x04\0")])
+@pytest.mark.parametrize(
+    ("binary", "content"), [(False, "@a\nAC\n+\nII\n"), (True, b"PK\x03\x04\0")]
+)
 def test_it_may_read_what_is_otherwise_refused(parse, binary, content):
     with pytest.raises(cf.CoalframeError, match="the file is a"):
         parse(content)

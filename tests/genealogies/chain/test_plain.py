@@ -19,6 +19,8 @@ from coalframe.genealogies.chain.target import Target
 from coalframe.histories.problem import Problem
 from coalframe.inference.posterior.diagnostics import effective_size
 
+pytestmark = pytest.mark.slow
+
 STOP = np.zeros(1, np.int64)
 EPOCHS = "epochs:times=[0.1,0.4],sizes=[0.2,4]"
 # Mergers of 16 lineages or more make the kernels widen their tables.
@@ -115,8 +117,6 @@ SCRIPT = """
 import json, sys, numpy as np, coalframe as cf
 from coalframe.genealogies.chain import families, target, walker
 from coalframe.histories.problem import Problem
-
-pytestmark = pytest.mark.slow
 sample = cf.Sample.dated({3: {"AAC": 2, "GGC": 1}, 2: {"AGC": 1}})
 ranges = {"theta": families.Range(0.1, 5, 0), "alpha": families.Range(0.5, 2, None)}
 records = []

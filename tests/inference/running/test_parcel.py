@@ -11,6 +11,8 @@ from support.doubles import MODEL, SMALL
 
 import coalframe as cf
 
+pytestmark = pytest.mark.slow
+
 PLUGIN = """
 import attrs, coalframe as cf
 
@@ -24,8 +26,6 @@ def coalframe_components():
 """
 CLUSTER = """
 import sys, distributed
-
-pytestmark = pytest.mark.slow
 with distributed.LocalCluster(
     n_workers=1, threads_per_worker=1, processes=False, protocol="tcp", host="127.0.0.1",
     scheduler_port=0, dashboard_address=None,
