@@ -83,7 +83,7 @@ def test_an_error_names_a_plugin_that_could_have_read_the_file(parse):
     ("binary", "content"), [(False, "@a\nAC\n+\nII\n"), (True, b"PK\x03\x04\0")]
 )
 def test_it_may_read_what_is_otherwise_refused(parse, binary, content):
-    with pytest.raises(cf.CoalframeError, match="the file is a"):
+    with pytest.raises(cf.CoalframeError, match="the file is "):
         parse(content)
     plugin(binary=binary, detect=lambda _, given: given == content)
     assert parse(content).counts == {"01": 1, "11": 1}
