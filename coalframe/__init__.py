@@ -16,6 +16,8 @@ from coalframe.csds.base import CSD
 from coalframe.data.formats.base import Format
 from coalframe.data.reader import read, read_all
 from coalframe.data.sample import Sample
+from coalframe.data.spectra.reader import read_spectrum
+from coalframe.data.spectra.spectrum import Spectrum
 from coalframe.data.summary import describe
 from coalframe.data.writer import write
 from coalframe.demography.base import Demography
@@ -36,6 +38,7 @@ from coalframe.inference.surface.result import Surface
 from coalframe.inference.surface.surfaces import surface
 from coalframe.model.model import Model
 from coalframe.model.simulation import simulate
+from coalframe.model.spectra.expected import expected_spectrum
 from coalframe.mutation.base import MutationModel
 from coalframe.mutation.finite import Flip, Matrix
 from coalframe.mutation.gamma import GammaRates
@@ -84,6 +87,7 @@ __all__ = [
     "Resampler",
     "Sample",
     "SizeHistory",
+    "Spectrum",
     "SummaryTree",
     "Surface",
     "Xi",
@@ -93,6 +97,7 @@ __all__ = [
     "compare",
     "conditional",
     "describe",
+    "expected_spectrum",
     "fit",
     "hookimpl",
     "likelihood",
@@ -102,6 +107,7 @@ __all__ = [
     "posterior",
     "read",
     "read_all",
+    "read_spectrum",
     "register",
     "report",
     "simulate",

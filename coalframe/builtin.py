@@ -23,6 +23,7 @@ from coalframe.mutation.finite import Flip, Matrix
 from coalframe.mutation.gamma import GammaRates, GTRGamma, HKYGamma, JC69Gamma
 from coalframe.mutation.infinite import InfiniteSites
 from coalframe.mutation.nucleotide import GTR, HKY, JC69
+from coalframe.mutation.snps import SNPs
 from coalframe.proposals.standard import Conditional, Factorised, GriffithsTavare
 from coalframe.resamplers import schemes
 
@@ -31,7 +32,7 @@ from coalframe.resamplers import schemes
 def coalframe_components() -> list[type[Component]]:
     return [
         *(Kingman, Beta, Dirac, EldonWakeley, Density, Mixture, Xi, XiBeta, XiDirac, Folded),
-        *(Flip, Matrix, JC69, HKY, GTR, InfiniteSites),
+        *(Flip, Matrix, JC69, HKY, GTR, InfiniteSites, SNPs),
         *(GammaRates, JC69Gamma, HKYGamma, GTRGamma),
         *(Constant, Exponential, TwoEpoch, Epochs, Skyline),
         *(StephensDonnelly, K, K2, Calibrated, TrueCSD, Recursive),

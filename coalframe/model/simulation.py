@@ -17,8 +17,10 @@ from coalframe.core.run import choose_seed
 from coalframe.data.sample import Sample, from_cohorts
 from coalframe.model.model import MAX_LINEAGES, Model
 from coalframe.model.random_trees import Genealogies, Genealogy, pick, uniforms
+from coalframe.model.spectra.drawing import draw_spectrum
 from coalframe.mutation.base import MutationModel
 from coalframe.mutation.loci import Loci
+from coalframe.mutation.snps import SNPs
 
 MAX_SITES = 100_000_000
 _MAX_MUTATIONS = 20_000_000
@@ -37,9 +39,10 @@ def simulate(
     sites: int | None = None,
     *,
     dates: Mapping[float, int] | None = None,
+    loci: int | None = None,
     seed: int | None = None,
-) -> Sample:
-    """Draw a sample from a model.
+) -> Any:
+    """Draw a sample from a model, or a frequency spectrum if its mutation model is ``snps``.
 
     Parameters
     ----------
@@ -48,17 +51,28 @@ def simulate(
     n
         The number of sequences. It may be left out if ``dates`` are given.
     sites
-        The length of a sequence, in sites. Infinite sites ignores it.
+        The length of a sequence, in sites. Infinite sites ignores it, and a spectrum keeps it.
     dates
         The number of sequences sampled in each decimal year, as in ``{2010: 5, 2008.5: 3}``.
+    loci
+        For a spectrum, the number of unlinked loci, each with one genealogy and an equal part of θ.
+        They fill up to 100 blocks. By default every site is independent.
     seed
         The same seed gives the same sample. By default a new one is drawn.
 
     Returns
     -------
     The `Sample`. Under infinite sites each mutation gives a column, in random order, with 0 for the
-    ancestral allele; with no mutation there is one invariant column.
+    ancestral allele; with no mutation there is one invariant column. Under ``snps``, a `Spectrum`.
     """
+    if isinstance(getattr(model, "mutation", None), SNPs):
+        if dates is not None:
+            raise CoalframeError("a spectrum has no dates")
+        size = _bounded(_cohorts(n, None)[0][1], "n", MAX_LINEAGES)
+        loci = None if loci is None else check_integer(loci, "loci", 1)
+        return draw_spectrum(model, size, sites, loci, np.random.default_rng(choose_seed(seed)))
+    if loci is not None:
+        raise CoalframeError("loci is for a spectrum, which the mutation model snps gives")
     return draw_sites(model, n, sites, dates, seed, whole=True)[0]
 
 

@@ -65,6 +65,7 @@ _KNOWN_RATES = (
     ('gamma:model="hky:theta=3,kappa=4",shape=2', ("A", "G"), 2),
     ("infinite-sites:theta=2", ("0", "1"), 2),
     ("infinite-sites:theta=2", ("1", "0"), 0),
+    ("snps:theta=2", ("0", "1"), 2),
 )
 
 

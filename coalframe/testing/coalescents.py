@@ -14,6 +14,11 @@ from scipy.special import logsumexp
 from coalframe.coalescents.base import Coalescent, LambdaCoalescent
 from coalframe.coalescents.rates import Rates, log_binomial
 from coalframe.core.arrays import Floats
+from coalframe.demography.base import Demography
+from coalframe.demography.standard import Constant
+from coalframe.model.model import Model
+from coalframe.model.spectra.drawing import branch_lengths
+from coalframe.model.spectra.expected import expected_spectrum
 from coalframe.testing.contract import TOLERANCE, Contract, compare_known_rates
 from coalframe.testing.laws import Cases, Inapplicable, accepts, law, require
 
@@ -21,6 +26,9 @@ _SMALL = 40
 _NEGLIGIBLE = math.log(1e-200)  # a rate of all mergers of one size, which may be rounded to 0
 _LISTED = 7  # lineages, up to which every pattern of simultaneous mergers is listed
 _LARGE = Cases(st.integers(41, 2000), lambda _: [1000, 50_000], "n = {}")
+_GENEALOGIES = 2000
+_ERRORS = 5.5  # standard errors; many examples are tried, and branch lengths have long tails
+_RARE = 2e-3  # the share of the total length that may lie in events too rare to be drawn
 
 
 class CoalescentContract(Contract):
@@ -95,9 +103,27 @@ class CoalescentContract(Contract):
                 f"g({n}) is {totals[n]:.9g}, but the sum is {listed:.9g}",
             )
 
+    @law("expected_spectrum agrees with the branches of simulated genealogies", draws=2)
+    def test_spectrum(self, coalescent: Coalescent) -> None:
+        require_spectrum(coalescent, Constant(), _within(coalescent, _LISTED))
+
     @law("rate(n, *sizes) has the values that the class states", draws=0)
     def test_known_rates(self, coalescent: Coalescent) -> None:
         compare_known_rates(self.component, lambda instance, *event: instance.rate(*event))
+
+
+def require_spectrum(coalescent: Coalescent, demography: Demography, n: int) -> None:
+    model = Model(coalescent, "snps:theta=1", demography)
+    expected = expected_spectrum(model, n)
+    blocks = branch_lengths(model, n, _GENEALOGIES, np.random.default_rng(0))
+    simulated = blocks.sum(axis=0) / _GENEALOGIES
+    errors = blocks.std(axis=0, ddof=1) * np.sqrt(len(blocks)) / _GENEALOGIES
+    i = int(np.argmax(np.abs(simulated - expected) - _ERRORS * errors))
+    require(
+        abs(simulated[i] - expected[i]) <= _ERRORS * errors[i] + _RARE * expected.sum(),
+        f"branches above {i + 1} of {n} leaves have an expected length of {expected[i]:.6g}, but "
+        f"{simulated[i]:.6g} ± {errors[i]:.2g} in simulation",
+    )
 
 
 def _measures(coalescent: Coalescent) -> list[LambdaCoalescent]:

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from coalframe.coalescents.measures import Kingman
 from coalframe.core.arrays import Floats
 from coalframe.demography.base import Demography
+from coalframe.testing.coalescents import require_spectrum
 from coalframe.testing.contract import TOLERANCE, Contract
 from coalframe.testing.laws import law, require
 
@@ -62,6 +64,10 @@ class DemographyContract(Contract):
             f"at time {times[i]:.6g} the speed is {expected[i]:.9g}, but the pieces give "
             f"{found[i]:.9g}; a speed that jumps must give its own pieces()",
         )
+
+    @law("expected_spectrum agrees with the branches of simulated genealogies", draws=2)
+    def test_spectrum(self, demography: Demography) -> None:
+        require_spectrum(Kingman(), demography, 5)
 
 
 def _times(demography: Demography) -> Floats:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import tempfile
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from coalframe.data.parsing import limits
 from coalframe.data.parsing.alleles import NUMBER
 from coalframe.data.parsing.messages import printable, several
 from coalframe.data.parsing.records import UNKNOWN, Haplotype, Options, Parsed, Record
+
+T = TypeVar("T")
 
 
 def need_tskit() -> Any:
@@ -24,6 +27,11 @@ def need_tskit() -> Any:
 
 
 def parse(data: bytes, options: Options) -> Parsed:
+    return load(data, convert)
+
+
+def load(data: bytes, use: Callable[[Any], T]) -> T:
+    """What ``use`` makes of the tree sequence in these bytes."""
     tskit = need_tskit()
     # tskit reads from a file descriptor, and the data may have come from gzip or a pipe.
     try:
@@ -31,7 +39,7 @@ def parse(data: bytes, options: Options) -> Parsed:
             copy.write(data)
             copy.flush()
             copy.seek(0)
-            return convert(tskit.load(copy))
+            return use(tskit.load(copy))
     except CoalframeError:
         raise
     # The errors of tskit, its C library and its metadata codecs share no base class.
@@ -77,7 +85,7 @@ def convert(trees: Any) -> Parsed:
         tuple(row) if repeats else row.tobytes().decode() for row in table[:, :kept]
     ]
 
-    populations = {population.id: _name(population) for population in trees.populations()}
+    populations = {population.id: population_name(population) for population in trees.populations()}
     homes = trees.nodes_population
     records = [
         Record(row, str(node), population=populations.get(homes[node]))
@@ -90,7 +98,7 @@ def convert(trees: Any) -> Parsed:
     return Parsed(records, _notes(trees, omitted), ancestor, omitted=omitted)
 
 
-def _name(population: Any) -> str:
+def population_name(population: Any) -> str:
     metadata = population.metadata
     return str(metadata.get("name", population.id) if isinstance(metadata, dict) else population.id)
 

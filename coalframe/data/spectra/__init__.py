@@ -1,0 +1,1 @@
+"""Frequency spectra: from their own files, and from VCFs, tree sequences and samples."""

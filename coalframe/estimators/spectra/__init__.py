@@ -1,0 +1,1 @@
+"""The composite likelihood of a frequency spectrum, and what linkage does to it."""

@@ -1,0 +1,1 @@
+"""The maximum for a spectrum, whose likelihood is exact and smooth."""

@@ -1,0 +1,1 @@
+"""The frequency spectrum under a model: its expectation, and random draws."""
