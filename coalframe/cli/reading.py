@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from coalframe.data import summary
-from coalframe.data.dates.assign import ORDERS, UNDATED
+from coalframe.data.dates.assign import IMPRECISE, ORDERS, UNDATED
 from coalframe.data.reader import CONFLICTS, DIPLOID, MISSING, ROLES, read
 
 _OPTIONS: dict[str, dict[str, Any]] = {
@@ -67,6 +67,12 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "default": UNDATED[0],
         "show_default": True,
         "help": "What to do with a sequence that has no date.",
+    },
+    "imprecise": {
+        "type": click.Choice(IMPRECISE),
+        "default": IMPRECISE[0],
+        "show_default": True,
+        "help": "A year or a month alone is placed in its middle, or drawn within its range.",
     },
     "columns": {
         "metavar": "HEADING=ROLE",

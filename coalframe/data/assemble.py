@@ -17,15 +17,14 @@ from coalframe.data.parsing.alleles import is_plain
 from coalframe.data.parsing.choose import choose
 from coalframe.data.parsing.messages import several
 from coalframe.data.parsing.records import Haplotype, Options, Parsed
-from coalframe.data.sample import Sample, from_cohorts, labelled
+from coalframe.data.sample import Sample, When, from_cohorts, labelled
 from coalframe.data.sites import missing, suspects
 from coalframe.data.sites.alignment import Alignment
 from coalframe.data.sites.conflicts import conflicts, too_many
 from coalframe.data.sites.recombination import recombination_notes, recombination_p_value
 from coalframe.data.sites.variation import patterns, variation
 
-# The sites that a note names in full; a fit needs all of them to be repeated elsewhere.
-_NAMED_CONFLICTS = 1000
+_NAMED_CONFLICTS = 20
 
 
 def assemble(parsed: Parsed, options: Options) -> Sample:
@@ -61,7 +60,7 @@ def assemble(parsed: Parsed, options: Options) -> Sample:
 
     finished = [finish(row) for row in alignment.rows]
     root = None if alignment.ancestor is None else finish(alignment.ancestor)
-    groups: dict[float | None, Counter[Haplotype]] = defaultdict(Counter)
+    groups: dict[When | None, Counter[Haplotype]] = defaultdict(Counter)
     for record, row in alignment.members:
         groups[record.year][finished[row]] += record.copies
     sample = from_cohorts(groups, ancestor=root, notes=notes)

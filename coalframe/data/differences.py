@@ -42,7 +42,7 @@ class StoredSample:
     sites: Sequence[int]
     rows: Sequence[str]  # each haplotype at those sites
     ancestor: str | None
-    counts: Sequence[Sequence[Any]]  # a date or None, a row, and its count
+    counts: Sequence[Sequence[Any]]  # a date, a range or None; a row, and its count
 
     @classmethod
     def of(cls, sample: Sample) -> StoredSample:
@@ -68,5 +68,7 @@ class StoredSample:
             haplotypes.append((tuple if self.separator else "".join)(alleles))
         cohorts: dict[Any, dict[Any, int]] = {}
         for date, row, count in self.counts:
-            cohorts.setdefault(date, {})[haplotypes[row]] = count
+            cohorts.setdefault(tuple(date) if isinstance(date, list) else date, {})[
+                haplotypes[row]
+            ] = count
         return from_cohorts(cohorts, ancestor=self.ancestor)

@@ -14,7 +14,7 @@ import numpy as np
 from coalframe.core.components.registry import registry, resolve, suggest
 from coalframe.core.errors import CoalframeError
 from coalframe.data.assemble import assemble
-from coalframe.data.dates.assign import ORDERS, UNDATED
+from coalframe.data.dates.assign import IMPRECISE, ORDERS, UNDATED
 from coalframe.data.formats import arrays, base, trees
 from coalframe.data.formats.base import Format
 from coalframe.data.formats.detect import detect
@@ -49,6 +49,7 @@ def read(
     dates: str | os.PathLike[str] | Mapping[str, Any] | None = None,
     date_order: Literal["day-first", "month-first"] | None = None,
     undated: Literal["refuse", "drop"] = "refuse",
+    imprecise: Literal["middle", "range"] = "middle",
     columns: Mapping[str | int, str] | str | Iterable[str] = (),
 ) -> Sample:
     """Read a sample from a path, a NumPy array (a row a sequence) or a tskit tree sequence.
@@ -84,16 +85,19 @@ def read(
     dates
         When each sequence was sampled: ``"names"`` if its name says so, ``"column"`` for a table
         with a column of dates, the path of a table of names and dates, or a mapping from name to
-        date.
+        date, or to the two ends of a range.
     date_order
         How to read 03/04/2016, if no other date settles it.
     undated
         Whether a sequence without a date is an error, or is left out.
+    imprecise
+        Whether a year, a month or a week alone is placed in its middle, or is a range within which
+        the chain draws the date.
     columns
         The role of a table's column, by its heading or its number from 1, where the table leaves
         doubt: ``{"reads": "count"}`` or ``"reads=count"``. The roles are haplotype, allele, site,
         count, name, population, date and ignore. In other formats it names a tag or a field of the
-        titles.
+        titles. With a table of ``dates``, the role of date is for a column of that table.
 
     Returns
     -------
@@ -151,9 +155,14 @@ def _read(source: Any, finish: Callable[[Parsed, Options], T], **given: Any) -> 
         dates=_dates(given["dates"]),
         date_order=_choice("date_order", given["date_order"], (*ORDERS, None)),
         undated=_choice("undated", given["undated"], UNDATED),
+        imprecise=_choice("imprecise", given["imprecise"], IMPRECISE),
         columns=_columns(given["columns"]),
         by=given.get("by"),
     )
+    if isinstance(options.dates, Path):
+        others = {key: role for key, role in options.columns.items() if role != "date"}
+        dated = [key for key in options.columns if key not in others]
+        options = attrs.evolve(options, columns=others, date_columns=dated)
     if not isinstance(source, str | os.PathLike):
         return finish(_from_object(source, options), options)
     parsed: Parsed | None
@@ -258,7 +267,13 @@ def _dates(value: Any) -> str | Path | dict[str, str] | None:
             "dates takes 'names', 'column', the path of a table or a mapping from name to date, "
             f"not a {type(value).__name__}"
         )
-    return {str(name): "" if date is None else str(date) for name, date in value.items()}
+    return {str(name): _date_text(date) for name, date in value.items()}
+
+
+def _date_text(date: Any) -> str:
+    if isinstance(date, tuple | list | np.ndarray):
+        return f"[{' to '.join(map(str, date))}]"
+    return "" if date is None else str(date)
 
 
 def _positive(option: str, value: Any, most: int) -> int | None:

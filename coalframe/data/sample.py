@@ -19,6 +19,9 @@ _ONE_ALLELE = re.compile(r"0|-?[1-9][0-9]*|\?")
 # Years past this are no dates, and their differences would lose their precision.
 _FARTHEST = 1e12
 
+#: A decimal year, or the earliest and the latest that a date may be.
+When = float | tuple[float, float]
+
 
 class _Frozen(dict[Any, Any]):
     """A dict that cannot change, so that a sample stays what its digest says."""
@@ -37,7 +40,7 @@ class Labels(NamedTuple):
     """What a file calls a sample's sequences and sites. They are no part of its identity."""
 
     # For a date, or None, and a haplotype: the name of each record, and its copies.
-    names: Mapping[tuple[float | None, str], list[tuple[str, int]]] = _Frozen()
+    names: Mapping[tuple[When | None, str], list[tuple[str, int]]] = _Frozen()
     positions: Any = None  # of the first sites, or None if they are numbered from 1
     # For each population that the file names, the count of each haplotype.
     populations: Mapping[str, Mapping[str, int]] = _Frozen()
@@ -48,7 +51,8 @@ class Sample:
     """Haplotypes with their counts, such as ``Sample({"000": 95, "100": 4, "010": 1})``.
 
     ``dates`` is None, unless the sample was made by `dated` or read with dates. It then maps each
-    decimal year, the latest first, to the counts of that date; ``counts`` are the totals.
+    decimal year, the latest first, to the counts of that date; ``counts`` are the totals. A date
+    that is known only to a range is the pair of its ends, and is ordered by its middle.
 
     Parameters
     ----------
@@ -69,7 +73,7 @@ class Sample:
     sites: int = attrs.field(eq=False)
     notes: tuple[str, ...] = attrs.field(eq=False)
     _spaced: bool = attrs.field(eq=False)
-    dates: Mapping[float, Mapping[str, int]] | None = attrs.field(hash=False)
+    dates: Mapping[Any, Mapping[str, int]] | None = attrs.field(hash=False)
     labels: Labels = attrs.field(default=Labels(), eq=False)
 
     def __init__(
@@ -104,6 +108,8 @@ class Sample:
         ----------
         dates
             The counts of haplotypes sampled in each decimal year. A larger year is more recent.
+            A pair such as ``(2005, 2017)`` is a range: each of its sequences has a date of its own,
+            which is uniform between those two.
         ancestor, notes
             These are as in `Sample`.
 
@@ -115,15 +121,12 @@ class Sample:
             raise CoalframeError(
                 f"Sample.dated takes a mapping from date to counts, not a {type(dates).__name__}"
             )
-        groups: dict[float, Counter[str]] = defaultdict(Counter)
+        groups: dict[When, Counter[str]] = defaultdict(Counter)
         spaced = False
         for date, counts in dates.items():
-            if isinstance(date, bool) or not isinstance(date, Real) or not abs(date) < _FARTHEST:  # type: ignore[operator]
-                raise CoalframeError(f"a date must be a decimal year, such as 2008.5; got {date!r}")
-            # Adding zero turns -0.0 into 0.0, which has another digest.
-            groups[float(date) + 0.0].update(_merge(counts))
+            groups[_when(date)].update(_merge(counts))
             spaced |= any(not isinstance(key, str) for key in counts)
-        latest_first = sorted(filter(groups.get, groups), reverse=True)
+        latest_first = sorted(filter(groups.get, groups), key=_order, reverse=True)
         totals: Counter[str] = Counter()
         for date in latest_first:
             totals.update(groups[date])
@@ -166,6 +169,34 @@ class Sample:
         return f"Sample(n={self.n}, sites={self.sites}, haplotypes={len(self.counts)}{dates})"
 
 
+def bounds(*dates: When) -> tuple[float, float]:
+    """The earliest and the latest decimal year that any of these dates may be."""
+    ends = [end for date in dates for end in (date if isinstance(date, tuple) else [date])]
+    return min(ends), max(ends)
+
+
+def date_text(date: When) -> str:
+    """A date to its last digit, and a range as TreeTime writes it."""
+    return f"[{date[0]!r}:{date[1]!r}]" if isinstance(date, tuple) else repr(date)
+
+
+def _when(date: Any) -> When:
+    ends: Any = date if isinstance(date, tuple) and len(date) == 2 else (date, date)
+    numbers = all(isinstance(end, Real) and not isinstance(end, bool) for end in ends)
+    if not (numbers and -_FARTHEST < ends[0] <= ends[1] < _FARTHEST):
+        raise CoalframeError(
+            "a date must be a decimal year, such as 2008.5, or a range from the earlier to the "
+            f"later, such as (2005, 2017); got {date!r}"
+        )
+    # Adding zero turns -0.0 into 0.0, which has another digest.
+    start, end = (float(end) + 0.0 for end in ends)
+    return start if start == end else (start, end)
+
+
+def _order(date: When) -> tuple[float, ...]:
+    return sum(bounds(date)), *bounds(date)
+
+
 def cohorts_of(sample: Sample) -> Mapping[Any, Mapping[str, int]]:
     """The counts of each date, the latest first. An undated sample has the one date None."""
     return sample.dates or {None: sample.counts}
@@ -179,7 +210,7 @@ def from_cohorts(cohorts: Mapping[Any, Mapping[Any, int]], **keywords: Any) -> S
 
 def labelled(
     sample: Sample,
-    records: Iterable[tuple[float | None, Any, str, int]],
+    records: Iterable[tuple[When | None, Any, str, int]],
     positions: Any,
     members: Iterable[tuple[str | None, Any, int]] = (),
 ) -> Sample:

@@ -12,7 +12,7 @@ import numpy as np
 from coalframe.core.errors import CoalframeError
 from coalframe.core.notices import Notice, notices
 from coalframe.data.parsing.messages import several
-from coalframe.data.sample import Sample
+from coalframe.data.sample import Sample, When, bounds, date_text
 from coalframe.data.sites.recombination import recombination_notes, recombination_p_value
 from coalframe.data.sites.structure import Structure, structure
 from coalframe.data.sites.variation import Patterns, patterns, variation
@@ -46,7 +46,7 @@ class Description:
     ``structure`` has ``phi_st`` among the ``populations`` that the file names, and its ``p_value``
     by permutation. It is None unless there are several, and some site varies.
 
-    ``dates`` maps each decimal year of a dated sample, the latest first, to its sample size.
+    ``dates`` maps each decimal year or range of a dated sample, the latest first, to its size.
     """
 
     n: int
@@ -63,7 +63,7 @@ class Description:
     notes: tuple[str, ...]
     missing_alleles: int = 0
     incomplete_sites: int = 0
-    dates: dict[float, int] | None = attrs.field(default=None, hash=False)
+    dates: dict[When, int] | None = attrs.field(default=None, hash=False)
     recombination_p_value: float | None = None
     structure: Structure | None = None
 
@@ -73,7 +73,7 @@ class Description:
             "spectrum": {str(carriers): sites for carriers, sites in self.spectrum.items()},
             "first_incompatible_pairs": [list(pair) for pair in self.first_incompatible_pairs],
             "notes": list(self.notes),
-            "dates": {repr(date): n for date, n in self.dates.items()} if self.dates else None,
+            "dates": {date_text(d): n for d, n in self.dates.items()} if self.dates else None,
         }
 
     def __str__(self) -> str:
@@ -84,7 +84,7 @@ class Description:
         classes = " ".join(f"{carriers}:{sites}" for carriers, sites in self.spectrum.items())
         rows = [
             ("Sample size", f"{self.n:,}"),
-            *([("Dates", _span(self.dates))] if self.dates else []),
+            *([("Dates", date_span(self.dates))] if self.dates else []),
             ("Sites", f"{self.sites:,}"),
             ("Segregating sites", segregating),
             ("Haplotypes", f"{self.haplotypes:,}"),
@@ -124,11 +124,14 @@ class Description:
         return f"{self.incompatible_pairs:,} (sites {listed}{more})"
 
 
-def _span(dates: dict[float, int]) -> str:
-    first, last = min(dates), max(dates)
+def date_span(dates: dict[When, int]) -> str:
+    """The number of dates, the years that they cover, and the sequences that have a range."""
+    first, last = bounds(*dates)
     if first == last:
         return f"all {first:.7g}"
-    return f"{len(dates):,} distinct, from {first:.7g} to {last:.7g} ({last - first:.4g} years)"
+    ranged = sum(n for date, n in dates.items() if isinstance(date, tuple))
+    span = f"{len(dates):,} distinct, from {first:.7g} to {last:.7g} ({last - first:.4g} years)"
+    return span + f"; a range for {several(ranged, 'sequence')}" * bool(ranged)
 
 
 def describe(sample: Sample) -> Description:

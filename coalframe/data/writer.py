@@ -17,7 +17,7 @@ from coalframe.data.formats import fasta
 from coalframe.data.formats.tables import written
 from coalframe.data.parsing.alleles import is_plain
 from coalframe.data.parsing.messages import printable, quote
-from coalframe.data.sample import Sample, cohorts_of
+from coalframe.data.sample import Sample, cohorts_of, date_text
 
 _FORMATS = {"tsv": "tsv", "table": "tsv", "csv": "csv", "fasta": "fasta"}
 _SUFFIXES = {".csv": "csv"} | dict.fromkeys((".fasta", ".fa", ".fas", ".fna", ".fsa"), "fasta")
@@ -135,7 +135,7 @@ def _entries(sample: Sample) -> Iterator[tuple[str, int, str]]:
     """Each haplotype with its count and the text of its date, which is empty if it has none."""
     for date, counts in cohorts_of(sample).items():
         for haplotype, count in counts.items():
-            yield haplotype, count, "" if date is None else repr(date)
+            yield haplotype, count, "" if date is None else date_text(date)
 
 
 def _save(path: Path, content: Iterable[str]) -> None:

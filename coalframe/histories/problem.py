@@ -88,6 +88,8 @@ class Problem:
             raise CoalframeError(f"expected a cf.Model(coalescent, mutation); got {model!r}")
         if sample.n > MAX_LINEAGES:
             raise CoalframeError(f"the sample has {sample.n:,} lineages; {MAX_LINEAGES:,} at most")
+        if any(isinstance(date, tuple) for date in sample.dates or ()):
+            raise CoalframeError("no estimator takes a date that is a range; give each one date")
         self.sample, self.model, self.n = sample, model, sample.n
         self.encoded = model.mutation.encode(sample)
         self.loci = self.encoded.loci

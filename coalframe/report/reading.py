@@ -15,7 +15,7 @@ from coalframe.core.notices import Notice, notices
 from coalframe.data.parsing.messages import listing, quote, several
 from coalframe.data.parsing.titles import is_reference_name
 from coalframe.data.reader import read
-from coalframe.data.sample import Sample
+from coalframe.data.sample import Sample, bounds
 from coalframe.data.sites.recombination import several_trees
 from coalframe.data.summary import Description, describe
 from coalframe.report.choice import worth_dropping
@@ -101,7 +101,8 @@ def _without_references(
 ) -> tuple[dict[str, Any], list[str]]:
     """Leave out what is named like a reference: a lost sample costs little, a false one much."""
     # Such a record has no date, and may conflict with the rest.
-    plain = {k: v for k, v in options.items() if k not in ("dates", "date_order", "undated")}
+    dating = ("dates", "date_order", "undated", "imprecise")
+    plain = {k: v for k, v in options.items() if k not in dating}
     sample, changed = _tried(source, plain | {"conflicts": "keep"}), dict(options)
     if sample is None:
         return changed, []
@@ -131,8 +132,9 @@ def _unused_dates(source: Any, options: Mapping[str, Any]) -> list[str]:
     dated = _tried(source, {**options, "dates": "names"})
     if dated is None or len(years := dated.dates or {}) < 2:
         return []
+    first, last = bounds(*years)
     warning = (
-        f"The names seem to hold sampling dates, from {min(years):.0f} to {max(years):.0f}, but "
+        f"The names seem to hold sampling dates, from {first:.0f} to {last:.0f}, but "
         "all sequences were taken to be of one time. If that span matters, use --dates names."
     )
     return [Notice("unused-dates", warning)]

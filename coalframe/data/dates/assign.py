@@ -1,27 +1,34 @@
-"""Giving every record of the sample its decimal year."""
+"""Giving every record of the sample its decimal year, or its range of them."""
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Iterable, Mapping
+import datetime
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
 from coalframe.core.errors import CoalframeError
+from coalframe.core.notices import Notice
 from coalframe.data.dates import names, tables
-from coalframe.data.dates.spelling import SHORT_YEAR, Date, parse
-from coalframe.data.parsing.alleles import ABSENT
+from coalframe.data.dates.spelling import NO_DATE, Date, parse
 from coalframe.data.parsing.choose import canonical
-from coalframe.data.parsing.messages import listing, printable, quote, several
+from coalframe.data.parsing.messages import listing, near_misses, printable, quote, several
 from coalframe.data.parsing.records import Options, Parsed, Record
-from coalframe.data.parsing.titles import title
+from coalframe.data.parsing.titles import LONGEST, title
+from coalframe.data.sample import When, bounds
 
 ORDERS = ("day-first", "month-first")
 UNDATED = ("refuse", "drop")
+IMPRECISE = ("middle", "range")
 _NAMED = 20
 # A larger number in a file is no year: it may be a spreadsheet's count of days.
 _LATEST = 2200
 _EARLIEST = 1000
+# From one of these, a spreadsheet counts days. It shows the number 2017 as a day in 1905 or 1909.
+_EPOCHS = (datetime.date(1899, 12, 30), datetime.date(1904, 1, 1))
+_Pairs = list[tuple[Record, str]]  # each record, and the text of its date
 
 
 class _Stated(NamedTuple):
@@ -30,6 +37,7 @@ class _Stated(NamedTuple):
     texts: list[str]
     evidence: list[str]
     source: str
+    unused: Iterable[str] = ()  # the names that it has dates for, but that no record has
 
 
 def with_dates(
@@ -37,64 +45,67 @@ def with_dates(
 ) -> list[Record]:
     """The records with their ``year``, if the options or the source ask for dates."""
     given = "column" if options.dates is None and parsed.dated else options.dates
-    if given == "names" and "date" in options.columns.values():
-        given = "column"
+    if given in (None, "names", "column") and "date" in options.columns.values():
+        given = "names" if parsed.date_fields else "column"
     if given is None:
-        if options.date_order or options.undated == "drop":
-            raise CoalframeError("the options date_order and undated need the dates option")
+        if options.date_order or options.undated == "drop" or options.imprecise == "range":
+            raise CoalframeError("date_order, undated and imprecise need the dates option")
         return records
-    stated = _stated(given, parsed, records)
-    read = {text: parse(text) for text in {*stated.texts, *stated.evidence}}
-    _check_undated(records, stated, read, options.undated, notes)
-    records = [record for record, text in zip(records, stated.texts, strict=True) if read[text]]
-    stated = stated._replace(texts=[text for text in stated.texts if read[text]])
-    found = {text: date for text, date in read.items() if date}
-    used = {text: found[text] for text in stated.texts}
-    evidence = {text: found[text] for text in stated.evidence if text in found}
+    stated = _stated(given, parsed, records, options.date_columns)
+    _check_undated(records, stated, options.undated, notes)
+    texts = (text for text in [*stated.evidence, *stated.texts] if not NO_DATE.fullmatch(text))
+    evidence = {text: date for text in texts if (date := parse(text))}
+    pairs = [(r, text) for r, text in zip(records, stated.texts, strict=True) if text in evidence]
+    used = {text: evidence[text] for _, text in pairs}
     if _is_month_first(used, evidence, options.date_order, notes):
-        used = {text: date.swapped() if date.either else date for text, date in used.items()}
+        used = {text: date.month_first() for text, date in used.items()}
 
     # Beside calendar dates, 2003 is some time in that year. Among numbers, it is one of them.
-    calendar = any(date.month is not None for date in used.values())
-    exact = isinstance(given, Mapping) or (
-        parsed.dated and given == "column" and not options.columns
-    )
-    years: dict[str, float] = {}
-    for record, text in zip(records, stated.texts, strict=True):
+    calendar = any(end.month or end.week for date in used.values() for end in date.ends)
+    written = parsed.dated and given == "column" and not options.columns
+    exact = written or isinstance(given, Mapping)
+    years: dict[str, When] = {}
+    for record, text in pairs:
         if text not in years:
-            years[text] = _year(record, text, used[text], calendar=calendar, exact=exact)
-    if given == "names":
-        example = f"{quote(stated.texts[0])} in {quote(title(records[0]), 80)}"
-        notes.append(f"Read the dates from the names, such as {example}.")
-    if not exact or calendar:
-        notes += _placement(records, [used[text] for text in stated.texts], calendar)
-    return [r._replace(year=years[text]) for r, text in zip(records, stated.texts, strict=True)]
+            try:
+                years[text] = _year(used[text], calendar, options.imprecise == "range")
+                _check_meant(used[text], calendar, typed=not exact)
+            except ValueError as error:
+                raise record.problem(f"has the date {quote(text)}, which {error}") from None
+    notes.append(_summary(pairs, used, years, stated.source))
+    notes += () if exact else _doubts(pairs, used)
+    return [record._replace(year=years[text]) for record, text in pairs]
 
 
 def _stated(
-    given: str | Path | Mapping[str, str], parsed: Parsed, records: list[Record]
+    given: str | Path | Mapping[str, str], parsed: Parsed, records: list[Record], columns: list[str]
 ) -> _Stated:
     if given == "column":
         if not any(record.date for record in parsed.records):
             raise CoalframeError("the dates option is 'column', but no column is headed 'date'")
-        return _Stated([r.date for r in records], [r.date for r in parsed.records], "the file")
+        texts = [record.date for record in parsed.records]
+        return _Stated([record.date for record in records], texts, parsed.date_source)
     if not any(record.name for record in records):
-        raise CoalframeError(
-            "the records have no names to be dated by; if the table has a column of dates, "
-            "set the dates option to 'column'"
-        )
+        advice = "if the table has a column of dates, set the dates option to 'column'"
+        raise CoalframeError(f"the records have no names to be dated by; {advice}")
     if given == "names":
-        titles = list(dict.fromkeys(map(title, parsed.records)))
-        found = dict(zip(titles, names.find(titles), strict=True))
-        return _Stated([found[title(r)] for r in records], list(found.values()), "the names")
+        # The sample's own titles say where the date is. The others only settle its order.
+        texts, source = names.find([title(r)[:LONGEST] for r in records], parsed.date_fields)
+        others = set(map(title, parsed.records)) - set(map(title, records))
+        fields = [field for other in sorted(others) for field in re.split("[|_ ]", other)]
+        return _Stated(texts, fields, source)
+    ours = {_key(name) for r in parsed.records for name in (r.name, r.alias) if name}
     if isinstance(given, Mapping):
-        return _matched(records, [(*entry, 0) for entry in given.items()], "the mapping")
-    ours = {_key(name) for record in records for name in (record.name, record.alias) if name}
+        return _matched(records, [(*entry, 0) for entry in given.items()], ours, "the mapping")
     try:
-        entries = tables.entries(Path(given), lambda name: _key(name) in ours)
-        return _matched(records, entries, printable(Path(given).name))
+        entries, where = tables.entries(Path(given), lambda name: _key(name) in ours, columns)
+        return _matched(records, entries, ours, f"{where} of {printable(Path(given).name)}")
+    except tables.Unmatched as error:
+        cause = f"no name in the table ({listing(error.args, 6)}) is that of a sequence"
+        cause += near_misses((record.name for record in records), error.args)
     except CoalframeError as error:
-        raise CoalframeError(f"the dates in {printable(str(given)[-200:])}: {error}") from None
+        cause = str(error)
+    raise CoalframeError(f"the dates in {printable(str(given)[-200:])}: {cause}")
 
 
 def _key(name: str) -> str:
@@ -103,11 +114,11 @@ def _key(name: str) -> str:
 
 
 def _matched(
-    records: list[Record], entries: Iterable[tuple[str, str, int]], source: str
+    records: list[Record], entries: Iterable[tables.Entry], ours: set[str], source: str
 ) -> _Stated:
     by_name: dict[str, dict[str, int]] = defaultdict(dict)
     for name, text, line in entries:
-        if text.upper() not in ABSENT:
+        if not NO_DATE.fullmatch(text):
             by_name[_key(name)].setdefault(text, line)
     texts = []
     for record in records:
@@ -117,48 +128,44 @@ def _matched(
             lines = f" (lines {listing(found.values())})" if any(found.values()) else ""
             raise CoalframeError(f"{record.label} has the dates {listing(found)}{lines}")
         texts.append(next(iter(found or [""])))
-    return _Stated(texts, [text for found in by_name.values() for text in found], source)
+    evidence = [text for found in by_name.values() for text in found]
+    return _Stated(texts, evidence, source, [name for name in by_name if name not in ours])
 
 
-def _check_undated(
-    records: list[Record], stated: _Stated, read: dict[str, Date | None], how: str, notes: list[str]
-) -> None:
+def _check_undated(records: list[Record], stated: _Stated, how: str, notes: list[str]) -> None:
     undated = []
     for record, text in zip(records, stated.texts, strict=True):
-        if read[text]:
-            continue
-        if SHORT_YEAR.fullmatch(text):
-            raise record.problem(f"has the date {quote(text)}; write the year with four digits")
-        if any(map(str.isdigit, text)):
+        if NO_DATE.fullmatch(text):
+            undated.append(record)
+        elif not parse(text):
             raise record.problem(
-                f"has {quote(text)} for its date in {stated.source}; write it as 2016-06-13, "
-                "2016-06, 2016 or 2016.45"
+                f"has {quote(text)} for its date in {stated.source}; write it with a year of four "
+                "digits, as 2016-06-13, 2016-06, 2016.45, 1200 BP or the range [2014.1:2014.9]"
             )
-        undated.append(record)
     if not undated:
         return
     which = listing(dict.fromkeys(record.name or record.line for record in undated), _NAMED)
     size = several(sum(record.copies for record in undated), "sequence")
     which = f"{size} ({'' if undated[0].name else 'line '}{which})"
-    if len(undated) == len(records):
-        raise CoalframeError(f"there is no date in {stated.source} for any of the {which}")
-    if how != "drop":
-        raise CoalframeError(
-            f"there is no date in {stated.source} for {which}; give each a date, exclude it or "
-            "name it as the ancestor, or set the undated option to 'drop'"
-        )
-    notes.append(f"Dropped {which} for having no date.")
+    near = near_misses((record.name for record in undated), stated.unused)
+    if how == "drop" and len(undated) < len(records):
+        notes.append(f"Dropped {which} for having no date{near}.")
+        return
+    ways = "give each a date, with its year, or a range with both ends"
+    ways = names.advice(list(map(title, records))) if stated.source.endswith(" names") else ways
+    if len(undated) < len(records):
+        ways += "; or exclude it, name it as the ancestor, or set the undated option to 'drop'"
+    raise CoalframeError(f"there is no date in {stated.source} for {which}{near}; {ways}")
 
 
 def _is_month_first(
     used: dict[str, Date], evidence: dict[str, Date], order: str | None, notes: list[str]
 ) -> bool:
-    unsure = [text for text, date in used.items() if date.either and date.day != date.month]
+    ends = {text: [end for end in date.ends if end.either] for text, date in evidence.items()}
+    unsure = [text for text in used if any(end.day != end.month for end in ends[text])]
     if order or not unsure:
         return order == "month-first"
-    either = [
-        (text, date.day or 0, date.month or 0) for text, date in evidence.items() if date.either
-    ]
+    either = [(text, end.day or 0, end.month or 0) for text in ends for end in ends[text]]
     day_first = [text for text, first, second in either if second <= 12 < first]
     month_first = [text for text, first, second in either if first <= 12 < second]
     if day_first and month_first:
@@ -171,39 +178,77 @@ def _is_month_first(
             f"the date {quote(unsure[0])} could have the day or the month first, and no other "
             "settles it; set the date_order option (--date-order) to 'day-first' or 'month-first'"
         )
-    notes.append(
-        f"The dates have the {'month' if month_first else 'day'} first, "
-        f"as {quote((month_first or day_first)[0])} shows."
-    )
+    part, sign = ("month", month_first[0]) if month_first else ("day", day_first[0])
+    notes.append(f"The dates have the {part} first, as {quote(sign)} shows.")
     return bool(month_first)
 
 
-def _year(record: Record, text: str, date: Date, *, calendar: bool, exact: bool) -> float:
-    if date.year > _LATEST and not exact:
-        raise record.problem(
-            f"has the date {quote(text)}, which is no year; if a spreadsheet made a number of it, "
-            "format its column as dates"
-        )
+def _year(date: Date, calendar: bool, widened: bool) -> When:
     try:
-        return date.decimal() if calendar else float(date.year)
-    except ValueError:
-        order = ", in this order of day and month" * date.either
-        raise record.problem(f"has the date {quote(text)}, which does not exist{order}") from None
+        start, end = date.ends[0].at(0), date.ends[-1].at(1)
+    except (ValueError, OverflowError):
+        order = "this order of day and month" if date.either else "the order year, month, day"
+        raise ValueError(f"does not exist, in {order}") from None
+    if start > end or date.ends[0].at(1) > end:
+        raise ValueError("is a range that ends before it begins")
+    if start < end and (date.until or (widened and date.precision < 2)):
+        return start, end
+    return date.at(0.5 * calendar)
 
 
-def _placement(records: list[Record], found: list[Date], calendar: bool) -> list[str]:
-    notes = []
-    pairs = list(zip(records, found, strict=True))
-    years = sum(record.copies for record, date in pairs if date.is_year)
-    months = sum(record.copies for record, date in pairs if date.precision == 1)
-    if years:
-        where = "in the middle of it" if calendar else "at that whole number"
-        notes.append(f"Placed {several(years, 'sequence')} dated by a year alone {where}.")
-    if months:
-        notes.append(f"Placed {several(months, 'sequence')} dated by a month in the middle of it.")
-    if early := [(record, date) for record, date in pairs if date.year < _EARLIEST]:
-        notes.append(
-            f"The date of {early[0][0].label}, {early[0][1].year:g}, was taken for a year, so that "
-            "a larger number is later; that is wrong if it is an age or a code for missing data."
-        )
-    return notes
+def _check_meant(date: Date, calendar: bool, *, typed: bool) -> None:
+    """Refuse what a spreadsheet or a slip has more likely made."""
+    if typed and date.ends[-1].year > _LATEST:
+        raise ValueError("is no year; if a spreadsheet made a number of it, format it as a date")
+    if typed and calendar and 0 <= date.year < 100 and not date.era:
+        raise ValueError("is no year beside the others; write it with four digits, or with AD")
+    if date.month and date.day and not date.until:
+        day, today = datetime.date(int(date.year), date.month, date.day), datetime.date.today()
+        for number in ((day - epoch).days for epoch in _EPOCHS):
+            if 1900 <= number <= today.year:
+                raise ValueError(
+                    f"is how a spreadsheet shows the year {number} in a column of dates; format "
+                    f"that cell as a number, or if the day is meant, write {date.at(0.5):.4f}"
+                )
+
+
+def _summary(pairs: _Pairs, dates: dict[str, Date], years: dict[str, When], source: str) -> Notice:
+    """What was read, so that a wrong column or field shows at a glance."""
+
+    def shown(record: Record, text: str) -> str:
+        value = ":".join(f"{year:.7g}" for year in dict.fromkeys(bounds(years[text])))
+        whose = quote(title(record), 80) if record.name else f"line {record.line}"
+        return f"{quote(text)} ({f'{value}, ' * (value != text)}of {whose})"
+
+    first = min(pairs, key=lambda pair: bounds(years[pair[1]])[0])
+    last = max(pairs, key=lambda pair: bounds(years[pair[1]])[1])
+    note = f"Read the dates from {source}: the earliest is {shown(*first)}, and the latest "
+    kinds: dict[str, Counter[str]] = defaultdict(Counter)
+    for record, text in [pair for pair in pairs if dates[pair[1]].precision < 2]:
+        date = dates[text]
+        where = "at that whole number" if years[text] == date.year else "in its middle"
+        kind = "a range" if date.until else "a year alone" if date.is_year else "a month or a week"
+        fate = "drawn within it" if isinstance(years[text], tuple) else f"placed {where}"
+        kinds[f"dated by {kind} and {fate}"][text] += record.copies
+    counted = [f"{own.total():,} {kind} ({listing(own, 3)})" for kind, own in kinds.items()]
+    imprecise = f"Imprecise: {'; '.join(counted)}." if counted else "None is imprecise."
+    return Notice("dates", f"{note}{shown(*last)}. {imprecise}")
+
+
+def _doubts(pairs: _Pairs, dates: dict[str, Date]) -> Iterator[Notice]:
+    now = Date(*datetime.date.today().timetuple()[:3]).at(2)  # tomorrow's end, for time zones
+    # A spreadsheet converts the dates that fit its own order of day and month, and leaves the rest.
+    days = {(date.either, date.day > 12) for date in dates.values() if date.month and date.day}
+    halved = days == {(True, True), (False, False)}
+    doubts = {
+        "lies in the future": lambda date: date.at(0) > now,
+        "was taken for a year, so that a larger number is later; that is wrong if it is an age, "
+        "a year of two digits or a code for missing data": lambda date: (
+            date.year < _EARLIEST and not date.era
+        ),
+        "may have had its day and month swapped by a spreadsheet, as only those with a day past "
+        "12 are written in another way": lambda date: halved and date.day and not date.either,
+    }
+    for doubt, applies in doubts.items():
+        for record, text in [pair for pair in pairs if applies(dates[pair[1]])][:1]:
+            yield Notice("doubtful-dates", f"The date of {record.label}, {quote(text)}, {doubt}.")

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from coalframe.core.errors import CoalframeError
 from coalframe.data.parsing import limits
 from coalframe.data.parsing.alleles import ABSENT, NUMBER, as_symbols
-from coalframe.data.parsing.messages import at, printable, quote, several
+from coalframe.data.parsing.messages import at, listing, printable, quote, several
 from coalframe.data.parsing.records import (
     UNKNOWN,
     Haplotype,
@@ -70,6 +70,11 @@ def parse(text: str, options: Options) -> Parsed:
     if declared and whole_number(declared.value, declared.line, "NbSamples") != samples:
         raise at(declared.line, f"NbSamples is {declared.value[:20]}, but the file has {samples:,}")
     parsed.counted = True
+    if reused := [r.name for r in parsed.records if r.haplotype != defined[r.name].haplotype]:
+        parsed.notes.append(
+            f"Some names stand for more than one haplotype ({listing(dict.fromkeys(reused))}). "
+            "Each row was read by its own alleles, while Arlequin may go by the name."
+        )
     if _setting(profile, "datatype", "DNA").upper() == "STANDARD":
         return _standard(parsed)
     return resolve_dots(parsed)

@@ -20,9 +20,9 @@ DATE = "decimal_year"
 
 
 def parse(text: str, options: Options) -> Parsed:
-    parsed = Parsed([])
+    parsed = Parsed([], date_source=f"the tag {DATE!r} of the names")
     limits.check(text.count("\n>"), limits.RECORDS, "records")
-    for number, title, body in _entries(text):
+    for number, title, body in entries(text):
         haplotype: Haplotype = tuple(words(body)) if SPACED in title else squeeze(body)
         name = title.split(None, 1)[0] if title else ""
         if not haplotype:
@@ -42,7 +42,7 @@ def parse(text: str, options: Options) -> Parsed:
     return resolve_dots(parsed) if not parsed.verbatim and _mostly_dots(parsed.records) else parsed
 
 
-def _entries(text: str) -> Iterator[tuple[int, str, str]]:
+def entries(text: str) -> Iterator[tuple[int, str, str]]:
     """The line, the title and the text of each record, without the lines of comment."""
     start, number = _next_title(text, 0), 1
     for line, content in lines(text, 0, start):

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator
+from itertools import cycle
 
 from coalframe.core.errors import CoalframeError
 from coalframe.data.formats.aligners import Piece, join
@@ -42,7 +44,7 @@ def parse(text: str, options: Options) -> Parsed:
     unknown = {ord(mark): UNKNOWN for key in ("missing", "indel") for mark in format.get(key, "")}
     records = [
         _grouped(record._replace(haplotype=str(record.haplotype).translate(unknown)))
-        for record in join(_pieces(body), sizes.get("nseqs"))
+        for record in join(_regrouped(_pieces(body)), sizes.get("nseqs"))
     ]
     if not records:
         raise CoalframeError("the MEGA file has no sequences; each begins with '#' and its name")
@@ -92,6 +94,18 @@ def _pieces(body: str) -> Iterator[Piece]:
         parts.append(squeeze(line))
     if name is not None:
         yield name, start, "".join(parts)
+
+
+def _regrouped(pieces: Iterator[Piece]) -> Iterator[Piece]:
+    """Later blocks may leave the groups out of the names. Namesakes then keep their order."""
+    grouped: dict[str, dict[str, None]] = defaultdict(dict)
+    turns: dict[str, Iterator[str]] = {}
+    for name, line, bases in pieces:
+        if match := _GROUP.fullmatch(name[:1000]):
+            grouped[match[1]][name] = None
+        elif name in grouped:
+            name = next(turns.setdefault(name, cycle(list(grouped[name]))))
+        yield name, line, bases
 
 
 def _grouped(record: Record) -> Record:

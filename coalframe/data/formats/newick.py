@@ -19,6 +19,7 @@ from coalframe.data.parsing import limits
 from coalframe.data.parsing.messages import at, quote, several
 from coalframe.data.parsing.records import Options, Parsed, Record
 from coalframe.data.parsing.text import comment_end
+from coalframe.data.sample import bounds
 
 _SPACE = re.compile(r"\s*+")
 _WORD = re.compile(r"'(?:[^']++|'')*+'|[^\s(),:;\[\]]++(?:[ \t]++[^\s(),:;\[\]]++)*+|.", re.DOTALL)
@@ -134,7 +135,7 @@ def as_sample(tree: Tree, options: Options, text: str, more: bool) -> Parsed:
 def refuse_time_tree(depths: Mapping[str, float], records: list[Record]) -> None:
     """Refuse a tree whose tips' distances from the root follow their dates, or are all equal."""
     heights = np.array([depths[record.name] for record in records])
-    years = np.array([record.year or 0.0 for record in records])
+    years = np.array([sum(bounds(record.year or 0.0)) / 2 for record in records])
     slope = np.polyfit(years - years.mean(), heights, 1)[0] if np.ptp(years) else 0.0
     if len(records) > 2 + bool(slope) and np.ptp(heights - slope * years) < 0.002 * heights.max():
         raise CoalframeError(TIME_TREE)

@@ -8,7 +8,7 @@ from functools import partial
 from itertools import islice, pairwise
 from typing import Any
 
-from coalframe.data.formats import aligners, migrate, ms
+from coalframe.data.formats import aligners, maple, migrate, ms
 from coalframe.data.formats.phylip import SIZES
 from coalframe.data.formats.tables.workbook import is_workbook
 from coalframe.data.formats.tables.written import VERBATIM
@@ -30,6 +30,18 @@ _GENEPOP = (
     r"(?:.*\n){2,}?[ \t]*pop\b[^\n,]*\n\s*+"
     r"[^,\n]*,[ \t]*[0-9]{2,6}(?:[ \t]+[0-9]{2,6})*[ \t]*(?:\n|$)"
 )
+# A family, an individual, parents, sex, a phenotype, and pairs of alleles. Only a phenotype of -9,
+# or bases, tell that from a table of numbers.
+_PED_ROW = (
+    r"(?:\S++[ \t]++){4}(?:[012]|-9)[ \t]++(?:-9|[0-9.]++(?=.*[ \t][ACGT][ \t]))"
+    r"(?:[ \t]++[ACGTDI0-4][ \t]++[ACGTDI0-4])++[ \t]*+(?:\n|$)"
+)
+_PLINK = rf"{_PED_ROW}(?:{_PED_ROW}|.*$)|#?FID\s+IID\s+PAT\s+MAT\s"
+# The numbers of loci, samples and populations, and their sizes; a title; and the headings.
+_GENALEX = (
+    r'(?:"?[0-9]+"?[,;\t]){3}"?[0-9].*\n.*\n[^,;\t\n]*[,;\t]"?(?:pop|site)[^,;\t\n0-9]*[,;\t]'
+    r'|(?:"?[0-9]+"?[,;\t]){3}"?[0-9].*\n[^,;\t\n]*[,;\t]{3}.*\n"?[a-z]'
+)
 _UNREADABLE = {
     r"locus {3,}\S+ +\d+ bp": "a GenBank file; align the sequences and save them as FASTA",
     r"(?:<[?!][^<]*)*<beast\b": "BEAST's XML; use the alignment that it was made from",
@@ -37,6 +49,12 @@ _UNREADABLE = {
     r"version https://git-lfs": "a Git LFS pointer, not the data it points to",
     r"@\S.*\n[acgtn]+\n\+": "FASTQ, which holds reads and not an alignment",
     r"(?:.*\n){0,20}?.*\bMSF: +[0-9]+ +Type:": "an MSF alignment; save it as FASTA",
+    r"(?:#.*\n)*(?:[0-9]+ +)+(?:un)?folded\b": "a frequency spectrum from dadi, and no sample",
+    _PLINK: "from PLINK, which has diploid genotypes; convert it with 'plink --recode vcf'",
+    _GENALEX: (
+        "in the layout of GenAlEx; if the data are haploid, remove its first two rows, which "
+        "leaves a table with a column for each locus"
+    ),
     _GENEPOP: (
         "in the format of Genepop, which is for diploid genotypes; write haploid data as a table "
         "with a column for each locus"
@@ -75,6 +93,12 @@ def _content(text: str) -> list[str]:
     return [] if unreadable(text) else [line for line in _opening(text) if line[:1] not in "#;"]
 
 
+def _is_maple(text: str) -> bool:
+    """Under one of FASTA's titles, the first line is a difference, and no spaced alleles."""
+    below = re.finditer(r"^>(?!.*\[alleles=).*\n(.{3,40})$", text[: 8 * _HEAD], re.MULTILINE)
+    return _is_marked("fasta", text) and any(maple.DIFFERENCE.fullmatch(m[1]) for m in below)
+
+
 def _is_ms(text: str) -> bool:
     content = _content(text)
     return bool(content) and ("//" in content or any(ms.replicates(text)))
@@ -88,7 +112,11 @@ def _is_migrate(text: str) -> bool:
         return False
     if re.search(r"\s[0-9?]+[./][0-9?]+\s*$", content[2]) and re.match(r"[0-9]+\s+\D", content[1]):
         return True  # Microsatellites, which its parser refuses by name.
-    if not migrate.LENGTHS.fullmatch(content[1]) or not content[2][0].isdigit():
+    if not content[2][0].isdigit():
+        return False
+    if re.match(r"(?:\[[0-9or_]+\]\s*)?\((?:\w+=)?[0-9]*[a-z][0-9]+[ )]", content[1]):
+        return True
+    if not migrate.LENGTHS.fullmatch(content[1]):
         return False
     bases = re.search("[ACGTacgt]", content[3]) and not re.search(r"\s[0-9]+$", content[3][-20:])
     named = re.match(r"[0-9]+\s+[ACGTUN?.\s-]+$", content[2], re.IGNORECASE) is None
@@ -152,6 +180,7 @@ TESTS: dict[str, Callable[[Any], bool]] = {
     **{name: partial(_is_marked, name) for name in _MARKS},
     "clustal": lambda text: _is_marked("clustal", text) or _is_clustal(text),
     "newick": lambda text: _NEWICK.match(text[:_HEAD]) is not None and ";" in text,
+    "maple": _is_maple,
     "ms": _is_ms,
     "migrate": _is_migrate,
     "phylip": _is_phylip,

@@ -12,6 +12,7 @@ from coalframe.data.formats import (
     arlequin,
     arrays,
     fasta,
+    maple,
     mega,
     migrate,
     ms,
@@ -30,6 +31,8 @@ from coalframe.data.parsing.records import Options, Parsed
 def _parse_workbook(content: bytes, options: Options) -> Parsed:
     notes: list[str] = []
     sheet = workbook.as_text(content, options.replicate, notes)
+    if options.format is None and (kind := signs.unreadable(sheet)):
+        raise CoalframeError(f"the sheet is {kind}")
     try:
         parsed = table.parse(sheet, options)
     except CoalframeError as error:
@@ -49,6 +52,7 @@ FORMATS = (
     _format("xlsx", _parse_workbook, "One sheet of an Excel workbook.", "columns", "replicate"),
     _format("npy", arrays.parse, "A NumPy array with a row for each sequence."),
     _format("trees", trees.parse, "The sample nodes of a tskit tree sequence."),
+    _format("maple", maple.parse, "MAPLE: a reference, and each sequence's differences from it."),
     _format("fasta", fasta.parse, "Aligned FASTA."),
     _format("nexus", nexus.parse, "NEXUS, with one DATA or CHARACTERS block, or else a tree."),
     _format("vcf", vcf.parse, "The substitutions of a VCF or a gVCF.", "diploid"),

@@ -8,7 +8,7 @@ from collections import Counter
 
 from coalframe.core.errors import CoalframeError
 from coalframe.core.notices import Notice
-from coalframe.data.parsing.messages import listing, quote, several
+from coalframe.data.parsing.messages import listing, near_misses, quote, several
 from coalframe.data.parsing.records import Haplotype, Options, Parsed, Record
 from coalframe.data.parsing.titles import title
 
@@ -46,9 +46,10 @@ def is_named(record: Record, names: set[str]) -> bool:
     return any(name and canonical(name) in names for name in (record.name, record.alias))
 
 
-def _known(records: list[Record]) -> str:
+def _known(records: list[Record], *wanted: str) -> str:
     names = dict.fromkeys(record.name for record in records if record.name)
-    return f"the names are {listing(names)}" if names else "the records have no names"
+    near = near_misses(wanted, names)
+    return f"the names are {listing(names)}{near}" if names else "the records have no names"
 
 
 def _ancestor(parsed: Parsed, options: Options, notes: list[str]) -> tuple[Record, list[Record]]:
@@ -81,7 +82,7 @@ def _literal(text: str, parsed: Parsed) -> Record:
     if len(haplotype) != len(model):
         raise CoalframeError(
             f"the ancestor {quote(text)} is neither the name of a record nor a haplotype of "
-            f"{several(len(model), 'site')}; {_known([*parsed.references, *parsed.records])}"
+            f"{several(len(model), 'site')}; {_known([*parsed.references, *parsed.records], text)}"
         )
     return Record(haplotype, "ancestor")
 
@@ -91,9 +92,8 @@ def _exclude(
 ) -> list[Record]:
     present = {canonical(name) for r in parsed.records for name in (r.name, r.alias) if name}
     if absent := [name for name in exclude if canonical(name) not in present]:
-        raise CoalframeError(
-            f"cannot exclude {listing(absent)}: no record has that name; {_known(parsed.records)}"
-        )
+        known = _known(parsed.records, *absent)
+        raise CoalframeError(f"cannot exclude {listing(absent)}: no record has that name; {known}")
     names = set(map(canonical, exclude))
     kept = [record for record in records if not is_named(record, names)]
     if gone := _size(records) - _size(kept):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import difflib
+import re
 from collections.abc import Iterable
 from itertools import islice
 from typing import SupportsInt
@@ -23,6 +25,27 @@ def listing(items: Iterable[object], most: int = 8) -> str:
     """The first few items, with the strings among them quoted."""
     first = [quote(x) if isinstance(x, str) else str(x) for x in islice(items, most + 1)]
     return ", ".join(first[:most]) + (", ..." if len(first) > most else "")
+
+
+def near_misses(names: Iterable[str], known: Iterable[str]) -> str:
+    """The first few names beside those of the ``known`` that they nearly match, in brackets."""
+
+    def folded(name: str) -> str:
+        return re.sub(r"[\W_]", "", name[:200].casefold())
+
+    spelt, misses = {folded(name): name for name in known}, []
+    for name in islice(names, 3):
+        own = folded(name)
+        near = [other for other in spelt if own and other and own[:2] == other[:2]]
+        within = [other for other in near if own.startswith(other) or other.startswith(own)]
+        for other in difflib.get_close_matches(own, within or near[:5000], 1, 0.7 * (not within)):
+            misses.append(f"{quote(name, 80)} nearly matches {quote(spelt[other], 80)}")
+    return f" ({'; '.join(misses)})" * bool(misses)
+
+
+def columns_named(headings: list[str | int]) -> str:
+    """'column 2', or "columns 'year', 'month'"."""
+    return f"column{'s' * (len(headings) > 1)} {listing(headings)}"
 
 
 def several(count: SupportsInt, noun: str) -> str:

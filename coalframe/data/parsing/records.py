@@ -39,6 +39,9 @@ class Options:
     dates: str | Path | Mapping[str, str] | None = None
     date_order: str | None = None
     undated: str = "refuse"
+    imprecise: str = "middle"
+    # The columns that hold the dates in their own table.
+    date_columns: list[str] = attrs.Factory(list)
     # The role of a column, or of a field of the titles, by its heading or its number.
     columns: Mapping[str, str] = attrs.Factory(dict)
     # What `read_all` splits the source by.
@@ -73,7 +76,7 @@ class Record(NamedTuple):
     population: str | None = None
     alias: str = ""
     date: str = ""
-    year: float | None = None
+    year: float | tuple[float, float] | None = None
 
     def problem(self, cause: str) -> Exception:
         """An error that points at this record: its line, its name, and then the ``cause``."""
@@ -125,6 +128,9 @@ class Parsed:
     keeps_missing: bool = False
     dated: bool = False
     counted: bool = False
+    # Where the records' dates stand; or the fields of the titles that are said to hold them.
+    date_source: str = "the file"
+    date_fields: list[str] = attrs.Factory(list)
     # Whether the records are the tips of a tree; and each one's distance from its root, if that
     # may be a time.
     from_tree: bool = False

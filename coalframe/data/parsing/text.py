@@ -39,6 +39,7 @@ _FOREIGN = {
     b"%PDF-": "a PDF document",
     b"\x28\xb5\x2f\xfd": "compressed with zstd; unpack it, or use gzip",
     b"BCF\x02": "BCF; convert it to VCF with 'bcftools view'",
+    b"\x6c\x1b\x01": "PLINK's .bed; convert it to VCF with 'plink --recode vcf'",
     b"BAM\x01": "BAM, which holds reads and not haplotypes",
 }
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")

@@ -9,6 +9,9 @@ from coalframe.core.errors import CoalframeError
 from coalframe.data.parsing.messages import listing, quote, several
 from coalframe.data.parsing.records import Parsed, Record, whole_number
 
+LONGEST = 1000  # characters of a title are looked at
+# What separates numbered fields, in the order in which it is tried. In the first, bars go before.
+SPLITTINGS = (r"[-_\s]+", r"[/|]", r"[^\w.]+|_")
 _KEYS = {
     "count": "size n count counts freq frequency abundance copies dupcount multiplicity",
     "population": "population pop deme group locality location country",
@@ -44,25 +47,37 @@ def title(record: Record) -> str:
 
 def tag(text: str, *keys: str) -> str:
     """The value of the first of these keys that a title has, or ''."""
+    return text[slice(*_tag_span(text, keys))]
+
+
+def _tag_span(text: str, keys: Iterable[str]) -> tuple[int, int]:
     if "=" not in text and ":" not in text:
-        return ""
-    text = text[:1000]
-    for key in (re.escape(key) for key in keys if key.lower() in text.lower()):
+        return 0, 0
+    text = text[:LONGEST]
+    for key in (re.escape(key) for key in keys if key and key.lower() in text.lower()):
         # In brackets or between bars, a value may hold spaces.
-        pattern = rf"""\[\s*{key}\s*[=:]([^\]]*)\]
+        pattern = rf"""\[\s*{key}\s*[=:]((?:\[[^\]]*\]|[^\]])*+)\]
             | \|\s*{key}\s*[=:]([^|;=]*)(?=[|;]|$)
             | (?<![a-z0-9]){key}\ ?[=:]\ ?("[^"]*"|[^\s|;,\])]+)"""
         if match := re.search(pattern, text, re.IGNORECASE | re.VERBOSE):
-            return match[match.lastindex or 0].strip(' "')
-    return ""
+            return _stripped(text, *match.span(match.lastindex or 0), ' "')
+    return 0, 0
 
 
-def _field(text: str, key: str) -> str:
-    """A tag; or for a number, that field between bars or, with none, between _, - or spaces."""
+def _stripped(text: str, start: int, end: int, padding: str) -> tuple[int, int]:
+    start = end - len(text[start:end].lstrip(padding))
+    return start, start + len(text[start:end].rstrip(padding))
+
+
+def field_span(text: str, key: str, splitting: str) -> tuple[int, int]:
+    """Where a tag's value lies; or for a number, that field under one of the `SPLITTINGS`."""
     if not key.isdecimal() or len(key) > 4:
-        return tag(text, key)
-    fields = text[:1000].split("|") if "|" in text else re.split(r"[-_\s]+", text[:1000])
-    return fields[int(key) - 1].strip(" ()") if 0 < int(key) <= len(fields) else ""
+        return _tag_span(text, [key])
+    text = text[:LONGEST]
+    gaps = re.finditer(r"\|" if splitting == SPLITTINGS[0] and "|" in text else splitting, text)
+    ends = [0, *(end for gap in gaps for end in gap.span()), len(text)]
+    own = ends[2 * int(key) - 2 : 2 * int(key)] if int(key) else []
+    return _stripped(text, own[0], own[1], " ()") if own else (0, 0)
 
 
 def apply(parsed: Parsed, columns: Mapping[str, str]) -> None:
@@ -70,13 +85,13 @@ def apply(parsed: Parsed, columns: Mapping[str, str]) -> None:
     titles = [title(record) for record in parsed.records]
     stated = {}
     for key, role in columns.items():
-        values = [_field(text, key) for text in titles]
-        if role not in ("count", "population", "date", "ignore") or not any(values):
+        fields = ([t[slice(*field_span(t, key, how))] for t in titles] for how in SPLITTINGS)
+        stated[role] = next(filter(any, fields), [])
+        if role not in ("count", "population", "date", "ignore") or not stated[role]:
             raise CoalframeError(
                 f"the columns option cannot make {quote(key)} the {role}: outside a table, it "
                 "names a tag or a numbered field of the titles as a count, population or date"
             )
-        stated[role] = values
     ignored = {key.lower() for key in columns}
 
     def tags(role: str, texts: Iterable[str]) -> list[str]:
@@ -94,9 +109,7 @@ def apply(parsed: Parsed, columns: Mapping[str, str]) -> None:
         )
     if "population" in stated or not any(record.population for record in parsed.records):
         _set(parsed, "population", (value or None for value in tags("population", titles)))
-    if "date" in stated:
-        _set(parsed, "date", stated["date"])
-        parsed.dated = True
+    parsed.date_fields = [key for key, role in columns.items() if role == "date"]
 
 
 def _set(parsed: Parsed, field: str, values: Iterable[object]) -> None:

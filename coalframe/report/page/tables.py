@@ -11,7 +11,7 @@ import numpy as np
 from coalframe.core.arrays import Ints
 from coalframe.data.parsing.messages import printable, several
 from coalframe.data.sample import Sample
-from coalframe.data.summary import Description
+from coalframe.data.summary import Description, date_span
 from coalframe.inference.posterior.checks.result import Predictive
 from coalframe.inference.posterior.result import Posterior
 from coalframe.inference.space import theta_name
@@ -244,8 +244,7 @@ def facts(found: Description, sample: Sample) -> Iterator[tuple[str, str]]:
     yield "Sequences", f"{found.n:,}, with {several(found.haplotypes, 'distinct haplotype')}"
     yield "Sites", f"{found.sites:,}, with {found.segregating_sites:,} segregating"
     if found.dates:
-        first, last = min(found.dates), max(found.dates)
-        yield "Dates", f"{len(found.dates):,} distinct, from {first:.6g} to {last:.6g}"
+        yield "Dates", date_span(found.dates)
     if found.recombination_p_value:
         yield (
             "Recombination",

@@ -2,7 +2,7 @@
 
 import pytest
 
-from coalframe import CoalframeError, read
+from coalframe import CoalframeError, read, read_all
 
 THREE = {"ACGT": 1, "ACGA": 1, "CCGA": 1}
 
@@ -110,6 +110,48 @@ def test_mega_groups_and_dates(parse):
     assert parse(text, population="N", dates="names").dates == {2015.5: {"AC": 1}}
 
 
+def test_mega_groups_may_be_named_in_the_first_block_alone(parse):
+    text = "#mega\n#a_{N} AC\n#a_{S} AT\n#b{S} GT\n\n#a GG\n#a GA\n#b CC\n"
+    assert parse(text, population="S").counts == {"ATGA": 1, "GTCC": 1}
+
+
+@pytest.mark.parametrize(
+    ("lengths", "rows"),
+    [
+        ("3\n(s2) (s3) (s1)", "a ACAAAG\nb AT AAT C"),
+        ("3\n(x1=s1 y=n1)(s3)(n1)", "a ACAA\nAG\nb ATAA\nTC"),
+        ("4\n(s1 s1), (s3) (s1)", "a AC\nb AT\na AAAG\nb AATC"),
+        ("3\n(s2) (s3) (s1)", "a AC\nb AT\na AAA\nb AAT\na G\nb C"),
+    ],
+)
+def test_migrate_loci_share_a_line_until_a_comma(save, lengths, rows):
+    loci = read_all(save(f"1 {lengths}\n2 north\n{rows}\n"), "locus")
+    assert [list(own.counts) for own in loci.values()] == [["AC", "AT"], ["AAA", "AAT"], ["G", "C"]]
+
+
+def test_a_slip_in_one_of_migrates_loci_spoils_no_other(parse):
+    text = "1 3\n(s2) (s3) (s1)\n2 north\na AC AAA G\nb AT AATT C\n"
+    assert parse(text, replicate=3).counts == {"G": 1, "C": 1}
+    with pytest.raises(CoalframeError, match="line 5: sequence 'b' has 4 sites"):
+        parse(text, replicate=2)
+
+
+def test_maple_is_read_as_its_differences(parse):
+    text = ">ref\nacgt\nac\n>a\n>b x\nt\t2\n-\t5\t2\n>c\nn\t1\t2\nr\t6\n"
+    assert parse(text, missing="keep").counts == {"ACGTAC": 1, "ATGT??": 1, "??GTAR": 1}
+    assert parse(text, ancestor="ref", exclude="c").ancestor == "ACGT"
+    with pytest.raises(CoalframeError, match=r"line 7: .* within MAPLE's reference"):
+        parse(text.replace("5\t2", "5\t3"))
+
+
+def test_arlequin_may_reuse_a_name_for_another_haplotype(parse):
+    text = "[Profile]\nDataType=DNA\n" + "SampleData={{\nh1 2 {}\n}}\n" * 2
+    sample = parse(text.format("AC", "AT"))
+    assert sample.counts == {"AC": 2, "AT": 2}
+    assert "more than one haplotype ('h1')" in sample.notes[0]
+    assert "more than one" not in " ".join(parse(text.format("AC", "AC")).notes)
+
+
 def test_migrate_loci_are_read_one_at_a_time(parse):
     text = "2 2\n2 3\n1 2 N\na AC\na AAA\nb AAT\n1 S\nc AT\nc GAT\n"
     assert parse(text).counts == {"AC": 1, "AT": 1}
@@ -128,6 +170,10 @@ def test_migrate_loci_are_read_one_at_a_time(parse):
             "Migrate's sequences",
         ),
         ("#mega\n!Format DataType=Protein;\n#a MK\n", "DataType 'protein'"),
+        ("1 1\n[10o3](s1000)\n1 all\na ACG\n", "lengths of 1 loci"),
+        ("1 a 0 0 1 2 A A C T\n1 b 0 0 2 1 A G 0 0\n", "PLINK"),
+        ("f a 0 0 1 -9 1 1 1 2\nf b 0 0 2 -9 2 2 0 0\n", "PLINK"),
+        ("2,3,2,2,1\nVoles,,,N,S\nInd,Pop,L1,L2\na,N,12,9\nb,N,12,8\nc,S,11,9\n", "GenAlEx"),
         ("1 1\n4\n3 all\na ACGT\nb ACGA\n", "truncated"),
     ],
 )

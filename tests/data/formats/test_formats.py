@@ -2,6 +2,7 @@
 
 import bz2
 import gzip
+import json
 import lzma
 import random
 from pathlib import Path
@@ -235,7 +236,10 @@ FUZZED = {name: text for name, (text, _) in ALL.items()} | {
 }
 INPUTS = sorted(Path(__file__).parents[1].glob("inputs/*.*"))
 ROUNDS = dict.fromkeys(FUZZED, 400)
-FUZZED |= {path.name: path.read_text() for path in INPUTS if path.suffix != ".json"}
+# Of the files about dates, the sequences are all alike; their names are damaged with the dates'.
+CASES = json.loads((INPUTS[0].parent / "expected.json").read_text())
+UNDATED = [name for name, case in CASES.items() if "dates" not in case.get("options", {})]
+FUZZED |= {p.name: p.read_text() for p in INPUTS if p.name in UNDATED and p.suffix != ".xlsx"}
 
 
 def damage(text, rng):

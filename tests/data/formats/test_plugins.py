@@ -76,7 +76,7 @@ def test_built_in_formats_are_not_taken_quietly(parse, detect, binary):
 def test_an_error_names_a_plugin_that_could_have_read_the_file(parse):
     plugin(detect=lambda _, content: content.startswith(">reference"))
     with pytest.raises(cf.CoalframeError, match=r"same length.* also detected by the format mine"):
-        parse(">reference\nACGT\n>a\nT 2\n")
+        parse(">reference\nACGT\n>a\n2T\n")
 
 
 @pytest.mark.parametrize(

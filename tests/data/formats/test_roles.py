@@ -253,7 +253,7 @@ def test_what_a_spreadsheet_does_to_haplotypes(parse):
     for bad, message in [(10, "leading zeros"), (1e20, "into a number"), ("#N/A", "an error")]:
         with pytest.raises(CoalframeError, match=f"line 2: .*{message}"):
             parse(workbook([rows[0], [bad, 2], rows[2]]))
-    with pytest.raises(CoalframeError, match="line 3: the count"):
+    with pytest.raises(CoalframeError, match="line 3: the formula in B3 has no saved"):
         parse(workbook([rows[0], ["AC", 2], ["AT", "=B2+1"]]))
 
 

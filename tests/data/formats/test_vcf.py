@@ -97,6 +97,10 @@ def full(*records):
         (["1 A G . . AB A G N", "2 C T . . AB C - T", "3 C T . AB . . T ."], {"ACC": 1, "G?T": 1, "?TC": 1}),
         (["1 G <*> . END=3 GT 0 0 .", "4 T C,<*> . . GT 0 1 1"], {"GCGT": 1, "GCGC": 1, "???C": 1}),
         (["1 G <*> . . GT:LEN 0:3 0:1 0:2", "2 C T,<*> . . GT . 1 ."], {"GCG": 1, "GT?": 1, "GC?": 1}),
+        (["1 C <DEL>,<DEL> . END=9;SVLEN=-2,8 GT 1 2 0", "5 T G . . GT 0 0 1"], {"T": 1, "?": 1, "G": 1}),
+        (["1 C <INS>,<DEL> . SVLEN=.,8 GT 1 2 0", "5 T G . . GT 0 0 1"], {"T": 1, "?": 1, "G": 1}),
+        (["1 G A,<*> . . GT:LEN 0:3 1:. 0:1", "3 C T,<*> . . GT . 1 ."], {"GCC": 1, "A?T": 1, "G??": 1}),
+        (["1 G GA,<*> . . GT:LEN 0:2 1:. 0:1", "2 C T,<*> . . GT . 1 ."], {"GC": 1, "?T": 1, "G?": 1}),
         (["1 G . lowQ END=2 GT 0 0 0", "3 T <NON_REF> . END=4 GT:DP 0:5 0:0 0:7"], {"??TT": 2, "????": 1}),
     ],
 )  # fmt: skip
@@ -112,6 +116,14 @@ def test_phase_holds_within_a_phase_set(parse, key):
     with pytest.raises(CoalframeError, match=r"line 4: sample 'a' .* phase set \('1', '9'\)"):
         parse(two, diploid="split")
     assert parse(two, diploid="split", exclude="a").n == 4
+
+
+@pytest.mark.parametrize("later", ["x,z", "z,y", "y,x", ".,y"])
+def test_every_entry_of_psl_counts(parse, later):
+    text = full("1 A G . . GT:PSL 0|1:x,y 0|0:. 1|1:.,.", "9 C T . . GT:PSL 1|0:{} 0|0:. 0|0:.")
+    assert parse(text.format("x,y"), diploid="split").counts == {"AT": 1, "GC": 3, "AC": 2}
+    with pytest.raises(CoalframeError, match="more than one phase set"):
+        parse(text.format(later), diploid="split")
 
 
 def test_a_block_is_measured_before_it_is_filled(parse):

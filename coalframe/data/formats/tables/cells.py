@@ -17,6 +17,12 @@ _COMMENT = ("#", '"#')
 _SEPARATORS = "\t;,|"
 _QUOTED = re.compile(r'"((?:[^"]++|"")*+)"')
 _WORD = re.compile(r'"(?:[^"]++|"")*+"(?!\S)|\S+')
+# A row in which a quoted cell spans lines. Its quotes must open and close whole cells.
+_SPANNING = re.compile(
+    r"""^(?!\#)(?=[^\n]*")(?![^"\n]*+(?:"[^"\n]*+"[^"\n]*+)*+$)
+    (?:[^"\n]++|(?<![^\t;,|\n\ ])"(?:[^"]++|"")*+"(?=\ *(?:[\t;,|]|$)))++$""",
+    re.MULTILINE | re.VERBOSE,
+)
 _DECLARED = re.compile(r'"?sep=(.)"?\W*', re.IGNORECASE)
 _FORMULA_ERROR = re.compile(r"#(?:NAME\?|N/A|VALUE!|REF!|NUM!|DIV/0!|#{3,}[\t;,])")
 # The ways to make a spreadsheet keep leading zeros, and quotes other than CSV's own.
@@ -44,6 +50,8 @@ class Sheet(NamedTuple):
 def split(text: str) -> Sheet:
     """Find the separator, and split the lines at it. Empty cells at the end of a row are cut."""
     check_rows(text)
+    if '"' in text:  # blank lines follow a row that is joined, so the rest keep their numbers
+        text = _SPANNING.sub(lambda m: m[0].replace("\n", " ") + "\n" * m[0].count("\n"), text)
     comments, total = [], 0
     for number, line in lines(text):
         bare = line.lstrip()
@@ -131,7 +139,7 @@ def _rejoin(pieces: list[str], separator: str, number: int) -> list[str]:
         else:
             found.append(piece)
     if pending:
-        raise at(number, "a quotation mark is not closed; a cell cannot span lines")
+        raise at(number, "a quotation mark is not closed")
     return found
 
 

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import functools
 import re
+from collections.abc import Sequence
 
+from coalframe.data.parsing.alleles import ABSENT
 from coalframe.data.parsing.messages import at, listing
 
 # Of several columns with one role, the one whose word comes first is preferred.
@@ -53,6 +55,18 @@ _HOW_MANY = re.compile(
 # What a sample is made of, as in 'No. of isolates'.
 _COUNTED = {"individual", "sample", "sequence", "isolate", "strain", "specimen", "copie"}
 
+_FILLER = re.compile("collect(?:ion|ed)|sampl(?:ing|ed|e)|isolat(?:ion|ed)|date|of|number|num")
+_PART = re.compile(
+    "[a-z]*?(?:(?P<year>year|^(?:yr|yyyy|jahr|année|año))|(?P<month>month|^(?:mo|mon|mm|monat|mois"
+    "|mes)$)|(?P<day>day|^(?:dd|tag|jour|día)$)|(?P<week>week))(?!s)[a-z]*"
+)
+_ERAS = {
+    "ka": r"\b(?:ka|kya|kyr)\b",
+    "BP": r"(?<![A-Z])BP\b|(?i:\b(?:cal ?|y(?:rs?|ears)? ?|age |date )+bp\b|before present)",
+    "BCE": r"^(?!.*\b(?:AD|CE)\b).*(?:BCE|(?i:cal|year|years|date|age) ?BC)\b",
+}
+# The date of something other than the sampling.
+OTHER_EVENT = re.compile("(?i)releas|submi|publi|creat|updat|modif|receiv|birth|sequenc|load|depos")
 SITE_WORDS = {"snp", "snpid", "marker", "locus", "variant", "rsid"}
 SITE_NAME = re.compile(r"(?:snp|site|locus|marker|pos|rs|nt)[-_. ]?[0-9]+|\w+:[0-9]+", re.I)
 COUNTS = ("count", "total", "frequency")
@@ -118,15 +132,41 @@ def is_code(word: str) -> bool:
 
 def date_columns(headings: list[str], line: int) -> list[int]:
     """The column of sampling dates; or those of the year, the month and perhaps the day."""
-    found = [i for i, heading in enumerate(headings) if role(heading) == "date"]
-    if len(found) > 1:
-        found = [i for i in found if key(headings[i]) == "date"] or found
+    keys = {i: key(own) for i, own in enumerate(headings) if not OTHER_EVENT.search(own)}
+    found = [i for i in keys if role(headings[i]) == "date"]
+    found = [i for i in found if keys[i] == "date"] or found
+    found = found or [i for i in keys if era(headings[i])]
     if len(found) > 1:
         both = listing(headings[i] for i in found)
         raise at(line, f"any of {both} could hold the dates; head one of them 'date'")
-    for part in () if found else ("year", "month", "day"):
-        columns = [i for i, heading in enumerate(headings) if role(heading) == part]
-        if len(columns) != 1:
-            break
-        found += columns
-    return found
+    # 'Collection Month' is a part of the sampling's date, and 'capture_year' of the capture's.
+    parts = {i: match for i in keys if (match := _PART.fullmatch(_FILLER.sub("", keys[i])))}
+    events = {i: own[0].replace(own[own.lastindex or 0], "") for i, own in parts.items()}
+    years = [i for i in parts if parts[i]["year"]]
+    years = [i for i in years if not events[i]] or years
+    if found or len(years) != 1:
+        return found
+    alike = [i for i in parts if events[i] in ("", events[years[0]])]
+    months, days, weeks = ([i for i in alike if parts[i][p]] for p in ("month", "day", "week"))
+    if max(len(months), len(days)) > 1 or (not months and days + weeks):
+        others = listing(headings[i] for i in months + days + weeks)
+        raise at(line, f"the year and {others} make no date; write it in one column, 'date'")
+    return years + months + days
+
+
+@functools.lru_cache(maxsize=256)
+def era(heading: str) -> str:
+    """The unit of the numbers under a heading such as 'calBP' or 'Date (BCE)', or ''."""
+    words = re.sub(r"[\W_]+", " ", heading[:60].replace(".", ""))
+    unit = next((unit for unit, sign in _ERAS.items() if re.search(sign, words)), "")
+    return "" if re.search("(?i)len|size|pos|error|sigma|deviation|\\bs[de]\\b", words) else unit
+
+
+def joined_date(cells: Sequence[str], heading: str = "") -> str:
+    """The text of a date that is in one cell under this heading, or in a cell for each part."""
+    if len(cells) == 1:
+        unit = era(heading) if re.fullmatch(r"[0-9][-–0-9., ]*", cells[0]) else ""
+        return f"{cells[0]} {unit}".strip()
+    # pandas writes 3.0 in a column that has a blank.
+    parts = ["XX" if cell.upper() in ABSENT else cell.removesuffix(".0") for cell in cells]
+    return re.sub("(?:-XX)+$", "", "-".join(parts))

@@ -8,9 +8,10 @@ from itertools import pairwise
 from coalframe.data.formats.tables import by_site, cells, columns, content, counts, headers, written
 from coalframe.data.formats.tables.evidence import Layout, stated
 from coalframe.data.formats.tables.headers import Table
+from coalframe.data.formats.tables.headings import joined_date
 from coalframe.data.parsing import limits
 from coalframe.data.parsing.alleles import NUMBER, SEQUENCE
-from coalframe.data.parsing.messages import at, quote
+from coalframe.data.parsing.messages import at, columns_named, quote
 from coalframe.data.parsing.records import (
     UNKNOWN,
     Haplotype,
@@ -102,10 +103,12 @@ def _add_records(
     """Add a record for each row and population, and give the sum of each column of counts."""
     columns = layout.populations or ([] if layout.count is None else [layout.count])
     sums = [0] * len(columns)
+    dates: list[str | int] = [table.headings[i] or table.numbers[i] for i in layout.dates]
+    parsed.date_source = columns_named(dates)
     for (line, row, _), haplotype in zip(table.rows, haplotypes, strict=True):
         name = "" if layout.name is None else row[layout.name]
         population = None if layout.population is None else row[layout.population]
-        date = "-".join([row[i] for i in layout.dates]).rstrip("-")
+        date = joined_date([row[i] for i in layout.dates], str(dates[0])) if dates else ""
         record = Record(haplotype, name, line, 1, population, date=date)
         # A reference at the top, which the dots refer to, need not have been seen.
         sparse = bool(layout.populations) or (not parsed.records and is_reference_name(name))

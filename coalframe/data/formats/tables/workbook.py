@@ -16,6 +16,11 @@ from coalframe.data.parsing.messages import at, listing, printable, quote
 
 # Excel's own limit.
 _ROWS = 2**20
+_FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
+# In a number format: text, a colour or a locale, an escaped character, and padding.
+_LITERAL = re.compile(r'"[^"]*"|\[[^\]]*\]|[\\_*].')
+# The built-in formats of East Asian and Thai dates, which a workbook does not spell out.
+_LOCAL_DATES = {*range(27, 32), *range(34, 37), *range(50, 59), *range(71, 75), 77, 81}
 
 
 def is_workbook(data: bytes) -> bool:
@@ -33,16 +38,16 @@ def as_text(
             parts = [
                 part for part in archive.infolist() if not part.filename.startswith("xl/media")
             ]
-        limits.check(
-            sum(part.file_size for part in parts),
-            limits.WORKBOOK,
-            "bytes of XML; save the sheet as CSV",
-        )
+            size = sum(part.file_size for part in parts)
+            limits.check(size, limits.WORKBOOK, "bytes of XML; save the sheet as CSV")
+            computed = any(_FORMULA.search(archive.read(part)) for part in parts)
         with warnings.catch_warnings(action="ignore"):
-            book = openpyxl.load_workbook(
-                io.BytesIO(data), read_only=True, data_only=True, keep_links=False
-            )
-            return _chosen(book.worksheets, chosen, notes, suits)
+            # openpyxl gives either the saved values or the formulas.
+            books = [
+                openpyxl.load_workbook(io.BytesIO(data), True, data_only=saved, keep_links=False)
+                for saved in (True, False)[: 1 + computed]
+            ]
+            return _chosen(books, chosen, notes, suits)
     except (CoalframeError, MemoryError):
         raise
     # The errors of zipfile, the XML parser and openpyxl share no base class.
@@ -52,13 +57,14 @@ def as_text(
 
 
 def _chosen(
-    sheets: list[Any], chosen: int | None, notes: list[str], suits: Callable[[str], bool]
+    books: list[Any], chosen: int | None, notes: list[str], suits: Callable[[str], bool]
 ) -> str:
+    sheets = books[0].worksheets
     if chosen is not None and chosen > len(sheets):
         raise CoalframeError(f"there is no sheet {chosen:,}; the workbook has {len(sheets):,}")
     visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
     for sheet in visible[:100] if chosen is None else [sheets[chosen - 1]]:
-        if (text := _text(sheet)) and suits(text):
+        if (text := _text(*(book[sheet.title] for book in books))) and suits(text):
             if chosen is None and len(sheets) > 1:
                 notes.append(
                     f"Of the sheets {listing(other.title for other in sheets)}, "
@@ -68,11 +74,16 @@ def _chosen(
     raise CoalframeError("the workbook has no sheet with the data")
 
 
-def _text(sheet: Any) -> str:
+def _text(*views: Any) -> str:
     # The size that a sheet declares is often wrong, and rows past it would be lost.
-    sheet.reset_dimensions()
+    for sheet in views:
+        sheet.reset_dimensions()
     rows, total, size = [], 0, 0
-    for number, row in enumerate(sheet.iter_rows(), 1):
+    for number, (row, *typed) in enumerate(zip(*(s.iter_rows() for s in views), strict=True), 1):
+        for cell, formula in zip(row, *typed, strict=False) if typed else ():
+            if formula.data_type == "f" and cell.value is None and cell.data_type != "str":
+                cause = "has no saved value; open the workbook in a spreadsheet, and save it"
+                raise at(number, f"the formula in {formula.coordinate} {cause}")
         total += len(row)
         limits.check(number, _ROWS, "rows")
         limits.check(total, limits.FIELDS, "cells")
@@ -99,17 +110,28 @@ def _cell(cell: Any, line: int) -> str:
     value = cell.value
     if cell.data_type == "e":
         raise at(line, f"a spreadsheet has replaced a value by an error: {quote(str(value))}")
-    if isinstance(value, datetime.datetime):
-        # A format without the day shows all that was typed.
-        return value.date().isoformat()[: 10 if "d" in cell.number_format.lower() else 7]
-    if isinstance(value, bool) or not isinstance(value, int | float):
+    format = cell.number_format
+    codes = _LITERAL.sub("", format).partition(";")[0].lower().replace("general", "")
+    number = isinstance(value, int | float) and not isinstance(value, bool)
+    local = cell.style_array.numFmtId in _LOCAL_DATES
+    if number and (local or re.fullmatch(r"g*e+\W*年?", codes)) and 1 <= value < 2e6:
+        value = cell.parent.parent.epoch + datetime.timedelta(value)
+    if isinstance(value, datetime.date):
+        return _date(value, "ymd" if local or not codes else codes)
+    if not number:
         return " ".join(str(value).split())
-    if "%" in cell.number_format:
+    if "%" in codes:
         return f"{100 * value:g}%"
     if not abs(value) < 1e15:
         # Excel keeps 15 digits, so a longer haplotype has lost its end.
         return f"{value:E}"
-    if value != int(value):
-        return repr(value)
-    zeros = re.fullmatch("0{1,99}", cell.number_format)
-    return str(int(value)).zfill(len(zeros[0]) if zeros else 0)
+    unit = re.search(r"(?:BP|BCE?)\b", format.partition(";")[0].replace("\\", ""))
+    text = str(int(value)).zfill(len(codes) * (not codes.strip("0")))
+    return (text if value == int(value) else repr(value)) + (f" {unit[0]}" if unit else "")
+
+
+def _date(day: datetime.date, codes: str) -> str:
+    """A format shows all that was typed. A day before 1910 may be a year, and is left whole."""
+    if not re.search("[yeb]", codes):
+        return f"{day.day}-{day:%b}"
+    return day.isoformat()[: 10 if "d" in codes or day.year < 1910 else 7 if "m" in codes else 4]

@@ -98,9 +98,11 @@ class Calls:
 
     def _check_phase(self, fields: Fields, chromosome: str, heterozygous: Array) -> None:
         """Phase holds only within a set, which is PID to GATK. Calls that name none make one."""
-        sets = fields.values(next((key for key in ("PSL", "PS") if key in fields.keys), "PID"))
+        sets = [fields.values(key) for key in ("PSL", "PS") if key in fields.keys]
+        sets = sets or [fields.values("PID")]
         for i in heterozygous.tolist():
-            found = sets[i].partition(",")[0] or "."
+            # PSL names a set for each allele, so all its entries must stay as they were.
+            found = next((own[i] for own in sets if own[i].strip(".,")), ".")
             if (earlier := self._phase_sets.setdefault((chromosome, i), found)) != found:
                 raise at(
                     fields.line,

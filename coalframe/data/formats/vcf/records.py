@@ -25,7 +25,7 @@ _UNLISTED = {"<*>", "<NON_REF>", "<X>"}
 _NO_BASE = {*_UNLISTED, "*", "."}
 _SYMBOLIC = re.compile(r"[<>\[\]]|^\..|.\.$")
 _END = re.compile(r"(?:^|;)END=([^;]*)", re.IGNORECASE)
-_SVLEN = re.compile(r"(?:^|;)SVLEN=-?([0-9]{1,15})", re.IGNORECASE)
+_SVLEN = re.compile(r"(?:^|;)SVLEN=([^;]*)", re.IGNORECASE)
 _BASE_CALLS = re.compile(r"[A-Za-z.*?-](?:\t[A-Za-z.*?-])*+")
 _NOTES = {
     "indel": "Dropped {} with an indel or a structural variant, and no substitution.",
@@ -44,6 +44,7 @@ class _Variant(NamedTuple):
     position: int
     alleles: list[str]
     end: int | None
+    svlens: list[str]
     passed: bool
     fields: Fields
 
@@ -117,27 +118,32 @@ def _variant(fields: list[str], line: int) -> _Variant:
     if len(alleles) >= FAILED or not all(alleles):
         raise at(line, f"REF or ALT is empty, or there are more than {FAILED - 1} alleles")
     start = whole_number(position, line, "POS")
+    end, svlen = (_END.search(info), _SVLEN.search(info)) if len(info) > 4 else (None, None)
     return _Variant(
         chromosome,
         start,
         alleles,
-        _end(info, alleles, start, line) if len(info) > 4 else None,
+        whole_number(end[1], line, "END") if end and end[1] != "." else None,
+        svlen[1].split(",", FAILED) if svlen else [],
         status.upper() in ("PASS", "."),
         Fields(format.upper().split(":", 1000), fields[-1], line),
     )
 
 
-def _end(info: str, alleles: list[str], start: int, line: int) -> int | None:
-    """From VCF 4.4 on, SVLEN alone may say how far a deletion reaches."""
-    if (end := _END.search(info)) and end[1] != ".":
-        return whole_number(end[1], line, "END")
-    deletion = any(allele.startswith("<DEL") for allele in alleles)
-    return start + int(size[1]) if deletion and (size := _SVLEN.search(info)) else None
+def _deleted(variant: _Variant, number: int) -> int:
+    """The bases that an allele deletes. SVLEN has a value for each ALT, and END the furthest."""
+    sizes, line = variant.svlens, variant.fields.line
+    if len(sizes) not in (0, 1, len(variant.alleles) - 1):
+        raise at(line, "SVLEN must have one value for each allele of ALT")
+    size = sizes[min(number, len(sizes)) - 1] if sizes else "."
+    if size == "." or (variant.end and len(sizes) < len(variant.alleles) - 1):
+        return (variant.end or 0) - variant.position
+    return whole_number(size.removeprefix("-"), line, "SVLEN")
 
 
 def _enter(variant: _Variant, calls: Calls, genome: Genome) -> list[str]:
     """Add what a record says to the genome, and give the keys of the notes that it calls for."""
-    chromosome, position, alleles, end, passed, fields = variant
+    chromosome, position, alleles, end, _, passed, fields = variant
     ref, place = alleles[0], (chromosome, position)
     plain = len(ref) == 1 and all(len(allele) == 1 or allele in _NO_BASE for allele in alleles)
     if "GT" not in fields.keys:
@@ -147,8 +153,12 @@ def _enter(variant: _Variant, calls: Calls, genome: Genome) -> list[str]:
         return ["no GT"]
     spans = (end or 0) > position or "LEN" in fields.keys
     if spans and plain and set(alleles[1:]) <= _UNLISTED:
-        genome.blocks.append(_block(variant, calls))
+        genome.blocks.append(_block(variant, calls.read(fields, len(alleles), chromosome), calls))
         return []
+    # Beside a real ALT, a block may begin for the samples that have REF.
+    symbolic = {allele for allele in alleles if len(allele) > 1 and _is_symbolic(allele)}
+    unlisted = bool(symbolic) and symbolic <= _UNLISTED
+    opens = "LEN" in fields.keys or (unlisted and (end or 0) >= position + len(ref))
 
     whole = [allele for allele in alleles if len(allele) == len(ref) and not _is_symbolic(allele)]
     offsets = [0] if plain else [i for i, b in enumerate(ref) if any(a[i] != b for a in whole)]
@@ -158,11 +168,15 @@ def _enter(variant: _Variant, calls: Calls, genome: Genome) -> list[str]:
     for number, allele in enumerate(alleles[1:], 1) if not (plain and used) else ():
         if allele not in _NO_BASE and not (used and allele in whole):
             genome.shadows += _shadows(variant, number, calls)
+    if used or opens:
+        numbers = calls.read(fields, len(alleles), chromosome)
+    if opens:
+        genome.blocks.append(_block(variant._replace(end=end if unlisted else 0), numbers, calls))
     if not used:
         genome.skipped.update((chromosome, position + offset) for offset in offsets or [0])
         return ["filtered" if offsets else "indel"]
 
-    numbers, merged = calls.read(fields, len(alleles), chromosome), False
+    merged = False
     for offset in offsets:
         bases = np.full(ABSENT + 1, UNSURE, dtype=np.uint8)
         bases[: len(alleles)] = [_base_at(allele, ref, offset, fields.line) for allele in alleles]
@@ -205,7 +219,7 @@ def _base(symbol: str, line: int) -> int:
 def _shadows(variant: _Variant, number: int, calls: Calls) -> list[Shadow]:
     ref, allele = variant.alleles[0], variant.alleles[number]
     if allele.startswith("<DEL"):
-        spans = [(1, (variant.end or 0) - variant.position + 1)]
+        spans = [(1, _deleted(variant, number) + 1)]
     elif _is_symbolic(allele):
         spans = []
     elif len(allele) == len(ref):
@@ -222,9 +236,9 @@ def _shadows(variant: _Variant, number: int, calls: Calls) -> list[Shadow]:
     return [Shadow(chromosome, position + a, position + b, carriers) for a, b in spans if a < b]
 
 
-def _block(variant: _Variant, calls: Calls) -> Block:
+def _block(variant: _Variant, numbers: Array, calls: Calls) -> Block:
     """A gVCF block reaches to END, or for each sample as far as its LEN."""
-    chromosome, position, alleles, end, passed, fields = variant
+    chromosome, position, alleles, end, _, passed, fields = variant
     span = max((end or 0) - position + 1, 1)
     sizes = [
         span if size in ("", ".") else whole_number(size, fields.line, "LEN")
@@ -234,9 +248,8 @@ def _block(variant: _Variant, calls: Calls) -> Block:
     limits.check(span, limits.SITES, "sites")
     # GATK calls the reference where it has no reads at all.
     read = [passed and depth != "0" for depth in fields.values("DP")]
-    called = calls.read(fields, len(alleles), chromosome) == 0
-    lengths = calls.by_sequence(np.array(sizes, dtype=np.int32) * read) * called
-    return Block(chromosome, position, span, _base(alleles[0], fields.line), lengths)
+    lengths = calls.by_sequence(np.array(sizes, dtype=np.int32) * read) * (numbers == 0)
+    return Block(chromosome, position, span, _base(alleles[0][0], fields.line), lengths)
 
 
 def _has_bases(text: str) -> bool:
