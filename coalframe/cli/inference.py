@@ -12,9 +12,9 @@ from coalframe.cli import common
 from coalframe.cli.common import options
 from coalframe.cli.reading import reading_options
 from coalframe.cli.running import Outputs, output_options, running, running_options
+from coalframe.cli.samples import read_samples, sample_options
 from coalframe.core.components.specs import parse_spec
 from coalframe.core.errors import CoalframeError
-from coalframe.data.reader import read
 from coalframe.data.sample import Sample
 from coalframe.inference.compare import comparing
 from coalframe.inference.fit import fitting
@@ -25,7 +25,7 @@ from coalframe.inference.surface import surfaces
 from coalframe.inference.surface.grid import MAX_POINTS
 from coalframe.model.model import Model
 
-_files = click.argument(
+files_argument = click.argument(
     "files", nargs=-1, required=True, metavar="FILE...", type=click.Path(readable=False)
 )
 _coalescent = click.option(
@@ -54,20 +54,34 @@ _estimator = click.option(
     help="Such as chain:budget=3000, flow:target_se=0.01 or exact. By default flow for a simple "
     "sample, and chain for a diverse one.",
 )
-_shared = options(common.setting_options, running_options, output_options, reading_options)
+_separate = click.option(
+    "--separate",
+    multiple=True,
+    metavar="NAME",
+    help="A parameter that each sample has for itself, such as theta. Repeatable.",
+)
+_shared = options(
+    _separate,
+    sample_options,
+    common.setting_options,
+    running_options,
+    output_options,
+    reading_options,
+)
 # For the commands in other files that take one model with free parameters.
 model_options = options(_coalescent, _mutation, common.demography_option, _fit_options)
 run_options = _shared
 
 
-def _inputs(files: Sequence[str], given: dict[str, Any]) -> tuple[list[Sample], Model, list[str]]:
+def _inputs(
+    files: Sequence[str], given: dict[str, Any]
+) -> tuple[dict[str, Sample], Model, list[str]]:
     """The samples, the model and what it lacks, taken out of a command's keywords."""
     sides = [given.pop(name) for name in ("coalescent", "mutation", "demography")]
     settings = common.settings(given)
     partial_model(*sides, **settings)  # a typo is reported before a large file is read
-    reading = given.pop("reading")
-    samples = [read(file, **reading) for file in files]
-    dated = any(len(sample.dates or ()) > 1 for sample in samples)
+    samples = read_samples(files, given)
+    dated = any(len(sample.dates or ()) > 1 for sample in samples.values())
     return samples, *partial_model(sides[0], sides[1], sides[2], dated=dated, **settings)
 
 
@@ -89,7 +103,7 @@ def parse_bounds(texts: Sequence[str]) -> dict[str, Any]:
 
 def problem_of(
     files: Sequence[str], given: dict[str, Any]
-) -> tuple[dict[str, Any], list[Sample], Model, list[str]]:
+) -> tuple[dict[str, Any], dict[str, Sample], Model, list[str]]:
     """The bounds, the samples, the model and what it lacks, taken out of a command's keywords."""
     return parse_bounds(given.pop("bounds")), *_inputs(files, given)
 
@@ -114,7 +128,7 @@ def _axis(name: str, text: str) -> list[float]:
 
 
 @click.command()
-@_files
+@files_argument
 @_coalescent
 @_mutation
 @common.demography_option
@@ -135,13 +149,13 @@ def _axis(name: str, text: str) -> list[float]:
 @_estimator
 @_shared
 def surface(files: Sequence[str], **given: Any) -> None:
-    """Compute the log-likelihood on a grid. Several files give a composite likelihood."""
+    """Compute the log-likelihood on a grid. Those of several samples are added."""
     outputs = Outputs.take(given, files)
     axes = _named(given.pop("grid"), "--grid", "theta=0.05:0.2:8")
     grid = {name: _axis(name, text) for name, text in axes.items()}
     drivers = [parse_spec(f"--driver:{text}")[1] for text in given.pop("driver")]
     samples, model, lacking = _inputs(files, given)
-    missing = [name for name in lacking if name not in grid]
+    missing = [name for name in lacking if name not in (*grid, *given["separate"])]
     if missing and grid.keys() <= model.ranges.keys():
         raise CoalframeError(f"{missing[0]} needs a value in its spec, or a --grid of its own")
     with running(given) as keywords:
@@ -150,7 +164,7 @@ def surface(files: Sequence[str], **given: Any) -> None:
 
 
 @click.command()
-@_files
+@files_argument
 @_coalescent
 @_mutation
 @common.demography_option
@@ -158,7 +172,7 @@ def surface(files: Sequence[str], **given: Any) -> None:
 @_estimator
 @_shared
 def fit(files: Sequence[str], **given: Any) -> None:
-    """Fit the parameters that have no value. Several files give a composite likelihood."""
+    """Fit the parameters that have no value, to one sample or to several."""
     outputs, bounds = Outputs.take(given, files), parse_bounds(given.pop("bounds"))
     samples, model, free = _inputs(files, given)
     if not free_names(model, free):
@@ -172,7 +186,7 @@ def fit(files: Sequence[str], **given: Any) -> None:
 
 
 @click.command()
-@_files
+@files_argument
 @click.option(
     "--coalescent",
     "coalescents",
@@ -202,9 +216,8 @@ def fit(files: Sequence[str], **given: Any) -> None:
 @_shared
 def compare(files: Sequence[str], **given: Any) -> None:
     """Fit several coalescents, and test each against the first."""
-    outputs, reading = Outputs.take(given, files), given.pop("reading")
-    bounds = parse_bounds(given.pop("bounds"))
-    samples = [read(file, **reading) for file in files]
+    outputs, bounds = Outputs.take(given, files), parse_bounds(given.pop("bounds"))
+    samples = read_samples(files, given)
     with running(given) as keywords:
         result = comparing.compare(samples, bounds=bounds, **keywords)
     outputs.deliver(result)

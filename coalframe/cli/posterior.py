@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import click
@@ -43,7 +45,16 @@ class Exports(NamedTuple):
             check_summary(exports.summary_tree)
         return exports
 
+    def of(self, label: str) -> Exports:
+        """The files of one of several samples, with its label before their suffixes."""
+        word = "".join(letter if letter.isalnum() else "_" for letter in label)
+        return Exports(*(p and str(Path(p).with_stem(f"{Path(p).stem}.{word}")) for p in self))
+
     def write(self, result: Posterior) -> None:
+        if result.samples:
+            for label, part in result.samples.items():
+                self.of(label)._replace(log=None).write(part)
+            self = Exports(None, None, self.log, None)
         if self.trees is not None:
             result.write_trees(self.trees)
         if self.summary_tree is not None:
@@ -55,7 +66,7 @@ class Exports(NamedTuple):
 
 
 @click.command()
-@common.file_argument
+@shared.files_argument
 @shared.model_options
 @click.option(
     "--estimator",
@@ -70,16 +81,16 @@ class Exports(NamedTuple):
 @click.option("--genealogies", type=int, help="How many to keep; by default 400.")
 @export_options
 @shared.run_options
-def posterior(file: str, **given: Any) -> None:
+def posterior(files: Sequence[str], **given: Any) -> None:
     """Draw the parameters that have no value, and the genealogy, from their posterior.
 
     Each prior is uniform between its bounds, on the scale that a fit searches.
     """
     exports = Exports.take(given)
-    outputs = Outputs.take(given, [file], others=exports)
-    bounds, (sample,), model, free = shared.problem_of([file], given)
+    outputs = Outputs.take(given, files, others=exports)
+    bounds, samples, model, free = shared.problem_of(files, given)
     with running(given) as keywords:
-        result = sampling.posterior(sample, model, free, bounds=bounds, **keywords)
+        result = sampling.posterior(samples, model, free, bounds=bounds, **keywords)
     try:
         exports.write(result)
     finally:

@@ -51,6 +51,8 @@ def _as_compiled(value: Any) -> Any:
         return value.view(_Array)
     if isinstance(value, np.void):
         return _Record(value)
+    if isinstance(value, list):
+        return list(map(_as_compiled, value))
     return value._make(map(_as_compiled, value)) if hasattr(value, "_make") else value
 
 

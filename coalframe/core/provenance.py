@@ -10,7 +10,8 @@ class Provenance:
     """What a result was computed from: enough to compute it again, given the data.
 
     For a composite of several ``samples``, ``n`` and ``sites`` are sums, and ``digest`` is the
-    SHA-256 of their digests in order.
+    SHA-256 of their digests in order. They go by their ``labels``, and the specs leave out the
+    parameters that were ``separate``.
     """
 
     digest: str
@@ -27,3 +28,5 @@ class Provenance:
     errors: float | None = None
     clock_rate: float | None = None  # of a sequence, if it was known
     generation_time: float | None = None
+    labels: tuple[str, ...] = attrs.field(default=(), converter=tuple)
+    separate: tuple[str, ...] = attrs.field(default=(), converter=tuple)

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import os
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
 
 import attrs
 import numpy as np
@@ -28,6 +31,21 @@ def samples_of(parsed: Parsed, options: Options) -> dict[str, Sample]:
         except CoalframeError as error:
             raise CoalframeError(f"{options.by} {quote(name)}: {error}") from None
     return samples
+
+
+def file_labels(sources: Sequence[Any]) -> list[str]:
+    """A name for each source: its file's, as short as sets it apart, or else its place."""
+    paths = [Path(os.fsdecode(s)) if isinstance(s, str | os.PathLike) else None for s in sources]
+    for name in (lambda p: Path(p.name.removesuffix(".gz")).stem, lambda p: p.name, str):
+        labels = [name(path) if path else str(i) for i, path in enumerate(paths)]
+        if len(set(labels)) == len(labels):
+            return labels
+    return [f"{label} #{i}" for i, label in enumerate(labels, 1)]
+
+
+def part_label(file: str, part: str, files: int) -> str:
+    """The name of a part of one of so many files. A whole file's part has no name."""
+    return " ".join(filter(None, [file] * (files > 1 or not part) + [part]))
 
 
 def _populations(parsed: Parsed, options: Options) -> Parts:

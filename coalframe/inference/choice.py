@@ -12,14 +12,16 @@ from coalframe.core.components.registry import resolve
 from coalframe.core.errors import CoalframeError
 from coalframe.core.files import PathLike
 from coalframe.core.notices import Notice
+from coalframe.data.sample import Sample
 from coalframe.demography.standard import Constant
 from coalframe.estimators.base import Estimate, Estimator
 from coalframe.genealogies.chain.target import obstacle
 from coalframe.histories.problem import Problem
 from coalframe.inference import composite
-from coalframe.inference.interface import RatioEstimator
 from coalframe.inference.running.checkpoint import estimator_of
 from coalframe.inference.running.runner import Runner
+from coalframe.model.joint import members, suffixes
+from coalframe.model.model import Model
 
 _log = logging.getLogger("coalframe.inference")
 
@@ -29,6 +31,7 @@ _SIMPLE = 12
 _CROWDED = 1500  # sequences for each unit of that sum, from which the chain's work is the greater
 # The same sum, past which `flow` is not tried: 1.5 times where it stops converging in general.
 _HOPELESS = 120
+_SAMPLES = 4  # several samples may together be so many times as diverse
 
 
 def choose_estimator(
@@ -54,24 +57,20 @@ def choose_estimator(
             f"the estimator {chosen} cannot integrate out a skyline's sizes, or another vector "
             "with a joint prior; use chain, or give the vector values and do not free it"
         )
-    if isinstance(chosen, RatioEstimator) and len(problems) > 1:
-        raise CoalframeError(f"{chosen} takes one sample; for several loci, use flow")
     return chosen
 
 
 def _cheaper(problems: Sequence[Problem]) -> tuple[str, str]:
-    problem = problems[0]
-    if len(problems) > 1:
-        return "flow", "there are several loci"
-    if reason := obstacle(problem):
+    if reason := next(filter(None, map(obstacle, problems)), None):
         return "flow", f"the chain {reason}"
-    if problem.loci.random_rates:
+    model = problems[0].model
+    if problems[0].loci.random_rates:
         return "chain", "the sites' rates are random"
-    if problem.model.demography != Constant() or problem.timed:
+    if model.demography != Constant() or any(problem.timed for problem in problems):
         return "chain", "time matters"
-    if problem.model.errors is not None:
+    if model.errors is not None:
         return "chain", "there may be errors"
-    if _diversity(problem) <= _SIMPLE + problem.n / _CROWDED:
+    if sum(_diversity(problem) - problem.n / _CROWDED for problem in problems) <= _SIMPLE:
         return "flow", "the sample is simple"
     return "chain", "the sample is diverse"
 
@@ -80,16 +79,24 @@ def _diversity(problem: Problem) -> int:
     return len(problem.counts) + len(problem.segregating)
 
 
-def absolute(problem: Problem, estimator: Estimator, runner: Runner, name: str) -> Estimate | None:
+def absolute(
+    samples: Sequence[Sample], model: Model, estimator: Estimator, runner: Runner, name: str
+) -> Estimate | None:
     """The likelihood itself, beside an estimator's ratios, or None if it is out of reach."""
     budget = getattr(estimator, "absolute_budget", math.inf)
-    if not budget or _diversity(problem) > _HOPELESS * max(budget / 4, 1):
+    pairs = list(zip(samples, members(model), strict=True))
+    diversities = [_diversity(Problem(*pair)) for pair in pairs]
+    most = max(*diversities, sum(diversities) / _SAMPLES)
+    if not budget or most > _HOPELESS * max(budget / 4, 1):
         return None
-    task = composite.Evaluation(problem.sample, problem.model, estimator)
-    (result,) = runner.run({f"{name}: absolute": task}, f"{name}: the likelihood itself")
-    if "error" in result or not result["reliable"]:
+    tasks = {
+        f"{name}: absolute{suffix}": composite.Evaluation(*pair, estimator)
+        for suffix, pair in zip(suffixes(model), pairs, strict=True)
+    }
+    results = runner.run(tasks, f"{name}: the likelihood itself")
+    if any("error" in result or not result["reliable"] for result in results):
         return None
-    estimate = composite.total([result])
+    estimate = composite.total(results)
     return estimate if estimate.approximate else attrs.evolve(estimate, warnings=())
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import math
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import Any
 
 import attrs
@@ -22,36 +22,23 @@ from coalframe.data.sample import Sample
 from coalframe.estimators.base import Estimate, Estimator
 from coalframe.histories.problem import Problem
 from coalframe.inference.likelihood import likelihood, provenance_of
+from coalframe.model.joint import Joint, member_names, members
 from coalframe.model.model import Model, model_slots
 
 Samples = tuple[Sample, ...]
-
-
-def as_samples(given: Sample | Sequence[Sample]) -> Samples:
-    samples = tuple(given) if isinstance(given, list | tuple) else (given,)
-    strangers = [type(item).__name__ for item in samples if not isinstance(item, Sample)]
-    if strangers or not samples:
-        raise CoalframeError(
-            "expected a Sample, from cf.read or cf.Sample, or a list of them; "
-            f"got {f'a {strangers[0]}' if strangers else 'an empty list'}"
-        )
-    return samples
 
 
 def unique(texts: Iterable[str]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(texts))
 
 
-def settled(problems: Sequence[Problem], given: Model) -> Model:
-    """The model with what it leaves to the data filled in. Several samples each do that."""
-    return problems[0].model if len(problems) == 1 else given
-
-
 def integrated_out(model: Model, names: Collection[str] = ()) -> list[Notice]:
     """What a fit or a ratio must say of the vectors that have no values, or have these elements."""
-    slots = model_slots(model).items()
+    slots, called = model_slots(members(model)[0]).items(), member_names(model)[0]
     priors = {
-        n.rpartition(".")[0]: s.prior for n, s in slots if s.prior and (n in names or not s.given)
+        name.rpartition(".")[0]: slot.prior
+        for name, slot in slots
+        if slot.prior and (called[name] in names or not slot.given)
     }
     return [
         Notice(
@@ -63,8 +50,8 @@ def integrated_out(model: Model, names: Collection[str] = ()) -> list[Notice]:
     ]
 
 
-def notes(problems: Sequence[Problem], given: Model) -> tuple[str, ...]:
-    """What every result for these samples must say, under the model as it was given."""
+def notes(problems: Sequence[Problem], given: Model, model: Model) -> tuple[str, ...]:
+    """What every result for these samples must say, under the model as ``given`` and as bound."""
     said = [note for p in problems for note in (*p.sample.notes, *p.encoded.notes)]
     for problem in problems:
         if problem.model.demography != given.demography:
@@ -79,23 +66,53 @@ def notes(problems: Sequence[Problem], given: Model) -> tuple[str, ...]:
                 "Nearly all sites vary, so a site's clock rate may have missed the constant ones."
             )
             said.append(Notice("no-invariant-sites", short, "Give the true length with --length."))
-    if len(problems) > 1:
-        linkage = (
-            f"This is a composite likelihood: it takes the {len(problems)} samples as independent, "
-            "with the same parameters. Linkage, and multiple mergers even of unlinked loci, make "
-            "them dependent; intervals are then too narrow, and AIC favours larger models."
+    return unique([*said, *(_of_several(problems, model) if isinstance(model, Joint) else ())])
+
+
+def _of_several(problems: Sequence[Problem], model: Joint) -> Iterator[Notice]:
+    count, own_theta = len(problems), bool({"theta", "mutation.theta"} & model.separate)
+    if model.independent:
+        yield Notice(
+            "independent",
+            f"This is a true likelihood, as the {count} samples were declared independent.",
         )
-        said.append(Notice("composite", linkage))
-    if len({p.sample.sites for p in problems if not p.loci.once}) > 1:
+    else:
+        yield Notice(
+            "composite",
+            f"This is a composite likelihood: it adds up the {count} samples. Unlinked loci are "
+            "independent under Kingman's coalescent, and under multiple mergers the intervals "
+            "allow for the events that they share. Linked loci and populations of one species "
+            "share ancestors too, which they do not allow for; and AIC favours larger models.",
+            "For separate species or outbreaks, give independent=True (--independent).",
+        )
+    if len({p.sample.sites for p in problems if not p.loci.once}) > 1 and not own_theta:
         lengths = "The samples differ in length, but each is given the same total rate theta."
-        said.append(Notice("unequal-lengths", lengths))
-    return unique(said)
+        yield Notice("unequal-lengths", lengths, "Make theta separate.")
+    in_mutations = not getattr(model.demography, "in_coalescent_units", True)
+    shares_sizes = in_mutations and not any("sizes." in name for name in model.separate)
+    if own_theta and shares_sizes and len(problems[0].ages) == 1:
+        yield Notice(
+            "unequal-epochs",
+            "The skyline's times are in mutations, so a sample with a larger theta has its "
+            "changes of size more recently.",
+            "For one history, use the demography epochs; or make the sizes separate.",
+        )
+
+
+def is_composite(model: Model) -> bool:
+    return isinstance(model, Joint) and not model.independent
 
 
 def provenance(
     samples: Samples, model: Model, estimator: Estimator, seed: int, varied: Collection[str] = ()
 ) -> Provenance:
     """The specs leave out the ``varied`` parameters, which have no one value."""
+    if isinstance(model, Joint):
+        shared = [name for name, called in model.names[0].items() if name == called]
+        own = model.separate & model.shared.ranges.keys()
+        varied = [*own, *(name for name in varied if name in shared)]
+        names = {"labels": model.labels, "separate": tuple(sorted(model.separate))}
+        return attrs.evolve(provenance(samples, model.shared, estimator, seed, varied), **names)  # type: ignore[arg-type]
     first = provenance_of(samples[0], model, estimator, seed)
     tied = ["theta", "mutation.theta"] if model.clock_rate else []
     first = attrs.evolve(
@@ -114,6 +131,7 @@ def provenance(
 
 
 def spec_without_values(model: Model, side: str, varied: Collection[str]) -> str:
+    model = model.shared if isinstance(model, Joint) else model
     paths = [slot.path for name, slot in model_slots(model).items() if name in varied]
     return spec_without(getattr(model, side).spec, [p[1:] for p in paths if p[0] == side])
 
@@ -132,7 +150,8 @@ def identity(task: str, samples: Samples, models: Sequence[Model], estimator: Es
     described = [model.mutation.encode(samples[0]).loci for model in models]
     changes = [np.multiply.outer(loci.factors, loci.changes) for loci in described]
     rounded = [[f"{rate:.8g}" for rate in table[table > 0]] for table in changes]
-    return {
+    separate = [sorted(model.separate) for model in models if isinstance(model, Joint)]
+    return {"separate": separate if any(separate) else None} | {
         "task": task,
         "data": [sample.digest for sample in samples],
         "model": [

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 import attrs
@@ -18,6 +18,7 @@ from coalframe.inference import composite
 from coalframe.inference.maximum.search import Objective, Search
 from coalframe.inference.maximum.summit import Summit, search_summit
 from coalframe.inference.running.runner import Runner
+from coalframe.model.joint import members
 from coalframe.model.model import Model
 
 IMPOSSIBLE = "the estimator found nothing that gives the sample under this model"
@@ -101,24 +102,26 @@ def check_ratios(estimates: Any, estimator: RatioEstimator, models: Sequence[Mod
 
 
 def _against(reference: Model, objective: Objective, name: str) -> Objective:
-    return attrs.evolve(objective, name=name, evaluation=functools.partial(_Ratio, reference))
+    references = dict(zip((s.digest for s in objective.samples), members(reference), strict=True))
+    return attrs.evolve(objective, name=name, evaluation=functools.partial(_Ratio, references))
 
 
 @attrs.frozen
 class _Ratio:
-    """The task of one model's log-likelihood, less that of the reference."""
+    """The task of one model's log-likelihood, less that of its sample's reference."""
 
-    reference: Model
+    references: Mapping[str, Model]  # by the samples' digests
     sample: Sample
     model: Model
     estimator: RatioEstimator
 
     def __call__(self, seed: int, workers: int, progress: Progress | None) -> dict[str, Any]:
-        models, run = [self.reference, self.model], Run(seed, workers, progress)
+        reference = self.references[self.sample.digest]
+        models, run = [reference, self.model], Run(seed, workers, progress)
         try:
             base, estimate = ask_ratios(self.estimator, self.sample, models, run)
         except CoalframeError as error:
             return {"error": str(error)}
         if base is None or estimate is None:
-            return {"error": f"{self.model if base else self.reference}: {IMPOSSIBLE}"}
+            return {"error": f"{self.model if base else reference}: {IMPOSSIBLE}"}
         return composite.packed(composite.shifted(estimate, base, -1))

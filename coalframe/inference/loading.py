@@ -25,7 +25,7 @@ from coalframe.inference.posterior.ancestry.legend import Legend
 from coalframe.inference.posterior.checks.result import Curve, Predictive, Rank
 from coalframe.inference.posterior.checks.setting import Setting
 from coalframe.inference.posterior.history import Expansion, SizeHistory
-from coalframe.inference.posterior.result import Posterior
+from coalframe.inference.posterior.result import Member, Posterior
 from coalframe.inference.space import Axis
 from coalframe.inference.surface.result import Surface
 
@@ -118,13 +118,16 @@ _fit = _reader(
     evaluations=lambda points: tuple(map(_reader(Point), points)),
     provenance=_provenance,
 )
+_forest = _reader(Forest, values=_each_value(np.array), legend=_reader(Legend))
+_setting = _reader(Setting, sample=_reader(StoredSample))
 _posterior = _reader(
     Posterior,
     draws=_each_value(np.array),
     intervals=_each_value(tuple),
     provenance=_provenance,
-    forest=_reader(Forest, values=_each_value(np.array), legend=_reader(Legend)),
-    setting=_reader(Setting, sample=_reader(StoredSample)),
+    forest=_forest,
+    setting=_setting,
+    members=_each_value(_reader(Member, forest=_forest, setting=_setting)),
 )
 _curve = _reader(Curve, **dict.fromkeys(attrs.fields_dict(Curve), np.array))
 # Versions 2 and 3 only added keys, and their defaults are what the earlier versions meant.
@@ -140,7 +143,9 @@ _READERS: dict[str, Callable[[Any], Any]] = {
         drivers=tuple,
         provenance=_provenance,
     ),
-    Posterior.kind: lambda content: _posterior({"forest": None, "setting": None} | content),
+    Posterior.kind: lambda content: _posterior(
+        {"forest": None, "setting": None, "members": {}} | content
+    ),
     Predictive.kind: _reader(
         Predictive,
         checks=_each_value(_reader(Rank)),

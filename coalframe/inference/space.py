@@ -16,6 +16,7 @@ from coalframe.core.components.registry import suggest
 from coalframe.core.errors import CoalframeError
 from coalframe.histories.problem import Problem
 from coalframe.histories.sites import guessed
+from coalframe.model.joint import Joint, members, spread
 from coalframe.model.model import Model, model_slots, vectors
 
 _OVERHANG = 0.05  # of a linear range; the smaller, the more its ends are stretched
@@ -94,6 +95,7 @@ def outer_names(model: Model) -> list[str]:
 
 def free_names(model: Model, free: str | Iterable[str] | None) -> list[str]:
     """Those that are asked for, or else the default ones; and every vector that has no values."""
+    model = members(model)[0]
     known = model_slots(model)
     lacking = [name for name, members in vectors(model).items() if not known[members[0]].given]
     return as_names([*(outer_names(model) if free is None else as_names(free)), *lacking])
@@ -105,10 +107,10 @@ def check_level(level: Any) -> float:
     return float(level)
 
 
-def as_names(free: str | Iterable[str]) -> list[str]:
+def as_names(free: str | Iterable[str], option: str = "free") -> list[str]:
     names = [free] if isinstance(free, str) or not isinstance(free, Iterable) else list(free)
     if not all(isinstance(name, str) for name in names):
-        raise CoalframeError(f"free must be a list of parameter names; got {free!r}")
+        raise CoalframeError(f"{option} must be a list of parameter names; got {free!r}")
     return list(dict.fromkeys(names))
 
 
@@ -128,15 +130,19 @@ def search_space(model: Model, free: Sequence[str], bounds: Mapping[str, Any]) -
     """The axes of these parameters; ``bounds`` replace the ranges that they declare.
 
     A vector's name stands for all its elements, as does one element if they have a joint prior.
+    The name of a parameter that is separate stands for that of each sample.
     """
-    known, members = model_slots(model), vectors(model)
-    for elements in members.values():
-        members = members | dict.fromkeys(elements if known[elements[0]].prior else (), elements)
+    if isinstance(model, Joint):
+        own = search_space(model.members[0], free, bounds)
+        return Space(*(spread(part, model) for part in (own.axes, own.integrated, own.ceilings)))  # type: ignore[arg-type]
+    known, groups = model_slots(model), vectors(model)
+    for elements in groups.values():
+        groups = groups | dict.fromkeys(elements if known[elements[0]].prior else (), elements)
     bounds = {
-        element: ends for name, ends in bounds.items() for element in members.get(name, [name])
+        element: ends for name, ends in bounds.items() for element in groups.get(name, [name])
     } | dict(bounds)
     axes, ceilings = {}, {}
-    for name in dict.fromkeys(e for asked in free for e in members.get(asked, [asked])):
+    for name in dict.fromkeys(e for asked in free for e in groups.get(asked, [asked])):
         if name not in known:
             hint = "; give it a value to start from" if name in ("timescale", "errors") else ""
             hint = ", as it has a clock rate" if name == "timescale" and model.clock_rate else hint
@@ -168,7 +174,7 @@ def search_space(model: Model, free: Sequence[str], bounds: Mapping[str, Any]) -
 
 def theta_name(model: Model) -> str:
     """What the model calls the mutation model's θ."""
-    return "mutation.theta" if "mutation.theta" in model.ranges else "theta"
+    return "mutation.theta" if "mutation.theta" in members(model)[0].ranges else "theta"
 
 
 def watterson(problems: Sequence[Problem]) -> float:

@@ -190,6 +190,8 @@ class Model:
 
 def model_slots(model: Model) -> dict[str, Slot]:
     """Each parameter and its path from the model. A name that is shared gets its side before it."""
+    if labelled := getattr(model, "_slots", None):  # that of several samples
+        return dict(labelled)
     sides = {side: slots(getattr(model, side)) for side in SIDES}
     own = {}
     if model.timescale and model.clock_rate is None:

@@ -30,6 +30,7 @@ from coalframe.plots import panels
 from coalframe.plots.checks import draw_checks
 from coalframe.plots.panels import LITERAL, WARNING, NotebookFigure, Values, symbol
 
+_MOST_TRACES = 12  # of several samples, the shared parameters first
 _VAGUE = 0.5  # the error of the surrogate beyond which a fit's heat map stays blank
 
 
@@ -109,16 +110,29 @@ def _best_over_others(values: Values, i: int, j: int) -> Values:
 
 @_figure.register
 def _fit(result: Fit) -> Figure:
-    """The profile of each parameter, and the joint surface of two."""
+    """The profile of each shared parameter, the joint surface of two, and each sample's own."""
     if not result.parameters:
         raise CoalframeError("there is nothing to plot: the fit has no free parameter")
-    space, count = Space(result.searched), len(result.parameters)
-    peaks = surrogate_peaks(result.evaluations, space, interval_drop(result.level))
-    figure, every = _panels(count + (count == 2))
-    for i, name in enumerate(result.parameters):
-        _profile(every[i], result, peaks, i, name)
-    if count == 2:
+    names = list(result.evaluations[0].parameters) if result.evaluations else []
+    groups: dict[str, dict[str, str]] = {name: {} for name in result.provenance.separate}
+    for name, label in itertools.product(groups, result.provenance.labels):
+        groups[name] |= {label: f"{name}.{label}"} if f"{name}.{label}" in result.parameters else {}
+    groups = {name: own for name, own in groups.items() if own}
+    profiled = [name for name in names if all(name not in own.values() for own in groups.values())]
+    joint = len(result.parameters) == len(profiled) == 2
+    figure, every = _panels(len(profiled) + joint + len(groups))
+    if profiled:
+        space = Space({name: result.searched[name] for name in names})
+        peaks = surrogate_peaks(result.evaluations, space, interval_drop(result.level))
+        for axes, name in zip(every, profiled, strict=False):
+            _profile(axes, result, peaks, names.index(name), name)
+    if joint:
         _joint(every[2], result, peaks)
+    for axes, (name, own) in zip(every[len(profiled) + joint :], groups.items(), strict=True):
+        rows = {label: (result.parameters[n], *result.intervals[n]) for label, n in own.items()}
+        panels.forest(axes, rows)
+        is_log = result.searched[next(iter(own.values()))].log and min(map(min, rows.values())) > 0
+        axes.set(xlabel=symbol(name), xscale="log" if is_log else "linear")
     return figure
 
 
@@ -196,9 +210,11 @@ def _bootstrap(axes: Axes, test: RatioTest) -> None:
 @_figure.register
 def _posterior(result: Posterior) -> Figure:
     """Each chain's trace, beside its density."""
-    figure = NotebookFigure(figsize=(9, 2.1 * len(result.shown) + 0.5), layout="constrained")
-    rows = figure.subplots(len(result.shown), 2, squeeze=False, sharey="row", width_ratios=(3, 1))
-    for (trace, density), name in zip(rows, result.shown, strict=True):
+    shown = sorted(result.shown, key=lambda name: name.rpartition(".")[2] in result.members)
+    shown = shown[: _MOST_TRACES if result.members else None]
+    figure = NotebookFigure(figsize=(9, 2.1 * len(shown) + 0.5), layout="constrained")
+    rows = figure.subplots(len(shown), 2, squeeze=False, sharey="row", width_ratios=(3, 1))
+    for (trace, density), name in zip(rows, shown, strict=True):
         draws, (low, high) = result.draws[name], result.intervals[name]
         logarithmic = draws.min() > 0 and high > 20 * low
         ends = draws.min(), draws.max() + 1e-9

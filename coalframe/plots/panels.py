@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ _SYMBOLS = {"theta": "θ (a lineage)", "alpha": "α", "psi": "ψ", "kappa": "κ"
 _CONTOURS = (-10, -5, -3, -2, -1, -0.5, -0.1)
 _DEEPEST = 12.0  # log units below the maximum that get colours of their own
 WARNING = "#c1272d"
+_MOST_LABELS = 40  # of a forest plot
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 
@@ -101,3 +103,13 @@ def size_curve(axes: Axes, history: SizeHistory, label: str = "", colour: str = 
     unit = "expected mutations" if history.time_unit == "mutations" else history.time_unit
     axes.set(xlabel=f"{unit} before {present}", ylabel=symbol(history.size_unit), yscale="log")
     axes.set_xlim(0, history.times[-1])
+
+
+def forest(axes: Axes, rows: Mapping[str, tuple[float, float, float]], color: Any = "C0") -> None:
+    """Each label's estimate, with the low and the high end of its interval, from the top down."""
+    middles, lows, highs = np.array(list(rows.values())).T
+    few = len(rows) <= _MOST_LABELS
+    axes.hlines(range(len(rows)), lows, highs, color=color, linewidth=1.5 if few else 0.5)
+    axes.plot(middles, range(len(rows)), "o", color=color, markersize=5 if few else 1.5)
+    axes.set_yticks(range(len(rows) * few), [label[:28] for label in rows if few], **LITERAL)
+    axes.set_ylim(len(rows) - 0.4, -0.6)

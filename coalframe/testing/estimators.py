@@ -220,7 +220,7 @@ def _require_coverage(estimates: list[Estimate], truth: Callable[[], float]) -> 
 def _exact(case: Case) -> float:
     """What `estimate` should give: the log-likelihood without ``problem.log_factor``."""
     problem = case.problem()
-    if problem.timed or problem.missing:
+    if problem.timed or problem.missing or problem.model.errors:
         return solve_in_time(problem)
     return math.log(probabilities(case)[problem.start])
 

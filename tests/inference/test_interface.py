@@ -177,7 +177,6 @@ def test_a_posterior_takes_its_settings_from_the_keywords_and_then_the_estimator
         (lambda: cf.posterior(SAMPLE, KINGMAN, estimator=Noisy()), "does not draw"),
         (lambda: cf.posterior(SAMPLE, KINGMAN, estimator="flow"), "does not draw"),
         (lambda: cf.likelihood(SAMPLE, KINGMAN, Noisy()), "only ratios"),
-        (lambda: cf.fit([SAMPLE, SAMPLE], KINGMAN, estimator=Noisy()), "one sample"),
         (lambda: cf.fit(SAMPLE, GROWING, estimator=Noisy()), "cannot handle"),
         (lambda: cf.surface(SAMPLE, GROWING, {"growth": [0, 1]}, Noisy()), "cannot handle"),
         (lambda: cf.fit(SAMPLE, KINGMAN, estimator=Short()), "must return a list"),

@@ -57,3 +57,17 @@ def scenarios(path):
         return draw
 
     return {name: drawing(name) for name in more["SCENARIOS"]} | {"dated": dated, "hky": hky}
+
+
+def unlinked_trees(model, n, loci, ploidy, seed, replicates=1):
+    """Tree sequences with a locus in each unit of length. They part at once after a merger."""
+    return msprime.sim_ancestry(
+        n // ploidy,
+        ploidy=ploidy,
+        population_size=1,
+        model=model,
+        sequence_length=loci,
+        recombination_rate=1e4,
+        random_seed=seed,
+        num_replicates=replicates,
+    )

@@ -53,7 +53,7 @@ def ladders(arguments):
     scores, depths = [], []
     for seed, sample in samples(arguments.sets):
         exact = np.array([cf.likelihood(sample, m, "exact").log_likelihood for m in models])
-        found = RatioTask(sample, models, range(len(models)), 0.1, 60)(seed, 2, None)
+        found = RatioTask([sample], models, range(len(models)), 0.1, 60)(seed, 2, None)
         exact -= exact[found["logs"].index(0)]
         rows = zip(found["logs"], exact, found["errors"], found["reliable"], strict=True)
         scores += [(own - truth) / error for own, truth, error, ok in rows if error and ok]

@@ -11,7 +11,7 @@ from typing import Any, ClassVar, NamedTuple, cast
 import attrs
 import numpy as np
 
-from coalframe.core.arrays import Floats
+from coalframe.core.arrays import Array, Floats
 from coalframe.core.components.nesting import Path, replaced, slots
 from coalframe.core.components.vectors import JointPrior
 from coalframe.core.errors import CoalframeError
@@ -70,7 +70,11 @@ class Faded(Piecewise):
 
 
 class Family:
-    """The arrays of `Parameters`, and the tables that it asks for."""
+    """The arrays of `Parameters`, and the tables that it asks for.
+
+    In a chain over several samples, each has a family. The values that are ``shared`` among them
+    are moved by the first, which ``leads``.
+    """
 
     lattice: bool
 
@@ -78,9 +82,24 @@ class Family:
         self.target = target
         self._tables: dict[int, Tables] = {}
         self.lows, self.highs, self.blocks = np.zeros(0), np.zeros(0), np.zeros(0, np.int64)
-        self.log_priors = np.zeros((0, SLICES))
+        self.log_priors, self.shared, self.leads = np.zeros((0, SLICES)), list[int](), True
         self.errors, self.log_clock, self.epochs = -1, math.inf, EpochSizes(np.zeros(0), -1, 0, -1)
         self._terms: list[tuple[list[int], Floats, tuple[float, float], Floats]] = []
+
+    @property
+    def free(self) -> Array:
+        """Which values this sample's own moves change."""
+        return (self.highs > self.lows) & ~np.isin(range(len(self.lows)), self.shared)
+
+    def share(self, indices: Sequence[int], leads: bool) -> None:
+        """Make these values those of all the samples. Only the leader counts their prior."""
+        self.shared, self.leads = [i for i in indices if self.highs[i] > self.lows[i]], leads
+        if not leads:
+            self.log_priors[self.shared] = 0
+            self._terms = [
+                (among, weights, ends, logs if self.free[among].any() else np.zeros(SLICES))
+                for among, weights, ends, logs in self._terms
+            ]
 
     def _add(self, value: float, span: Range | None = None, block: int = -1) -> int:
         """Append a parameter, which is fixed at this scaled value unless it has a range."""

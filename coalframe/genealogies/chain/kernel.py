@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 from coalframe.compiling.jit import inline, inner, kernel
 from coalframe.compiling.reference import by_reference
 from coalframe.core.arrays import Floats
 from coalframe.genealogies.chain.moves import reroot, rescale, split, spr, times
+from coalframe.genealogies.chain.moves.shared import member, move_shared
 from coalframe.genealogies.chain.state.chain import (
     DISPLACEMENT,
     EFFORT,
@@ -31,23 +33,38 @@ GO_ON, LOADED, BARE = range(3)  # whether the arrays have just been filled, and 
 
 @kernel
 def run_chain(
-    state: Chain, start: int, thinning: int, records: Floats, points: Floats, densities: Floats
+    first: Chain,
+    rows: Any,
+    start: int,
+    thinning: int,
+    records: Floats,
+    points: Floats,
+    densities: Floats,
 ) -> None:
-    """Fill each record after ``thinning`` sweeps.
+    """Fill each of the ``records[draw, sample]`` after ``thinning`` sweeps.
 
-    ``densities[record, point]`` is the log density of the genealogy, in expected mutations or in
-    years, under each of the ``points`` in place of the parameters that are fixed.
+    The samples' chains are `in_rows`. ``densities[draw, sample, point]`` is the log density of the
+    genealogy, in expected mutations or in years, under each of the ``points[sample]`` in place of
+    the parameters that are fixed.
     """
-    chain = by_reference(state)
-    if start != GO_ON:
-        begin(chain, start == BARE)
-    for i in range(len(records)):
+    leader = by_reference(first)
+    for sample in range(len(rows) if start != GO_ON else 0):
+        begin(member(leader, rows, sample), start == BARE)
+    for draw in range(len(records)):
         for _ in range(thinning):
-            if chain.stop[0] or chain.sites.tally[FULL]:
-                return
-            move_genealogy(chain)
-            rescale.rescale(chain)
-        _record(chain, records[i], points, densities[i])
+            for sample in range(len(rows)):
+                chain = member(leader, rows, sample)
+                if chain.stop[0] or chain.sites.tally[FULL]:
+                    return
+                move_genealogy(chain)
+                rescale.rescale(chain)
+                if chain.sites.tally[FULL]:
+                    return
+            if len(rows) > 1:
+                move_shared(leader, rows)
+        for sample in range(len(rows)):
+            chain = member(leader, rows, sample)
+            _record(chain, records[draw, sample], points[sample], densities[draw, sample])
 
 
 @inline
@@ -100,7 +117,7 @@ def _record(chain: Chain, record: Floats, points: Floats, densities: Floats) -> 
     tag, theta, errors, chance, point = -1, 0.0, 0.0, 0.0, chain.parameters.proposed
     for j in range(len(points)):
         for i in range(len(values)):
-            point[i] = values[i] if chain.parameters.is_free(i) else points[j, i]
+            point[i] = values[i] if chain.parameters.has_range(i) else points[j, i]
         effort += chain.install(point, line.sizes[rescale.WIDTH]) + 30 * tree.n
         chain.install_mutation(point)
         change = rescale.scale_times(chain, point)

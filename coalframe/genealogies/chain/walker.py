@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from coalframe.coalescents.rates import Rates
+from coalframe.compiling.reference import in_rows
 from coalframe.core.arrays import Floats, Ints
 from coalframe.core.errors import CoalframeError
 from coalframe.core.run import Cancelled
@@ -39,6 +40,9 @@ SHARES = {
     ch.MATRIX: (0.15, 0.1),
     ch.COLLAPSED: (0.04, 0.1),
 }
+# The same for the moves of shared parameters, over all the samples; and the most in a sweep.
+_SHARED = {ch.SHARED_CENTRED: 0.3, ch.SHARED_NONCENTRED: 0.3, ch.SHARED_SIZES: 1.0}
+_SHARED[ch.SHARED_MATRIX], _MOST_SHARED = 0.15, 20.0
 # On a small sample one table from Python costs as much as many sweeps, but some parameters have no
 # other moves than these.
 _FEWEST = {ch.CENTRED: 0.1, ch.NONCENTRED: 0.1, ch.MATRIX: 0.1, ch.NONCENTRED_SIZES: 2.0}
@@ -51,7 +55,6 @@ _MOST_RECURRING = 16.0  # beyond it, the mergers and their times would hardly mo
 _JOINING, _NEAR, _DURING, _CLOCKED = 0.6, 0.4, 0.35, 0.2
 REGROUPS = 0.3  # for each leaf, under a Ξ
 _RENAMED = {"graft": "spr", "slide": "displacement", "stretch": "scaling", "leap": "mutating_spr"}
-_NO_POINTS = np.zeros((0, 0))
 
 
 class Walker(NamedTuple):
@@ -97,17 +100,27 @@ class Stretch(NamedTuple):
         return float(self.tally[:, ch.EFFORT].sum()) / 1e9
 
 
-def begin(family: Continuum, rng: np.random.Generator, values: Floats | None = None) -> Walker:
-    """A chain at these values, or else at random ones from the middle of their ranges."""
+def begin(
+    family: Continuum,
+    rng: np.random.Generator,
+    values: Floats | None = None,
+    leader: Walker | None = None,
+) -> Walker:
+    """A chain at these values, or else at random ones from the middle of their ranges.
+
+    The shared values are those of the ``leader``, if there is one.
+    """
     target, free = family.target, family.highs > family.lows
     if values is None:
         values = family.lows + (family.highs - family.lows) * rng.uniform(0.15, 0.85, len(free))
         values = np.where(family.joint_prior()[0].any(axis=0), family.start, values)
         if family.errors >= 0:  # many errors would leave the first tree no mutations
             values[family.errors] = family.lows[family.errors] * 0.97 + values[family.errors] * 0.03
+    if leader:
+        values[family.shared], free = leader.values[family.shared], family.free
     tied = family.log_clock < math.inf
     known = not (free[TIMESCALE] or (free[THETA] and tied) or (family.blocks == DEMOGRAPHY).any())
-    if known and (reason := unresolved(target, family.model)):
+    if known and not family.shared and (reason := unresolved(target, family.model)):
         raise CoalframeError(reason)
     values, tree = values.copy(), start.random_tree(target, rng)
     rates = Rates(family.component(COALESCENT, values), target.n)
@@ -121,7 +134,7 @@ def begin(family: Continuum, rng: np.random.Generator, values: Floats | None = N
         if free[i]:
             values[i] = np.clip(spread, family.lows[i] + margin, family.highs[i] - margin)
     for row, ends in zip(*family.joint_prior()[:2], strict=True):
-        if row[TIMESCALE]:  # the prior of the clock rate
+        if row[TIMESCALE] and free[TIMESCALE]:  # the prior of the clock rate
             values[TIMESCALE] = values[THETA] - ends.mean()
     values[TIMESCALE] = values[THETA] - family.log_clock if tied else values[TIMESCALE]
     if len(target.ages) > 1:
@@ -140,11 +153,16 @@ def _first_tuning(family: Family) -> tuple[Floats, Floats, Floats]:
     sizes = (index >= family.epochs.first) & (
         index < family.epochs.first + len(family.epochs.times)
     )
+    own, shared = family.free, np.isin(index, family.shared) & family.leads
+    timing, matrix = (family.blocks != MUTATION) & ~sizes, family.blocks == MUTATION
     masks = {
-        ch.CENTRED: (family.blocks != MUTATION) & ~sizes,
-        ch.NONCENTRED: (family.blocks != MUTATION) & ~sizes,
-        ch.MATRIX: family.blocks == MUTATION,
-        ch.COLLAPSED: index == THETA,
+        ch.CENTRED: own & timing,
+        ch.NONCENTRED: own & timing,
+        ch.MATRIX: own & matrix,
+        ch.COLLAPSED: own & (index == THETA),
+        ch.SHARED_CENTRED: shared & timing,
+        ch.SHARED_NONCENTRED: shared & timing,
+        ch.SHARED_MATRIX: shared & matrix,
     }
     for move, mask in masks.items():
         steps[move] = np.diag(mask * np.minimum(widths / 10, 0.3))
@@ -153,8 +171,10 @@ def _first_tuning(family: Family) -> tuple[Floats, Floats, Floats]:
     rates[[ch.SPLIT, ch.REGROUP]] = splits(target.n), REGROUPS * target.n
     rates[ch.REROOT] = 0 if target.rooted else 2
     rates[[ch.CENTRED, ch.NONCENTRED]] = 3 * steps[ch.CENTRED].any()
-    rates[ch.SIZES] = _RESIZINGS * np.count_nonzero(widths[sizes])
-    rates[ch.NONCENTRED_SIZES] = 6 * widths[sizes].any()
+    rates[ch.SIZES] = _RESIZINGS * np.count_nonzero(own[sizes])
+    rates[ch.NONCENTRED_SIZES], rates[ch.SHARED_SIZES] = 6 * own[sizes].any(), shared[sizes].sum()
+    for move in (ch.SHARED_CENTRED, ch.SHARED_NONCENTRED, ch.SHARED_MATRIX):
+        rates[move] = 3 * steps[move].any()
     if not target.once:
         rates[[ch.MUTATING_SPR, ch.SITE]] = target.n, 1 + len(target.kinds) / 10
         pinned = len(target.ages) > 1 and family.log_clock < math.inf  # θ would move the dates
@@ -188,46 +208,85 @@ def retuned(stretch: Stretch, target: Target) -> Walker:
     return stretch.walker._replace(rates=rates)
 
 
+def retuned_together(stretches: Sequence[Stretch], families: Sequence[Family]) -> list[Walker]:
+    """Each sample's walker, `retuned`, with the leader's shared moves set by their whole cost."""
+    walkers = [retuned(own, family.target) for own, family in zip(stretches, families, strict=True)]
+    efforts, rates = np.sum([own.tally[:, ch.EFFORT] for own in stretches], 0), walkers[0].rates
+    for move, share in _SHARED.items():
+        if rates[move] and efforts[move]:
+            wanted = share * (efforts[ch.SPR] + efforts[ch.DISPLACEMENT]) / efforts[move]
+            rates[move] = np.clip(wanted * rates[move], 0.5, _MOST_SHARED)
+    return walkers
+
+
+def begin_together(families: Sequence[Continuum], rng: np.random.Generator) -> list[Walker]:
+    """A walker for each sample, all at the same shared values."""
+    leader = begin(families[0], rng)
+    return [leader, *(begin(family, rng, leader=leader) for family in families[1:])]
+
+
 def advance(
-    family: Family,
-    walker: Walker,
+    families: Sequence[Family],
+    walkers: Sequence[Walker],
     draws: int,
     thinning: int,
     seed: int,
     stop: Ints,
     *,
     adapting: bool = False,
-    points: Floats = _NO_POINTS,
+    points: Floats | None = None,
     trees: int = 1,
-) -> Stretch:
-    """Go on for so many draws. If an array runs out of room, it is all done again with more."""
-    room = dict.fromkeys((st.MORE_MUTATIONS, st.MORE_COLUMNS, st.MORE_TERMS), 1)
-    records = np.zeros((draws, len(kernel.STATISTICS) + len(walker.values)))
-    densities, pieces = np.zeros((draws, len(points))), np.linspace(0, draws, trees + 1).astype(int)
-    binary = len(walker.genealogy.parents) == 2 * family.target.n - 1
-    chances = offers(family, walker.values, binary)
+) -> list[Stretch]:
+    """Take one chain on for so many draws. It has a family and a walker for each sample.
+
+    Each genealogy is scored under ``points[sample]``. If an array runs out of room, it is all
+    done again with more.
+    """
+    count, width = len(walkers), len(walkers[0].values)
+    rooms = [dict.fromkeys((st.MORE_MUTATIONS, st.MORE_COLUMNS, st.MORE_TERMS), 1) for _ in walkers]
+    points = np.zeros((count, 0, 0)) if points is None else points
+    records = np.zeros((draws, count, len(kernel.STATISTICS) + width))
+    densities = np.zeros((draws, count, points.shape[1]))
+    pieces = np.linspace(0, draws, trees + 1).astype(int)
     while True:
-        adapted = walker.adapted.copy() if adapting else np.full(len(ch.MOVES), -1.0)
-        tuning = ch.Tuning(walker.rates, walker.steps.copy(), adapted, *chances)
-        stream = np.random.default_rng(seed).integers(2**64, size=1, dtype=np.uint64)
-        space = Workspace(family, walker.genealogy, walker.values, tuning, room, stream, stop)
-        chain, state = space.chain, kernel.BARE if walker.bare else kernel.LOADED
-        found: list[Genealogy] = []
+        streams = np.random.default_rng(seed).integers(2**64, size=(count, 1), dtype=np.uint64)
+        spaces = [
+            Workspace(family, own.genealogy, own.values, tuning, room, stream, stop)
+            for family, own, room, stream in zip(families, walkers, rooms, streams, strict=True)
+            for tuning in [_tuning(family, own, adapting)]
+        ]
+        chains = [space.chain for space in spaces]
+        rows, state = in_rows(chains), kernel.BARE if walkers[0].bare else kernel.LOADED
+        kept: list[list[Genealogy]] = []
         for piece in map(slice, pieces[:-1], pieces[1:]):
-            kernel.run_chain(chain, state, thinning, records[piece], points, densities[piece])
-            if stop[0] or space.error:
-                raise space.error or Cancelled
-            if chain.sites.tally[st.FULL]:
-                room[chain.sites.tally[st.FULL]] *= 4
+            outputs = records[piece], points, densities[piece]
+            kernel.run_chain(chains[0], rows, state, thinning, *outputs)
+            errors = [space.error for space in spaces if space.error]
+            if stop[0] or errors:
+                raise errors[0] if errors else Cancelled
+            if any(lacks := [chain.sites.tally[st.FULL] for chain in chains]):
+                sample = int(np.flatnonzero(lacks)[0])
+                rooms[sample][lacks[sample]] *= 4
                 break
-            state, found = kernel.GO_ON, [*found, space.genealogy()]
+            state, kept = kernel.GO_ON, [*kept, [space.genealogy() for space in spaces]]
         else:
             break
-    if not family.target.once and chain.recurrence.lost[0]:
-        raise CoalframeError("the sample has probability 0 under this mutation model")
-    adapted = adapted if adapting else walker.adapted
-    after = Walker(found[-1], chain.parameters.values, walker.rates, tuning.steps, adapted, False)
-    return Stretch(after, records, densities, chain.tally, found)
+    stretches = []
+    for sample, (chain, walker) in enumerate(zip(chains, walkers, strict=True)):
+        if not chain.sites.once and chain.recurrence.lost[0]:
+            raise CoalframeError("the sample has probability 0 under this mutation model")
+        adapted = chain.tuning.adapted if adapting else walker.adapted
+        tuned, own = (walker.rates, chain.tuning.steps, adapted), [row[sample] for row in kept]
+        after = Walker(own[-1], chain.parameters.values, *tuned, bare=False)
+        stretches.append(Stretch(after, records[:, sample], densities[:, sample], chain.tally, own))
+    return stretches
+
+
+def _tuning(family: Family, walker: Walker, adapting: bool) -> ch.Tuning:
+    binary = len(walker.genealogy.parents) == 2 * family.target.n - 1
+    adapted = walker.adapted.copy() if adapting else np.full(len(ch.MOVES), -1.0)
+    chances = offers(family, walker.values, binary)
+    return ch.Tuning(walker.rates, walker.steps.copy(), adapted, *chances)
 
 
 def offers(family: Family, values: Floats, binary: bool) -> tuple[float, float, float, float]:

@@ -216,6 +216,7 @@ def _parameters(family: Family, values: Floats, callback: int) -> Parameters:
         np.zeros(len(values)),
         family.lows,
         family.highs,
+        family.free,
         family.blocks,
         family.log_priors,
         *family.joint_prior(),
@@ -244,6 +245,7 @@ def _timeline(target: Target, events: int, epochs: int) -> Timeline:
         edges=np.zeros((2 * target.n, 4), np.uint32),
         sizes=np.zeros(_PADDING, np.int64),
         epochs=np.zeros((3, epochs + 1)),
+        measures=np.zeros((2, 6)),
     )
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -13,8 +13,7 @@ from coalframe.core.algebra import one_thread
 from coalframe.core.arrays import Floats
 from coalframe.estimators.base import Estimate
 from coalframe.genealogies.chain.families import SLICES, Range
-from coalframe.histories.problem import Problem
-from coalframe.inference.chain.density import DrawnSurrogate
+from coalframe.inference.chain.profiles import Part, parts, slices
 from coalframe.inference.maximum.peaks import Peaks
 from coalframe.inference.maximum.reading import Reading
 from coalframe.inference.maximum.search import Objective, Point
@@ -32,7 +31,6 @@ _PRECISION, _USUAL_SIZE = 0.03, 800
 # and a share of the core-seconds that the chains may take to converge.
 _MOST_DRAWS, _MOST_WORK = 4, 1 / 20
 _COVERED = 2.5  # log units below the peak, down to which plain draws are enough
-_NEAR = 0.02  # of the draws' range: nearer than this to a bound, they reach it
 _MORE_WORK = "Allow more work with chain:budget=... (core-seconds), or narrow the bounds."
 
 
@@ -55,35 +53,27 @@ def climb(objective: Objective, runner: Runner, drop: float, size: float, budget
     """
     if not (objective.space.axes or objective.space.integrated):
         return Summit(objective, Reading({}, {}), [], Estimate(0.0), relative=True)
-    problem, ranges = Problem(objective.samples[0], objective.model), flat_ranges(objective.space)
+    data, ranges = (objective.samples, objective.model), flat_ranges(objective.space)
     if drop > _COVERED and objective.space.axes:
-        pilot = run_chains(
-            problem, ranges, size / 4, budget / 4, runner, f"{objective.name}, pilot"
-        )
+        pilot = run_chains(*data, ranges, size / 4, budget / 4, runner, f"{objective.name}, pilot")
         ranges, budget = _tilted(pilot, objective.space.axes, drop), budget - pilot.spent
-    run = run_chains(problem, ranges, size, budget, runner, objective.name)
-    tops = {name: span.high for name, span in run.families[0].ranges.items()}
+    run = run_chains(*data, ranges, size, budget, runner, objective.name)
+    tops = {name: span.high for name, span in run.ensemble.ranges.items()}
     axes = {name: attrs.evolve(a, high=tops[name]) for name, a in objective.space.axes.items()}
     objective = attrs.evolve(objective, space=Space(axes, objective.space.integrated))
-    space = Space({name: _Straight(*attrs.astuple(axis)) for name, axis in axes.items()})
-    reading, points, short = Reading({}, {}), [], []
+    straight: dict[str, Axis] = {n: _Straight(*attrs.astuple(axis)) for n, axis in axes.items()}
+    reading, points, short = Reading({}, {}), list[Point](), list[str]()
     while axes:
         rng = np.random.default_rng(derive_seed(runner.seed, objective.name, "density"))
-        peaks = _peaks(run, space, max(drop, 1.0), rng)
-        reading = Reading(space.axes, space.values(peaks.summit))
-        ends = reading.measure(peaks, drop, rng, noisy=True) if drop else []
-        short = [
-            name
-            for i, (name, pair) in enumerate(zip(space.axes, ends, strict=False))
-            if any(not e.crossed and e.point[i] not in (space.low[i], space.high[i]) for e in pair)
-        ]
+        reading, points, short = _read(
+            list(parts(run, straight, max(drop, 1.0), rng)), straight, drop, rng
+        )
         shortfall, reached = _shortfall(reading) * size / _USUAL_SIZE, run.least_size
         if short or shortfall > 1:
             affordable = _MOST_WORK * budget / run.spent
             growth = _MOST_DRAWS if short else min(1.2 * shortfall, affordable)
             run.draw(min(growth * reached, _MOST_DRAWS * size))
         if run.least_size == reached:  # the estimates are precise, or no more could be drawn
-            points = _points(peaks, space, [end.point for pair in ends for end in pair])
             break
     if faults := run.faults():
         reading.distrust(f"{', and '.join(faults)}.", _MORE_WORK)
@@ -95,10 +85,11 @@ def climb(objective: Objective, runner: Runner, drop: float, size: float, budget
         )
     if (log_rates := run.series().get("clock_rate")) is not None:
         reading.clock = tuple(np.exp(np.quantile(log_rates, [0.025, 0.975])))
-    for name, draws in run.named().items():
-        if name in objective.space.integrated:
-            span = run.families[0].ranges[name]
-            reading.integrated[name] = float(f"{span.value(span.scaled(draws).mean()):.4g}")
+    for sample, names in enumerate(run.ensemble.names):
+        for own, draws in run.ensemble.named(run.records, sample).items():
+            if (name := names[own]) in objective.space.integrated:
+                span = run.ensemble.ranges[name]
+                reading.integrated[name] = float(f"{span.value(span.scaled(draws).mean()):.4g}")
     height = Estimate(0.0, reliable=not reading.faults)
     return Summit(objective, reading, points, height, relative=True)
 
@@ -113,38 +104,20 @@ def _shortfall(reading: Reading) -> float:
     return (max(shares) / _PRECISION) ** 2
 
 
-def _peaks(run: Chains, space: Space, drop: float, rng: np.random.Generator) -> Peaks:
-    ranges, series = {name: run.families[0].ranges[name] for name in space.axes}, run.series()
-    axes = [(axis, ranges[name]) for name, axis in space.axes.items()]
-    columns = [
-        space.axes[name].coordinate(span.value(series[name])) for name, span in ranges.items()
-    ]
-    draws = np.stack(columns, axis=2)
-    low, high = draws.min(axis=(0, 1)), draws.max(axis=(0, 1))
-    margin = np.maximum(_NEAR * (high - low), 1e-6)
-    low, high = np.maximum(low - margin, space.low), np.minimum(high + margin, space.high)
-
-    def log_prior(points: Floats) -> Floats:
-        total = np.zeros(len(points))
-        for (axis, span), column in zip(axes, points.T, strict=True):
-            first, last = axis.coordinate(np.array([axis.low, axis.high]))
-            inside = np.clip(column, first + 2e-6, last - 2e-6)
-            below, above = (span.scaled(axis.value(inside + step)) for step in (-1e-6, 1e-6))
-            slices = _slices(span, below).clip(0, SLICES - 1).astype(int)
-            total += span.log_prior[slices] + np.log(above - below)
-        return total
-
-    size = float(np.exp(np.mean([np.log(run.mixing[name].bulk) for name in ranges])))
-    surrogate = DrawnSurrogate(draws, size, log_prior, low, high, rng)
-    peaks = Peaks(surrogate, space, drop + 0.5, (low, high))
-    peaks.prefer_boundary(space)
-    return peaks
-
-
-def _slices(span: Range, scaled: Any) -> Floats:
-    return (
-        SLICES * (scaled - span.scaled(span.low)) / (span.scaled(span.high) - span.scaled(span.low))
-    )
+def _read(
+    every: Sequence[Part], axes: Mapping[str, Axis], drop: float, rng: np.random.Generator
+) -> tuple[Reading, list[Point], list[str]]:
+    """The estimates, points on the surface of the first part, and the intervals that fall short."""
+    values = {n: own.space.values(own.peaks.summit)[n] for own in every for n in own.names}
+    reading, points, short = Reading(axes, {name: values[name] for name in axes}), list[Point](), []
+    for names, space, peaks in every if drop else ():
+        ends = reading.measure(peaks, drop, rng, noisy=True, names=names)
+        if len(names) == len(space.axes) and not points:
+            points = _points(peaks, space, [end.point for pair in ends for end in pair])
+        for i, name, pair in zip(range(-len(names), 0), names, ends, strict=True):
+            bounds = space.low[i], space.high[i]
+            short += [name] * any(not e.crossed and e.point[i] not in bounds for e in pair)
+    return reading, points, short
 
 
 def _tilted(pilot: Chains, names: Collection[str], drop: float) -> dict[str, Range]:
@@ -152,13 +125,13 @@ def _tilted(pilot: Chains, names: Collection[str], drop: float) -> dict[str, Ran
 
     They rise less where parameters are correlated, since they would add up along the ridge.
     """
-    ranges, series = pilot.families[0].ranges, pilot.series()
+    ranges, series = pilot.ensemble.ranges, pilot.series()
     correlation = np.atleast_2d(np.corrcoef([series[name].ravel() for name in names]))
     strength = (1 - 1.5 / drop) / np.linalg.eigvalsh(np.nan_to_num(correlation, nan=1.0)).max()
     shares, tilted = np.array([0.03, 0.16, 0.5, 0.84, 0.97]), dict(ranges)
     for name in names:
         span = ranges[name]._replace(ceiling=0.0)
-        knots = _slices(span, np.quantile(series[name], shares)) + np.arange(5) * 1e-3
+        knots = slices(span, np.quantile(series[name], shares)) + np.arange(5) * 1e-3
         wide = np.r_[
             knots[0] - 10 * (knots[1] - knots[0]), knots, knots[4] + 10 * (knots[4] - knots[3])
         ]

@@ -10,6 +10,7 @@ Its errors come from batches of each chain, together with what the smoothing lea
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Callable
 
@@ -25,10 +26,16 @@ _CENTRES, _BANDWIDTH, _EVEN = 150, 0.6, 0.1  # of the reference law, and its sha
 _LENGTH_SCALES = (2.5, 6.0)  # of the kernel, in standard deviations of the draws
 _BLOCK = 2048  # points worked on at once, so that only the design itself takes much memory
 _AMPLITUDES = np.geomspace(0.03, 300, 13)
+_MOST_GIVEN, _COPIES = 2500, 2  # of the draws where axes are given, and reference points for each
+_RIDGE = 1e-4  # on the kernel's weights, in a function that is added
 
 
 class DrawnSurrogate(Surrogate):
-    """``draws[chain, draw, axis]`` have the effective ``size``, within ``low`` and ``high``."""
+    """``draws[chain, draw, axis]`` have the effective ``size``, within ``low`` and ``high``.
+
+    With ``given`` axes, which come first, it is the density of the other axes given those. The
+    points of the known law then copy those axes from the draws.
+    """
 
     def __init__(
         self,
@@ -38,9 +45,10 @@ class DrawnSurrogate(Surrogate):
         low: Floats,
         high: Floats,
         rng: np.random.Generator,
+        given: int = 0,
     ) -> None:
-        chains, _, axes = draws.shape
-        draws = draws[:, :: -(-draws[:, :, 0].size // int(max(_MOST_DRAWS, 2 * size)))]
+        (chains, _, axes), most = draws.shape, _MOST_GIVEN if given else _MOST_DRAWS
+        draws = draws[:, :: -(-draws[:, :, 0].size // int(max(most, 2 * size)))]
         points = draws.reshape(-1, axes)
         self._origin, covariance = points.mean(axis=0), np.atleast_2d(np.cov(points.T))
         self._map = np.linalg.inv(np.linalg.cholesky(covariance + 1e-10 * np.eye(axes))).T
@@ -48,9 +56,10 @@ class DrawnSurrogate(Surrogate):
         self.points, self.top = _spread(points, self._round(points), 30 * axes), 0.0
         self._knots = self._round(self.points)
 
-        others, log_reference = self._reference(
-            points, low, high, max(_REFERENCE, int(3 * size)), rng
-        )
+        count = _COPIES * len(points) if given else max(_REFERENCE, int(3 * size))
+        others, log_reference = self._reference(points, low, high, count, given, rng)
+        inside = ((others >= low) & (others <= high)).all(axis=1)
+        others = others[inside]
         both, share = np.r_[points, others], min(size / len(points), 1.0)
         offsets = log_prior(both) - np.concatenate([log_reference(both[b]) for b in _blocks(both)])
         offsets -= np.median(offsets[: len(points)]) + math.log(len(others) / size)
@@ -59,6 +68,10 @@ class DrawnSurrogate(Surrogate):
         design, self._whitening, solution, precision, penalty = self._choose(both, problem)
 
         scores = problem.scores(design, solution)
+        if given:  # the errors of a draw and of its copies cancel in part
+            owners = np.flatnonzero(inside) % len(points)
+            np.add.at(scores, owners, scores[len(points) :].copy())
+            scores[len(points) :] = 0
         batches = np.array_split(
             scores[: len(points)].reshape(chains, -1, len(solution)), _BATCHES, axis=1
         )
@@ -68,30 +81,55 @@ class DrawnSurrogate(Surrogate):
         noise -= noise.mean(axis=0)
         spread = sums.T @ sums * len(sums) / (len(sums) - 1) + noise.T @ noise + np.diag(penalty)
         self._errors = np.linalg.solve(precision, np.linalg.solve(precision, spread).T)
-        self._coefficients = solution[: -len(self._knots)]
+        self._adopt(solution)
+
+    def _adopt(self, solution: Floats) -> None:
+        self._solution, self._coefficients = solution, solution[: -len(self._knots)].copy()
         self._weights = self._whitening @ solution[-len(self._knots) :]
         self._coefficients[0] -= self.height(self.points).max()
+
+    def plus(self, points: Floats, values: Floats, covariance: Floats) -> DrawnSurrogate:
+        """This surrogate and a smooth function, which has these values, with independent errors."""
+        design, total = self._design(points, self._whitening), copy.copy(self)
+        ridge = np.diag(np.repeat([1e-9, _RIDGE], [len(self._coefficients), len(self._knots)]))
+        smoother = np.linalg.solve(design.T @ design + ridge, design.T)
+        total._errors = self._errors + smoother @ covariance @ smoother.T
+        total._adopt(self._solution + smoother @ values)
+        return total
 
     def _round(self, points: Floats) -> Floats:
         return (points - self._origin) @ self._map
 
     def _reference(
-        self, points: Floats, low: Floats, high: Floats, count: int, rng: np.random.Generator
+        self,
+        points: Floats,
+        low: Floats,
+        high: Floats,
+        count: int,
+        given: int,
+        rng: np.random.Generator,
     ) -> tuple[Floats, Callable[[Floats], Floats]]:
-        """Points of a law that is a little wider than the draws', and its log density."""
-        centres, axes = self._round(points[rng.choice(len(points), _CENTRES)]), points.shape[1]
-        near = centres[np.arange(int(count * (1 - _EVEN))) % _CENTRES]
-        near = (near + _BANDWIDTH * rng.standard_normal(near.shape)) @ np.linalg.inv(self._map)
-        others = np.r_[near + self._origin, rng.uniform(low, high, (count - len(near), axes))]
-        peak = np.linalg.det(self._map) / (math.tau * _BANDWIDTH**2) ** (axes / 2)
+        """Points of a law that is a little wider than the draws', and its log density.
+
+        The map to round coordinates is triangular, so the later of those are the residuals of
+        the later axes on the ``given`` ones.
+        """
+        centres = self._round(points[rng.choice(len(points), _CENTRES)])[:, given:]
+        others, axes = points[np.arange(count) % len(points)], centres.shape[1]
+        is_even, near = rng.permutation(count) >= int(count * (1 - _EVEN)), self._round(others)
+        near[:, given:] = centres[rng.permutation(count) % _CENTRES]
+        near[:, given:] += _BANDWIDTH * rng.standard_normal((count, axes))
+        others[:, given:] = (near @ np.linalg.inv(self._map) + self._origin)[:, given:]
+        others[is_even, given:] = rng.uniform(low[given:], high[given:], (is_even.sum(), axes))
+        peak = np.linalg.det(self._map[given:, given:]) / (math.tau * _BANDWIDTH**2) ** (axes / 2)
 
         def log_density(places: Floats) -> Floats:
-            bumps = _squares(self._round(places), centres)
+            bumps = _squares(self._round(places)[:, given:], centres)
             bumps *= -0.5 / _BANDWIDTH**2
             mean = np.exp(bumps, out=bumps).mean(axis=1)
-            return np.log((1 - _EVEN) * peak * mean + _EVEN / np.prod(high - low))
+            return np.log((1 - _EVEN) * peak * mean + _EVEN / np.prod((high - low)[given:]))
 
-        return others[((others >= low) & (others <= high)).all(axis=1)], log_density
+        return others, log_density
 
     def _design(self, points: Floats, whitening: Floats) -> Floats:
         rounded, count = self._round(points), len(self._knots)

@@ -57,10 +57,15 @@ class MarkovChain(Sampler):
     def estimate(self, problem: Problem, run: Run) -> Estimate:
         return Flow(self.target_se / 2, max(self.absolute_budget, 1e-3)).estimate(problem, run)
 
-    def ratios(self, sample: Sample, models: Sequence[Model], run: Run) -> list[Estimate | None]:
+    def ratios(
+        self, sample: Sample | Sequence[Sample], models: Sequence[Model], run: Run
+    ) -> list[Estimate | None]:
         """From a ladder of chains. If that does not settle, each model may get a run of `smc`."""
+        if not isinstance(sample, Sample):  # they share a skyline, which `smc` cannot integrate out
+            ladder = RatioTask(sample, models, _corners(models), self.target_se, self.budget)
+            return from_columns(ladder(run.seed, run.workers, run.progress))
         apart = len(models) * usual_cost(Problem(sample, models[0]))
-        ladder = RatioTask(sample, models, _corners(models), self.target_se, self.budget, apart)
+        ladder = RatioTask([sample], models, _corners(models), self.target_se, self.budget, apart)
         estimates = from_columns(ladder(run.seed, run.workers, run.progress))
         if _settled(estimates) == len(models) or apart > self.budget / 2:
             return estimates
@@ -80,10 +85,16 @@ class MarkovChain(Sampler):
         return climb(objective, runner, drop, chain.effective_size, chain.budget)
 
     def draw_posterior(
-        self, problem: Problem, ranges: Mapping[str, Range], runner: Runner, chains: int, trees: int
+        self,
+        samples: Sequence[Sample],
+        model: Model,
+        ranges: Mapping[str, Range],
+        runner: Runner,
+        chains: int,
+        trees: int,
     ) -> Chains:
         size, budget = self.effective_size, self.budget
-        return run_chains(problem, ranges, size, budget, runner, "posterior", chains, trees)
+        return run_chains(samples, model, ranges, size, budget, runner, "posterior", chains, trees)
 
 
 def _settled(estimates: Sequence[Estimate | None]) -> int:

@@ -19,6 +19,7 @@ from coalframe.inference.maximum.search import Objective
 from coalframe.inference.maximum.summit import Summit
 from coalframe.inference.running.runner import Runner, derive_seed
 from coalframe.model.imitation import simulate_like
+from coalframe.model.joint import members
 from coalframe.model.model import Model
 
 _TIE = 1e-9
@@ -42,8 +43,8 @@ class Replicate:
 
     def __call__(self, seed: int, workers: int, progress: Progress | None) -> list[Any]:
         """For each alternative, its statistic (None if a fit failed) and if that is reliable."""
-        observed = enumerate(self.objectives[0].samples)
-        samples = tuple(simulate_like(s, self.truth, derive_seed(seed, i)) for i, s in observed)
+        observed = enumerate(zip(self.objectives[0].samples, members(self.truth), strict=True))
+        samples = tuple(simulate_like(*pair, derive_seed(seed, i)) for i, pair in observed)
         runner = Runner(seed, workers, progress=progress)
         summits = _summits([attrs.evolve(o, samples=samples) for o in self.objectives], runner)
         null, *alternatives = (summits.get(objective.name) for objective in self.objectives)

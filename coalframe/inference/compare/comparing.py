@@ -13,10 +13,8 @@ from coalframe.core.errors import CoalframeError
 from coalframe.core.files import PathLike
 from coalframe.core.notices import Notice
 from coalframe.core.run import Progress
-from coalframe.data.sample import Sample
 from coalframe.demography.standard import Constant
 from coalframe.estimators.base import Estimator
-from coalframe.histories.problem import Problem
 from coalframe.inference import composite
 from coalframe.inference.choice import choose_estimator
 from coalframe.inference.compare import bootstrap as boot
@@ -28,6 +26,7 @@ from coalframe.inference.maximum.search import Objective
 from coalframe.inference.maximum.summit import Summit
 from coalframe.inference.partial import FREE, partial_model
 from coalframe.inference.running.runner import Runner
+from coalframe.inference.sharing import Given, Sharing
 from coalframe.inference.space import as_bounds, as_names, check_level, free_names, search_space
 from coalframe.model.model import Model, model_slots, vectors
 from coalframe.mutation.base import MutationModel
@@ -37,7 +36,7 @@ _DOUBTFUL_SHARE = 0.05  # of the replicates, beyond which a p-value is unreliabl
 
 
 def compare(
-    sample: Sample | Sequence[Sample],
+    sample: Given,
     coalescents: Sequence[Coalescent | type[Coalescent] | str],
     mutation: MutationModel | type[MutationModel] | str,
     estimator: Estimator | str | None = None,
@@ -47,6 +46,8 @@ def compare(
     errors: float | str | None = None,
     clock_rate: float | str | None = None,
     generation_time: float | None = None,
+    separate: Iterable[str] = (),
+    independent: bool = False,
     bootstrap: int = 0,
     free: Iterable[str] = (),
     bounds: Mapping[str, Sequence[float]] | None = None,
@@ -76,14 +77,17 @@ def compare(
         The number of data sets to simulate under the fitted null, for the p-values.
     free
         The names of parameters to fit although they have a value.
-    sample, estimator, bounds, level, seed, workers, executor, checkpoint, progress
+    sample, estimator, separate, independent, bounds, level
+        As in `fit`.
+    seed, workers, executor, checkpoint, progress
         As in `fit`.
 
     Returns
     -------
     A `Comparison`: a fit of each model, and a test of each against the null.
     """
-    samples, level = composite.as_samples(sample), check_level(level)
+    sharing, level = Sharing.of(sample, separate, independent), check_level(level)
+    samples = sharing.samples
     if check_integer(bootstrap, "bootstrap", 0) > MAX_REPLICATES:
         raise CoalframeError(f"bootstrap must be at most {MAX_REPLICATES:,}; got {bootstrap:,}")
     demographies = list(demography) if isinstance(demography, list | tuple) else [demography]
@@ -91,12 +95,13 @@ def compare(
     settings: Any = {"timescale": timescale, "dated": any(len(s.dates or ()) > 1 for s in samples)}
     settings |= {"errors": errors, "clock_rate": clock_rate, "generation_time": generation_time}
     asked = _models(coalescents, mutation, demographies, settings, as_names(free))
-    models, notes = [], tuple[str, ...]()
+    models, notes, firsts = [], tuple[str, ...](), []
     for given, names in asked:
-        problems = [Problem(each, given) for each in samples]
-        model, notes = composite.settled(problems, given), (*notes, *fit_notes(problems, given))
+        problems, model = sharing.bind(given)
+        notes = composite.unique([*notes, *fit_notes(problems, given, model)])
         models.append((model, free_names(model, names)))
-    notes = composite.unique(notes)
+        firsts.append(problems[0])
+    sharing.check_names(firsts)
     limits = as_bounds(bounds, composite.unique(name for _, names in models for name in names))
     integrating = any(composite.integrated_out(model) for model, _ in models)
     chosen = choose_estimator(estimator, problems, checkpoint, integrating)
@@ -126,7 +131,7 @@ def compare(
         tests=tests,
         reliable=steady and all(fit.reliable for fit in fits.values()),
         approximate=any(fit.approximate for fit in fits.values()),
-        composite=len(samples) > 1,
+        composite=composite.is_composite(models[0][0]),
         warnings=[*_warnings(fits, tests, bootstrap), *_growth(summits, tests, level), *closeness],
         provenance=composite.provenance(samples, models[0][0], chosen, runner.seed, models[0][1]),
         verdict=verdict,

@@ -8,7 +8,6 @@ from concurrent.futures import Executor
 from coalframe.core.files import PathLike
 from coalframe.core.notices import Notice
 from coalframe.core.run import Progress
-from coalframe.data.sample import Sample
 from coalframe.demography.standard import Constant
 from coalframe.estimators.base import Estimate, Estimator
 from coalframe.histories.problem import Problem
@@ -16,17 +15,20 @@ from coalframe.inference import composite
 from coalframe.inference.choice import absolute, choose_estimator, out_of_reach
 from coalframe.inference.clock import weak_dates
 from coalframe.inference.composite import shifted
+from coalframe.inference.dependence import widened
 from coalframe.inference.fit.maxima import find_summit, on_one_scale
 from coalframe.inference.fit.result import Fit, interval_drop
 from coalframe.inference.maximum.search import Objective
 from coalframe.inference.maximum.summit import Summit
 from coalframe.inference.running.runner import Runner
+from coalframe.inference.sharing import Given, Sharing
 from coalframe.inference.space import (
     as_bounds,
     check_level,
     free_names,
     search_space,
 )
+from coalframe.model.joint import Joint
 from coalframe.model.model import Model
 
 _UNAFFECTED = "Estimates, intervals and tests need only its differences, and are not affected."
@@ -38,11 +40,13 @@ _NO_VARIATION = Notice(
 
 
 def fit(
-    sample: Sample | Sequence[Sample],
+    sample: Given,
     model: Model,
     free: Iterable[str] | None = None,
     estimator: Estimator | str | None = None,
     *,
+    separate: Iterable[str] = (),
+    independent: bool = False,
     bounds: Mapping[str, Sequence[float]] | None = None,
     level: float = 0.95,
     seed: int | None = None,
@@ -56,7 +60,7 @@ def fit(
     Parameters
     ----------
     sample
-        The data. A list of samples gives a composite likelihood.
+        The data: a `Sample`, or a list or a mapping of several, whose log-likelihoods are added.
     model
         The model. The parameters that are not free keep its values.
     free
@@ -65,6 +69,12 @@ def fit(
         elements. One with a joint prior, as a skyline's sizes have, is integrated out.
     estimator
         By default a simple sample goes to ``flow``, and a diverse one to ``chain``.
+    separate
+        The parameters that each of several samples has for itself; they share the rest. In the
+        result, such a name ends in the sample's key or its place in the list: ``theta.Palau``.
+    independent
+        Whether the samples are separate species or outbreaks. If not, they are taken for unlinked
+        loci of one population: the likelihood is a composite, and the intervals allow for that.
     bounds
         Ranges to search in place of the declared ones, as in ``{"alpha": (1, 2)}``.
     level
@@ -84,10 +94,10 @@ def fit(
     -------
     A `Fit`: the estimates, their intervals and their Monte Carlo errors.
     """
-    samples = composite.as_samples(sample)
-    problems = [Problem(each, model) for each in samples]
-    notes, model = fit_notes(problems, model), composite.settled(problems, model)
-    names = free_names(model, free)
+    sharing, given = Sharing.of(sample, separate, independent), model
+    samples, (problems, model) = sharing.samples, sharing.bind(given)
+    sharing.check_names(problems)
+    notes, names = fit_notes(problems, given, model), free_names(model, free)
     space = search_space(model, names, as_bounds(bounds, names))
     chosen = choose_estimator(estimator, problems, checkpoint, bool(space.integrated))
     objective = Objective(samples, model, space, chosen)
@@ -99,10 +109,10 @@ def fit(
     return result
 
 
-def fit_notes(problems: Sequence[Problem], given: Model) -> tuple[str, ...]:
+def fit_notes(problems: Sequence[Problem], given: Model, model: Model) -> tuple[str, ...]:
     """What every fit to these samples must say."""
     varies = any(len(problem.counts) > 1 for problem in problems)
-    return (*composite.notes(problems, given), *[_NO_VARIATION] * (not varies))
+    return (*composite.notes(problems, given, model), *[_NO_VARIATION] * (not varies))
 
 
 def fit_objectives(
@@ -122,9 +132,9 @@ def _likelihoods(summits: list[Summit], runner: Runner, name: str) -> list[Estim
         return [summit.height for summit in summits]
     # One likelihood gives them all, and one without time is the easiest to reach.
     base = max(summits, key=lambda s: (s.model.demography == Constant(), s.height.log_likelihood))
-    problem = Problem(base.objective.samples[0], base.model)
-    averaged = base.objective.space.integrated
-    top = None if averaged else absolute(problem, base.objective.estimator, runner, name)
+    goal, top = base.objective, None
+    if not goal.space.integrated:
+        top = absolute(goal.samples, base.model, goal.estimator, runner, name)
     return [
         top if summit is base else top and shifted(top, shifted(summit.height, base.height, -1))
         for summit in summits
@@ -143,9 +153,13 @@ def _fit(
     elif relative:
         points = [point.raised(likelihood.log_likelihood) for point in points]
         warnings += likelihood.warnings
+    model, axes = summit.typical, objective.space.axes
+    intervals, widening = widened(
+        objective.samples, model, axes, reading.values, reading.intervals, seed
+    )
     return Fit(
         parameters=reading.values,
-        intervals=reading.intervals,
+        intervals=intervals,
         level=level,
         monte_carlo_errors=reading.errors,
         interval_errors=reading.interval_errors,
@@ -154,13 +168,11 @@ def _fit(
         aic=2 * len(reading.values) - 2 * likelihood.log_likelihood if likelihood else None,
         reliable=height.reliable,
         approximate=height.approximate or bool(likelihood and likelihood.approximate),
-        composite=len(objective.samples) > 1,
+        composite=composite.is_composite(model),
         boundary=reading.boundary,
-        warnings=warnings,
-        searched=objective.space.axes,
+        warnings=[*warnings, *widening],
+        searched=axes,
         evaluations=tuple(points),
-        provenance=composite.provenance(
-            objective.samples, summit.typical, objective.estimator, seed
-        ),
-        model=summit.typical,
+        provenance=composite.provenance(objective.samples, model, objective.estimator, seed),
+        model=model.shared if isinstance(model, Joint) else model,
     )

@@ -11,6 +11,7 @@ from coalframe.inference.maximum.search import Objective
 from coalframe.inference.maximum.summit import Summit, search_summit
 from coalframe.inference.relative import relative
 from coalframe.inference.running.runner import Runner
+from coalframe.model.joint import members
 
 
 def find_summit(objective: Objective, runner: Runner, drop: float) -> Summit:
@@ -22,14 +23,17 @@ def find_summit(objective: Objective, runner: Runner, drop: float) -> Summit:
 
 def same_model(*pair: Summit) -> bool:
     """Whether two maxima are at one model, as Beta at α = 2 is Kingman."""
-    first, second = (composite.rate_signature(summit.model.coalescent) for summit in pair)
-    if first != second:
+    rates = ([composite.rate_signature(m.coalescent) for m in members(s.model)] for s in pair)
+    if next(rates) != next(rates):
         return False
     demographies = {
-        composite.spec_without_values(s.model, "demography", s.reading.values) for s in pair
+        composite.spec_without_values(s.objective.model, "demography", s.reading.values)
+        for s in pair
     }
     return len(demographies) == 1 or all(
-        not s.objective.space.integrated and s.model.demography.pieces().constant for s in pair
+        not summit.objective.space.integrated and model.demography.pieces().constant
+        for summit in pair
+        for model in members(summit.model)
     )
 
 
@@ -41,7 +45,7 @@ def on_one_scale(summits: Sequence[Summit], runner: Runner) -> list[Summit]:
         return list(summits)
     objective, models = summits[0].objective, [summits[i].model for i in distinct]
     key = "ratios" if len(distinct) == len(summits) else f"ratios among {distinct}"
-    (heights,) = relative(objective.samples[0], {key: models}, objective.estimator, runner)
+    (heights,) = relative(objective.samples, {key: models}, objective.estimator, runner)
     if len(heights) != len(models):  # an earlier release stopped its fits elsewhere
         raise CoalframeError(
             "the checkpoint holds ratios of other models; delete it to start again"

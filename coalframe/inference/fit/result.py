@@ -70,6 +70,11 @@ class Fit(Result):
     def model(self) -> Model:
         """The fitted model, with an integrated vector at its mean draw."""
         saved = self.provenance
+        if saved.separate:
+            raise CoalframeError(
+                f"each sample has its own {' and '.join(saved.separate)}, so there is no one "
+                "fitted model; see the fit's parameters"
+            )
         timescale = None if saved.clock_rate else saved.timescale
         rest = timescale, saved.errors, saved.clock_rate, saved.generation_time
         return self._model or Model(saved.coalescent, saved.mutation, saved.demography, *rest)
@@ -80,7 +85,7 @@ class Fit(Result):
         return self._in_years({})
 
     def _in_years(self, changes: Mapping[str, float]) -> dict[str, float]:
-        if not self.provenance.timescale:
+        if not self.provenance.timescale or self.provenance.separate:
             return {}
         model, sites = (
             self.model.replace(**changes),

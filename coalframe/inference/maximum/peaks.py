@@ -108,9 +108,9 @@ class Peaks:
         above, below = max(heights[last] - level, 0), max(level - heights[last + 1], 1e-12)
         return End(points[last] + (points[last + 1] - points[last]) * above / (above + below), True)
 
-    def ends(self, drop: float) -> list[tuple[End, End]]:
-        """Both ends of the interval of each axis."""
-        edges = enumerate(zip(self.low, self.high, strict=True))
+    def ends(self, drop: float, first: int = 0) -> list[tuple[End, End]]:
+        """Both ends of the interval of each axis, from the ``first`` on."""
+        edges = enumerate(zip(self.low[first:], self.high[first:], strict=True), first)
         return [(self.end(i, low, drop), self.end(i, high, drop)) for i, (low, high) in edges]
 
     def metric(self, point: Floats) -> tuple[Floats, Floats]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -31,10 +31,19 @@ class Reading:
         self.faults.append(Notice("not-converged", f"Not reliable: {reason}", advice))
 
     def measure(
-        self, peaks: Peaks, drop: float, rng: np.random.Generator, noisy: bool
+        self,
+        peaks: Peaks,
+        drop: float,
+        rng: np.random.Generator,
+        noisy: bool,
+        names: Sequence[str] | None = None,
     ) -> list[tuple[End, End]]:
-        summits, ends = peaks.other_summits(rng), peaks.ends(drop)
-        for i, ((name, axis), (low, high)) in enumerate(zip(self.axes.items(), ends, strict=True)):
+        """Find the intervals of the last axes of the ``peaks``, which have these ``names``."""
+        names = list(self.axes) if names is None else names
+        first = len(peaks.summit) - len(names)
+        summits, ends = peaks.other_summits(rng), peaks.ends(drop, first)
+        for i, (name, (low, high)) in enumerate(zip(names, ends, strict=True), first):
+            axis = self.axes[name]
             self.intervals[name] = axis.rounded(low.point[i]), axis.rounded(high.point[i])
             moves = axis.value(summits[:, i]) - axis.value(peaks.summit[i])
             self.errors[name] = _short(math.sqrt(np.mean(moves**2)) * noisy)

@@ -27,6 +27,7 @@ from coalframe.inference.maximum.peaks import End, Peaks
 from coalframe.inference.maximum.surrogate import Surrogate
 from coalframe.inference.running.runner import Runner, Task
 from coalframe.inference.space import Space, theta_name, watterson
+from coalframe.model.joint import member_names, members, spread
 from coalframe.model.model import Model
 
 _STEP = 0.6  # of the first design
@@ -104,12 +105,16 @@ class Objective:
 
     def on_ridge(self, point: Floats) -> Floats:
         """The point with Watterson's θ for its other parameters, if θ is free."""
-        values, name = self.space.values(point), theta_name(self.model)
-        if name not in values:
+        values, own = self.space.values(point), theta_name(self.model)
+        thetas = [names.get(own) for names in member_names(self.model)]
+        if thetas[0] not in values:
             return point
-        model = self.model.replace(**values)
         try:
-            values[name] = watterson([Problem(sample, model) for sample in self.samples])
+            problems = list(map(Problem, self.samples, members(self.model.replace(**values))))
+            for name in map(str, dict.fromkeys(thetas)):
+                values[name] = watterson(
+                    [p for p, t in zip(problems, thetas, strict=True) if t == name]
+                )
         except CoalframeError:
             return point
         return self.space.point(self.space.clip(values))
@@ -136,10 +141,10 @@ class Search:
         self._rounds += 1
         tasks = {
             json.dumps([goal.name, self._rounds, i, j, place]): goal.evaluation(
-                sample, goal.model.replace(**place), estimator
+                goal.samples[j], model, estimator
             )
             for i, place in enumerate(places)
-            for j, sample in enumerate(goal.samples)
+            for j, model in enumerate(members(goal.model.replace(**place)))
         }
         results = iter(self._runner.run(tasks, f"{goal.name}: {stage.name}, round {self._rounds}"))
         estimates: list[Estimate | None] = []
@@ -217,7 +222,8 @@ class Search:
         space, size = self._space, len(start)
         step = np.minimum(_STEP, (space.high - space.low) / 3)
         centre = np.clip(start, space.low + step, space.high - step)
-        is_theta = np.array(list(space.axes)) == theta_name(self._objective.model)
+        model = self._objective.model
+        is_theta = np.isin(list(space.axes), list(spread({theta_name(model): 0}, model)))
         units = list(np.eye(size))
         moves = [*units, *(-unit for unit in units), *map(sum, itertools.combinations(units, 2))]
         places = []

@@ -7,6 +7,7 @@ checkpoint holds, grows only with the logarithm of the run's length.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,7 @@ class Keeper:
     def __init__(self, most: int) -> None:
         self._most, self._swept = most, 0
         self._sweeps: list[int] = []
-        self._trees: list[Sequence[str]] = []  # [draw, chain]
+        self._trees: list[Any] = []  # [draw, chain, sample]
         self._records: list[Floats] = []
 
     def wanted(self, draws: int, thinning: int) -> int:
@@ -27,8 +28,8 @@ class Keeper:
         sweeps = draws * thinning
         return min(-(-self._most * sweeps // (self._swept + sweeps)), draws)
 
-    def add(self, trees: Sequence[Sequence[str]], records: Floats, thinning: int) -> None:
-        """Take a round's genealogies [chain, tree], and all its records [chain, draw]."""
+    def add(self, trees: Sequence[Any], records: Floats, thinning: int) -> None:
+        """Take a round's genealogies [chain, tree, sample], and all its records [chain, draw]."""
         draws = records.shape[1]
         ends = np.linspace(0, draws, len(trees[0]) + 1).astype(int)[1:]  # as `advance` cuts them
         self._sweeps += (self._swept + thinning * ends).tolist()
@@ -36,8 +37,8 @@ class Keeper:
         self._records += list(records[:, ends - 1].swapaxes(0, 1))
         self._swept += draws * thinning
 
-    def kept(self) -> tuple[tuple[tuple[str, ...], ...], Floats]:
-        """The genealogies and their records, both [chain, tree]."""
+    def kept(self) -> tuple[tuple[Any, ...], Floats]:
+        """The genealogies and their records, both [chain, tree, sample]."""
         even = np.arange(1, self._most + 1) * self._swept // self._most
         chosen = np.unique(np.searchsorted(self._sweeps, even))
         trees = tuple(zip(*(self._trees[i] for i in chosen), strict=True))

@@ -28,7 +28,21 @@ from coalframe.inference.posterior.checks.setting import Setting
 from coalframe.inference.posterior.history import SizeHistory, size_history
 
 _LISTED_ANCESTORS = 10
+_LARGE = ("draws", "forest", "setting", "members")
+_BY_NAME = (
+    *("draws", "means", "intervals", "monte_carlo_errors"),
+    *("effective_sizes", "tail_sizes", "r_hats"),
+)
 _BARE = "this posterior was saved without its genealogies and its sample; draw it again"
+
+
+@attrs.frozen
+class Member:
+    """One of several samples. ``names`` says what the joint posterior calls each of its draws."""
+
+    forest: Forest
+    setting: Setting
+    names: Mapping[str, str]
 
 
 @attrs.frozen(slots=False)
@@ -52,6 +66,9 @@ class Posterior(Result):
     forest, setting
         The `genealogies`, the sample and the model, with which a saved posterior does all that a
         new one does.
+    members
+        The same for each of several `samples`. A draw that is one sample's own ends in its label,
+        as in ``theta.Palau`` and ``root_age.Palau``.
     """
 
     kind: ClassVar[str] = "posterior"
@@ -71,12 +88,36 @@ class Posterior(Result):
     provenance: Provenance = attrs.field(repr=False)
     forest: Forest | None = attrs.field(default=None, repr=False)
     setting: Setting | None = attrs.field(default=None, repr=False)
+    members: Mapping[str, Member] = attrs.field(factory=dict, repr=False)
+
+    @functools.cached_property
+    def samples(self) -> dict[str, Posterior]:
+        """The part of each of several samples, with its own genealogies, sizes and checks."""
+        parts = {}
+        for label, member in self.members.items():
+            tables = {field: getattr(self, field) for field in _BY_NAME}
+            own: Any = {
+                field: {name: table[key] for name, key in member.names.items() if key in table}
+                for field, table in tables.items()
+            }
+            kept = {"forest": member.forest, "setting": member.setting, "members": {}}
+            parts[label] = attrs.evolve(self, **own | kept)
+        return parts
+
+    @property
+    def _lacking(self) -> CoalframeError:
+        if not self.members:
+            return CoalframeError(_BARE)
+        return CoalframeError(
+            "each sample has its own genealogies and sizes; take one, as in "
+            f"posterior.samples[{next(iter(self.members))!r}]"
+        )
 
     @property
     def genealogies(self) -> Forest:
         """Those that were kept; ``len`` gives their number."""
         if self.forest is None:
-            raise CoalframeError(_BARE)
+            raise self._lacking
         return self.forest
 
     @functools.cached_property
@@ -104,7 +145,7 @@ class Posterior(Result):
     def size_history(self) -> SizeHistory:
         """The population's size through time with its bands, and its main expansion."""
         if self.setting is None:
-            raise CoalframeError(_BARE)
+            raise self._lacking
         model, dates = self.setting.model(), list(self.setting.sample.sample().dates or ())
         return size_history(model, self.draws, dates, self.level, self.reliable, self.provenance)
 
@@ -155,7 +196,7 @@ class Posterior(Result):
         A `Predictive`, with the rank of the data in each check.
         """
         if self.setting is None:
-            raise CoalframeError(_BARE)
+            raise self._lacking
         return checking.predictive(
             self.setting,
             self.draws,
@@ -170,7 +211,7 @@ class Posterior(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """The summaries as plain values, for JSON, with the ten likeliest ``ancestors``."""
-        names = [n for n in attrs.fields_dict(Posterior) if n not in ("draws", "forest", "setting")]
+        names = [n for n in attrs.fields_dict(Posterior) if n not in _LARGE]
         content = {name: getattr(self, name) for name in (*names, "warning_codes")}
         if self.forest is None:
             return dict(plain(content))
@@ -189,12 +230,12 @@ class Posterior(Result):
     @property
     def shown(self) -> list[str]:
         """What is printed and plotted: all but a skyline's sizes, which `size_history` gives."""
-        skyline = "epoch_thetas" in self.draws
+        skyline = any(name.startswith("epoch_thetas") for name in self.draws)
         return [name for name in self.means if not (skyline and "sizes." in name)]
 
     @property
     def _shape(self) -> list[int]:
-        return list(self.draws["root_age"].shape)
+        return list(self.draws[next(iter(self.means))].shape)
 
     def display(self) -> text.Display:
         interval = f"{100 * self.level:g}% interval"

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
@@ -11,7 +10,6 @@ from typing import Any, cast
 import attrs
 import numpy as np
 
-from coalframe.core.arrays import Floats
 from coalframe.core.components.component import check_integer
 from coalframe.core.components.nesting import spec_without
 from coalframe.core.components.registry import resolve
@@ -24,28 +22,26 @@ from coalframe.core.run import Progress
 from coalframe.data.sample import Sample
 from coalframe.estimators.base import Estimator
 from coalframe.genealogies.chain.families import Range
-from coalframe.genealogies.chain.kernel import STATISTICS
-from coalframe.genealogies.chain.state.parameters import THETA, TIMESCALE
 from coalframe.histories.problem import Problem
 from coalframe.inference import composite
 from coalframe.inference.clock import weak_dates
+from coalframe.inference.dependence import widened
 from coalframe.inference.interface import RatioEstimator
-from coalframe.inference.posterior.ancestry.forest import Forest, for_each_chain
-from coalframe.inference.posterior.ancestry.legend import Legend
+from coalframe.inference.posterior.ancestry.forest import for_each_chain
 from coalframe.inference.posterior.chains import CHAINS, Chains
-from coalframe.inference.posterior.checks.setting import Setting
-from coalframe.inference.posterior.diagnostics import effective_size as size_for_mean
-from coalframe.inference.posterior.diagnostics import mixing
 from coalframe.inference.posterior.priors import CLOCKS, described, with_priors
 from coalframe.inference.posterior.result import Posterior
+from coalframe.inference.posterior.summarising import summary
 from coalframe.inference.posterior.widening import end_densities, repeats_prior
 from coalframe.inference.running.runner import Runner
+from coalframe.inference.sharing import Given, Sharing
 from coalframe.inference.space import as_bounds, check_level, free_names, search_space
-from coalframe.model.clock import in_years
-from coalframe.model.model import Model, model_slots, vectors
+from coalframe.model.joint import Joint, spread
+from coalframe.model.model import Model, model_slots
 
 _MOST_CHAINS = 256
 _EFFECTIVE_SIZE = 400  # a summary needs fewer draws than a fit does
+_SAMPLE_SIZE = 150  # what a further sample adds to the size of a kept draw, beyond its own
 _PILED = 0.5  # the density of the draws at a bound, over its peak, from which that is pointed out
 _MORE_WORK = "A larger budget=... (core-seconds) may help."
 
@@ -58,17 +54,25 @@ class Sampler(RatioEstimator):
 
     @abstractmethod
     def draw_posterior(
-        self, problem: Problem, ranges: Mapping[str, Range], runner: Runner, chains: int, trees: int
+        self,
+        samples: Sequence[Sample],
+        model: Model,
+        ranges: Mapping[str, Range],
+        runner: Runner,
+        chains: int,
+        trees: int,
     ) -> Chains:
         """Run so many chains under the priors in ``ranges``, and keep ``trees`` of each."""
 
 
 def posterior(
-    sample: Sample,
+    sample: Given,
     model: Model,
     free: Iterable[str] | None = None,
     estimator: Estimator | str = "chain",
     *,
+    separate: Iterable[str] = (),
+    independent: bool = False,
     bounds: Mapping[str, Sequence[float]] | None = None,
     priors: Mapping[str, Any] | None = None,
     effective_size: int | None = None,
@@ -87,7 +91,7 @@ def posterior(
     Parameters
     ----------
     sample
-        The data, which must be one sample.
+        The data: a `Sample`, or a list or a mapping of several, which get a genealogy each.
     estimator
         It must draw genealogies, as ``chain`` does. One that gives only likelihoods or their
         ratios is refused.
@@ -107,35 +111,34 @@ def posterior(
         How many to keep, from evenly spaced draws: by default 400, or fewer of a very large sample.
     level
         The share of the draws that each interval holds.
-    model, free, bounds, seed, workers, executor, checkpoint, progress
+    model, free, separate, independent, bounds, seed, workers, executor, checkpoint, progress
         As in `fit`. With ``free=[]``, only the genealogy moves.
 
     Returns
     -------
     A `Posterior`: the draws, their summaries and diagnostics, and the genealogies that were kept.
     """
-    if isinstance(sample, list | tuple):
-        if len(sample) != 1:
-            raise CoalframeError("posterior takes one sample; for several loci, use fit")
-        (sample,) = sample
-    problem, level = Problem(sample, _for_priors(sample, model, priors)), check_level(level)
-    given, model = model, problem.model
+    sharing, given = Sharing.of(sample, separate, independent), model
+    samples, level = sharing.samples, check_level(level)
+    problems, model = sharing.bind(_for_priors(samples, given, priors))
+    sharing.check_names(problems)
     sampler = _sampler(estimator, effective_size, budget)
     if check_integer(chains, "chains", CHAINS) > _MOST_CHAINS:
         raise CoalframeError(f"chains must be at most {_MOST_CHAINS}; got {chains}")
-    trees = for_each_chain(genealogies, chains, problem.n + len(problem.segregating))
-    names = free_names(model, free)
-    space = search_space(model, names, as_bounds(bounds, names))
-    ranges, words = with_priors(space, priors, sample.sites)
+    size = sum(p.n + len(p.segregating) for p in problems) + _SAMPLE_SIZE * (len(samples) - 1)
+    trees, first = for_each_chain(genealogies, chains, size), problems[0].model
+    names = free_names(first, free)
+    space = search_space(first, names, as_bounds(bounds, names))
+    ranges, words = with_priors(space, priors, samples[0].sites)
     runner = Runner(seed, workers, executor, progress)
     tables = checksum([prior.log_prior.round(8).tolist() for prior in ranges.values()])
-    inputs = composite.identity("posterior", (sample,), [model], sampler)
+    inputs = composite.identity("posterior", samples, [model], sampler)
     runner.keep(
         checkpoint,
         inputs
         | {
             "estimator": spec_without(sampler.spec, [("budget",), ("effective_size",)]),
-            "priors": [described(model, ranges, words), tables],
+            "priors": [described(first, ranges, words), tables],
             "chains": chains,
             "genealogies": trees,
             "budget": sampler.budget,
@@ -143,25 +146,29 @@ def posterior(
         },
     )
 
-    run = sampler.draw_posterior(problem, ranges, runner, chains, trees)
+    run = sampler.draw_posterior(samples, model, spread(ranges, model), runner, chains, trees)
     varied = [*ranges, *["timescale"] * ("clock_rate" in ranges)]
-    provenance = composite.provenance((sample,), model, sampler, runner.seed, varied)
-    notes = (*composite.notes([problem], given), *_warnings(run, sampler, model))
-    words = described(model, run.families[0].ranges, words)
-    kept = {"forest": _forest(run, problem), "setting": Setting.of(problem)}
-    result = _summary(
-        run, problem, level, priors=words, warnings=notes, provenance=provenance, **kept
-    )
-    clock = None if model.clock_rate else result.intervals.get("timescale")
-    clock = result.intervals.get("clock_rate", clock)
-    return attrs.evolve(result, warnings=(*notes, *weak_dates(clock if sample.dates else None)))
+    provenance = composite.provenance(samples, model, sampler, runner.seed, varied)
+    words = described(first, run.ensemble.families[0].ranges, words)
+    result = summary(run, problems, level, priors=words, warnings=(), provenance=provenance)
+    medians = {name: float(np.median(result.draws[name])) for name in run.ensemble.ranges}
+    tops = {name: span.high for name, span in run.ensemble.ranges.items() if name in space.axes}
+    axes = {name: attrs.evolve(space.axes[name], high=top) for name, top in tops.items()}
+    fitted = model.replace(**medians) if isinstance(model, Joint) else model
+    intervals, widening = widened(samples, fitted, axes, medians, result.intervals, runner.seed)
+    clock = None if model.clock_rate else intervals.get("timescale")
+    clock = intervals.get("clock_rate", clock) if any(each.dates for each in samples) else None
+    notes = *composite.notes(problems, given, model), *_warnings(run, sampler, model), *widening
+    return attrs.evolve(result, intervals=intervals, warnings=(*notes, *weak_dates(clock)))
 
 
-def _for_priors(sample: Sample, model: Model, priors: Any) -> Model:
+def _for_priors(samples: Sequence[Sample], model: Model, priors: Any) -> Model:
     """A clock rate that has a prior is not known, so the model gets a timescale in its place."""
     if not (isinstance(model, Model) and isinstance(priors, Mapping) and priors.keys() & CLOCKS):
         return model
-    known = Problem(sample, model).model if model.clock_rate else model  # it may set the epochs
+    if CLOCKS[1] in priors and len({sample.sites for sample in samples}) > 1:
+        raise CoalframeError(f"a prior for {CLOCKS[1]} needs samples of one length")
+    known = Problem(samples[0], model).model if model.clock_rate else model  # it may set the epochs
     return attrs.evolve(known, clock_rate=None, timescale=float(known.timescale or 1))
 
 
@@ -180,65 +187,6 @@ def _sampler(given: Estimator | str, effective_size: int | None, budget: float |
     return attrs.evolve(cast(Any, estimator), **settings)
 
 
-def _named(run: Chains, problem: Problem, records: Floats) -> dict[str, Floats]:
-    """What is reported of the chains' records, [chain, draw]: all that varies."""
-    family, model, draws = run.families[0], problem.model, run.named(records)
-    draws["root_age"] = records[:, :, STATISTICS.index("root_age")].copy()
-    if not model.timescale:
-        return draws
-    theta, years = (np.exp(records[:, :, len(STATISTICS) + i]) for i in (THETA, TIMESCALE))
-    theta, years = draws.get(family.theta_name or "", theta), draws.get("timescale", years)
-    values = model.parameters | draws | {"timescale": years}
-    values.pop("theta", None)
-    values |= {"theta": theta} if family.target.scale else {}
-    powers = {"root_age": 1} | {n: p.time_power for n, p in model.ranges.items() if p.time_power}
-    latest = max(problem.sample.dates) if problem.sample.dates else None
-    derived = in_years(values, powers, problem.sample.sites, model.generation_time, latest)
-    derived["timescale"] = years
-    return draws | {n: v for n, v in derived.items() if np.ptp(v) > 1e-12 * np.abs(v).max()}
-
-
-def _forest(run: Chains, problem: Problem) -> Forest:
-    family, (trees, records) = run.families[0], run.keeper.kept()
-    legend = Legend.of(problem.under(family.model), family.target)  # it may have more alleles
-    values = _named(run, problem, records)
-    timescale = None if "timescale" in values else problem.model.timescale
-    return Forest(list(map(list, trees)), values, timescale and float(timescale), legend)
-
-
-def _summary(run: Chains, problem: Problem, level: float, **rest: Any) -> Posterior:
-    draws, family = _named(run, problem, run.records), run.families[0]
-    stacked = {
-        name: np.stack([draws[element] for element in elements], axis=2)
-        for name, elements in vectors(problem.model).items()
-        if all(element in draws for element in elements)
-    }
-    for name in [name for name in stacked if name.endswith("weights")]:
-        first = np.maximum(1 - stacked[name].sum(axis=2, keepdims=True), 0)
-        stacked[name] = np.concatenate([first, stacked[name]], axis=2)
-    if family.epochs.unit >= 0 and len(family.epochs.times):
-        scaled = run.records[:, :, len(STATISTICS) :]
-        log_sizes = np.insert(scaled[:, :, family.epochs.first :], 0, 0, axis=2)
-        stacked["epoch_thetas"] = np.exp(scaled[:, :, [THETA]] + log_sizes)
-    mixings = {name: mixing(values) for name, values in draws.items()}
-    tails = [(1 - level) / 2, (1 + level) / 2]
-    return Posterior(
-        draws=draws | stacked,
-        means={name: float(values.mean()) for name, values in draws.items()},
-        intervals={name: tuple(np.quantile(v, tails).tolist()) for name, v in draws.items()},
-        level=level,
-        monte_carlo_errors={
-            name: float(v.std(ddof=1) / math.sqrt(size_for_mean(v))) for name, v in draws.items()
-        },
-        effective_sizes={name: mixed.bulk for name, mixed in mixings.items()},
-        tail_sizes={name: mixed.tail for name, mixed in mixings.items()},
-        r_hats={name: mixed.r_hat for name, mixed in mixings.items()},
-        reliable=not run.faults(),
-        effort=run.spent,
-        **rest,
-    )
-
-
 def _warnings(run: Chains, sampler: Sampler, model: Model) -> Iterator[Notice]:
     faults, series, known = run.faults(), run.series(), model_slots(model)
     if faults:
@@ -251,7 +199,7 @@ def _warnings(run: Chains, sampler: Sampler, model: Model) -> Iterator[Notice]:
             f"{sampler.effective_size:,}, after {sampler.budget:g} core-seconds.",
             _MORE_WORK,
         )
-    for name, span in run.families[0].ranges.items():
+    for name, span in run.ensemble.ranges.items():
         if known[name].prior:
             continue
         if repeats_prior(span, series[name], run.mixing[name].bulk):

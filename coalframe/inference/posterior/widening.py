@@ -10,25 +10,29 @@ from __future__ import annotations
 import contextlib
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from coalframe.core.arrays import Floats
 from coalframe.core.errors import CoalframeError
-from coalframe.genealogies.chain.families import Continuum, Range
+from coalframe.data.sample import Sample
+from coalframe.genealogies.chain.families import Range
 from coalframe.genealogies.chain.target import Target
 from coalframe.histories.problem import Problem
 from coalframe.inference.posterior.chains import CHAINS, LEAST_SIZE, Chains
+from coalframe.inference.posterior.ensemble import Ensemble
 from coalframe.inference.running.runner import Runner
-from coalframe.model.model import model_slots
+from coalframe.model.joint import members
+from coalframe.model.model import Model, model_slots
 
 _HEADROOM = 3.0  # on the highest θ drawn so far
 _CROWDED = 1 / 3  # the draws' density at a bound, over its peak, from which the bound is raised
 
 
 def run_chains(
-    problem: Problem,
+    samples: Sequence[Sample],
+    model: Model,
     ranges: Mapping[str, Range],
     size: float,
     budget: float,
@@ -40,40 +44,41 @@ def run_chains(
     """Warm chains, with draws of this effective size if the budget allows."""
     middles = {  # which leave no rate at 0, so the tables have room for all the values
         name: float(span.value((span.scaled(span.low) + span.scaled(span.high)) / 2))
-        for name, slot in model_slots(problem.model).items()
+        for name, slot in model_slots(model).items()
         if (span := ranges.get(name)) and slot.path[0] != "mutation" and not slot.prior
     }
-    current, walkers = problem.under(problem.model.replace(**middles)), [None] * count
+    model, walkers = model.replace(**middles), [None] * count
     while True:
-        family = Continuum(Target(current), current.model, ranges)
-        run = Chains([family] * count, runner, budget, name, trees)
+        targets = list(map(Target, map(Problem, samples, members(model))))
+        run = Chains(Ensemble(targets, model, ranges), count, runner, budget, name, trees)
         run.walkers = walkers
         for step in (run.start, run.warm_up, functools.partial(run.draw, size)):
             step()
-            wider, raised = _more_alleles(problem, run), _raised_bounds(run)
-            if wider or (raised and step != run.start):
+            thetas, raised = _for_more_alleles(samples, run), _raised_bounds(run)
+            if thetas or (raised and step != run.start):
                 break
         else:
             return run
-        current, ranges = wider or current, {**ranges, **raised}
-        walkers = [None] * count if wider else run.walkers
+        model, ranges = model.replace(**thetas), {**ranges, **raised}
+        walkers = [None] * count if thetas else run.walkers
         budget, name = max(budget - run.spent, 1e-3), f"{name}, wider"
 
 
-def _more_alleles(problem: Problem, run: Chains) -> Problem | None:
-    """The problem with more alleles, if the highest θ that was drawn needs them."""
-    family = run.families[0]
-    if family.theta_name is None or family.target.fixed_alleles:
-        return None
-    name, span = family.theta_name, family.ranges[family.theta_name]
-    highest = float(span.value(run.series()[name].max()))
-    needed = Problem(problem.sample, family.model.replace(**{name: highest}))
-    if needed.loci.changes.shape[1] <= family.target.table_shape[1]:
-        return None
-    with contextlib.suppress(CoalframeError):
-        roomy = family.model.replace(**{name: min(_HEADROOM * highest, span.high)})
-        return Problem(problem.sample, roomy)
-    return needed
+def _for_more_alleles(samples: Sequence[Sample], run: Chains) -> dict[str, float]:
+    """Values of θ that give more alleles, to the samples whose highest draws of it need them."""
+    ensemble, thetas = run.ensemble, dict[str, float]()
+    for index, (sample, family) in enumerate(zip(samples, ensemble.families, strict=True)):
+        if (own := family.theta_name) is None or family.target.fixed_alleles:
+            continue
+        highest = float(ensemble.named(run.records, index)[own].max())
+        needed = Problem(sample, family.model.replace(**{own: highest}))
+        if needed.loci.changes.shape[1] > family.target.table_shape[1]:
+            with contextlib.suppress(CoalframeError):
+                roomy = min(_HEADROOM * highest, family.ranges[own].high)
+                Problem(sample, family.model.replace(**{own: roomy}))
+                highest = roomy
+            thetas[ensemble.names[index][own]] = highest
+    return thetas
 
 
 def _raised_bounds(run: Chains) -> dict[str, Range]:
@@ -81,7 +86,7 @@ def _raised_bounds(run: Chains) -> dict[str, Range]:
 
     They all grow at once, since θ and growth rise together along a ridge.
     """
-    ranges, series = run.families[0].ranges, run.series()
+    ranges, series = run.ensemble.ranges, run.series()
     growing = {name: span for name, span in ranges.items() if span.ceiling > span.high}
     piled = any(
         end_densities(span, series[name])[1] > _CROWDED

@@ -21,15 +21,17 @@ from coalframe.core.run import Progress, Run
 from coalframe.data.sample import Sample
 from coalframe.estimators.weights import with_unseen
 from coalframe.genealogies.chain import walker as walking
-from coalframe.genealogies.chain.families import Continuum, Faded, Listed, size_ranges
+from coalframe.genealogies.chain.families import Faded, Listed, size_ranges
 from coalframe.genealogies.chain.kernel import STATISTICS
 from coalframe.genealogies.chain.state.parameters import THETA, TIMESCALE
 from coalframe.genealogies.chain.target import Target, unresolved
 from coalframe.histories.problem import Problem
 from coalframe.inference.posterior.chains import Chains
+from coalframe.inference.posterior.ensemble import Ensemble
 from coalframe.inference.ratios import mbar
 from coalframe.inference.ratios.paths import halfway
 from coalframe.inference.running.runner import Runner
+from coalframe.model.joint import members
 from coalframe.model.model import Model, model_slots
 
 # Checked by `verification.ratios ladders`, against exact likelihoods.
@@ -53,9 +55,12 @@ _IMPOSSIBLE = STATISTICS.index("impossible")
 
 @attrs.frozen
 class RatioTask:
-    """The task of the log-likelihood of each model, less that of the best, to ``target_se``."""
+    """The task of the log-likelihood of each model, less that of the best, to ``target_se``.
 
-    sample: Sample
+    Several samples, with `Joint` models, go on one ladder if they share a skyline's sizes.
+    """
+
+    samples: Sequence[Sample]
     models: Sequence[Model]
     corners: Sequence[int]  # models whose hull holds the others; the chains warm up at the first
     target_se: float
@@ -83,14 +88,14 @@ class RatioTask:
 class _Ladder:
     def __init__(self, task: RatioTask, run: Run) -> None:
         self._task, self._run, self._rounds = task, run, 0
-        self._models, self._rungs = list(task.models), list(dict.fromkeys(task.corners))
-        first = task.models[self._rungs[0]]
-        widest = max(
-            (task.models[i] for i in self._rungs), key=lambda m: m.parameters.get("theta", 0)
-        )
-        problem = Problem(task.sample, attrs.evolve(first, mutation=widest.mutation))
-        self._target = Target(problem, [task.models[i] for i in self._rungs])
-        reasons = [unresolved(self._target, model) for model in task.models]
+        self._models = [members(model) for model in task.models]  # [model][sample]
+        self._rungs = list(dict.fromkeys(task.corners))
+        corners = zip(*(self._models[i] for i in self._rungs), strict=True)
+        self._targets = list(map(_target, task.samples, corners))
+        reasons = [
+            next(filter(None, map(unresolved, self._targets, model)), None)
+            for model in self._models
+        ]
         if all(reasons):
             raise CoalframeError(reasons[0])
         # The models under which no genealogy can be held, or none was found.
@@ -98,17 +103,17 @@ class _Ladder:
         self._rungs = [i for i in self._rungs if not reasons[i]] or [reasons.index(None)]
         # The chains start under a skyline without sizes if there is one, as they must move those.
         first = max((task.models[i] for i in self._rungs), key=lambda m: m.started() != m)
-        sizes = Faded.of(first.demography).skyline
-        start = Continuum(self._target, first, size_ranges(sizes) if sizes else {})
+        sizes = Faded.of(members(first)[0].demography).skyline
+        start = Ensemble(self._targets, first, size_ranges(sizes) if sizes else {})
         runner = Runner(run.seed, run.workers, progress=run.progress)
-        chains = Chains([start] * _REPLICAS, runner, task.budget / 2, "ratios")
+        chains = Chains(start, _REPLICAS, runner, task.budget / 2, "ratios")
         chains.start()
         chains.warm_up()
         self._left, self._thinning = task.budget - chains.spent, max(round(0.7 * chains.memory), 1)
-        family = self._family = Listed(self._target, self._models)
+        self._families = self._listed()
         self._split: list[tuple[int, int]] = []  # pairs of models with a rung between them
-        origin = [walking.Walker.of(walker) for walker in chains.walkers]
-        self._walkers = [[_moved(w, family, i) for w in origin] for i in self._rungs]
+        origin = [list(map(walking.Walker.of, walkers)) for walkers in chains.walkers]
+        self._walkers = [self._moved(origin, i) for i in self._rungs]  # [rung][replica][sample]
         self._logs, self._each, self.joined, self.draws = np.zeros(0), 0.0, False, 0
         self._losses = np.zeros(len(task.models))  # of each model, from the rung most like it
         self._costs = np.zeros((0, 0))  # [rung, model]: how far apart they are
@@ -118,26 +123,38 @@ class _Ladder:
         self, draws: int, thinning: int, label: str, paces: Any = 1.0
     ) -> tuple[Floats, Floats]:
         """The densities [rung, replica, draw, model], and each rung's share of impossible draws."""
-        family, run, self._rounds = self._family, self._run, self._rounds + 1
+        families, run, self._rounds = self._families, self._run, self._rounds + 1
         sweeps = np.ceil(thinning * paces * np.ones(len(self._rungs))).astype(int).tolist()
+        points = np.array([family.points for family in families])
 
-        def go_on(place: tuple[int, ...]) -> walking.Stretch:
+        def go_on(place: tuple[int, ...]) -> list[walking.Stretch]:
             seed = int(run.rng(self._rounds, *place).integers(2**62))
-            walker = self._walkers[place[0]][place[1]]
+            walkers = self._walkers[place[0]][place[1]]
             return walking.advance(
-                family, walker, draws, sweeps[place[0]], seed, run.stop, points=family.points
+                families, walkers, draws, sweeps[place[0]], seed, run.stop, points=points
             )
 
         shape = len(self._rungs), _REPLICAS
-        stretches = run.map(go_on, list(np.ndindex(shape)), f"ratios: {label}")
-        for (rung, replica), stretch in zip(np.ndindex(shape), stretches, strict=True):
-            self._walkers[rung][replica] = stretch.walker
-        effort = sum(stretch.effort for stretch in stretches)
+        chains = run.map(go_on, list(np.ndindex(shape)), f"ratios: {label}")
+        for (rung, replica), stretches in zip(np.ndindex(shape), chains, strict=True):
+            self._walkers[rung][replica] = [stretch.walker for stretch in stretches]
+        effort = sum(stretch.effort for stretches in chains for stretch in stretches)
         self._left, self._each = self._left - effort, effort / (draws * thinning)
-        densities = np.reshape([s.densities for s in stretches], (*shape, draws, -1))
+        summed = [np.sum([own.densities for own in stretches], axis=0) for stretches in chains]
+        densities = np.reshape(summed, (*shape, draws, -1))
         densities[np.isnan(densities)] = -np.inf
-        impossible = np.reshape([s.records[:, _IMPOSSIBLE] > 0 for s in stretches], (shape[0], -1))
-        return densities, impossible.mean(axis=1)
+        impossible = [[s.records[:, _IMPOSSIBLE] > 0 for s in stretches] for stretches in chains]
+        return densities, np.reshape(impossible, (shape[0], -1)).mean(axis=1)
+
+    def _listed(self) -> list[Listed]:
+        families = list(map(Listed, self._targets, zip(*self._models, strict=True)))
+        for sample, family in enumerate(families if len(families) > 1 else ()):
+            family.share(range(len(family.lows)), leads=not sample)
+        return families
+
+    def _moved(self, replicas: Sequence[Any], model: int) -> list[list[walking.Walker]]:
+        pairs = (zip(walkers, self._families, strict=True) for walkers in replicas)
+        return [[_moved(walker, family, model) for walker, family in own] for own in pairs]
 
     def build(self) -> bool:
         """Add rungs until neighbours overlap and every wanted model is served.
@@ -172,11 +189,14 @@ class _Ladder:
                 return True
             self.joined = False
             for a, b in weak:
-                first, second = (self._models[self._rungs[i]] for i in (a, b))
+                ends = zip(*(self._models[self._rungs[i]] for i in (a, b)), strict=True)
                 alike = self._costs[a, self._rungs[b]] < _ALIKE
-                self._models.append(halfway(first, second, alike, len(self._target.ages) > 1))
+                dated = len(self._targets[0].ages) > 1
+                self._models.append(
+                    [halfway(first, second, alike, dated) for first, second in ends]
+                )
             self._split += [(self._rungs[a], self._rungs[b]) for a, b in weak]
-            self._family = Listed(self._target, self._models) if weak else self._family
+            self._families = self._listed() if weak else self._families
             self._add(new)
         return False
 
@@ -191,7 +211,7 @@ class _Ladder:
         """Make a rung of each model, with copies of the walkers of the rung beside it."""
         for model, source in new:
             self._rungs.append(model)
-            self._walkers.append([_moved(w, self._family, model) for w in self._walkers[source]])
+            self._walkers.append(self._moved(self._walkers[source], model))
 
     def _join(self, densities: Floats) -> list[tuple[int, int]]:
         """The weak links of the best tree over the rungs."""
@@ -300,11 +320,17 @@ class _Ladder:
         return (found.between <= limit * found.within + 1e-9)[: len(self._task.models)]
 
 
-def _log_values(model: Model) -> dict[str, float]:
-    slots = model_slots(model).items()
+def _target(sample: Sample, corners: Sequence[Model]) -> Target:
+    """With room for all these models."""
+    widest = max(corners, key=lambda model: model.parameters.get("theta", 0))
+    return Target(Problem(sample, attrs.evolve(corners[0], mutation=widest.mutation)), corners)
+
+
+def _log_values(models: Sequence[Model]) -> dict[str, float]:
     return {
-        name: math.log(s.value + s.declared.shift + 1e-300)
-        for name, s in slots
+        f"{name}.{sample}": math.log(s.value + s.declared.shift + 1e-300)
+        for sample, model in enumerate(models)
+        for name, s in model_slots(model).items()
         if s.declared.log and s.given
     }
 

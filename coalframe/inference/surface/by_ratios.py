@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Callable, Sequence
 
 import attrs
 import numpy as np
@@ -10,7 +11,6 @@ import numpy as np
 from coalframe.core.errors import CoalframeError
 from coalframe.data.sample import Sample
 from coalframe.estimators.base import Estimate, Estimator
-from coalframe.histories.problem import Problem
 from coalframe.inference.choice import absolute
 from coalframe.inference.composite import shifted
 from coalframe.inference.interface import IMPOSSIBLE
@@ -23,7 +23,11 @@ _BLOCK = 500  # points in one call at most: the chain scores each genealogy unde
 
 
 def heights(
-    sample: Sample, model: Model, places: list[Place], estimator: Estimator, runner: Runner
+    samples: Sequence[Sample],
+    model_at: Callable[[Place], Model],
+    places: list[Place],
+    estimator: Estimator,
+    runner: Runner,
 ) -> tuple[list[Estimate | None], bool]:
     """An estimate for each place, and whether they are only relative to the best."""
     rows = [tuple(place.values()) for place in places]
@@ -34,17 +38,17 @@ def heights(
         corners = itertools.product(*((min(c), max(c)) for c in zip(*part, strict=True)))
         listed[f"ratios from point {i * _BLOCK}"] = list(dict.fromkeys([centre, *corners, *part]))
     blocks = {
-        key: [model.replace(**dict(zip(places[0], row, strict=True))) for row in block]
+        key: [model_at(dict(zip(places[0], row, strict=True))) for row in block]
         for key, block in listed.items()
     }
-    ratios = relative(sample, blocks, estimator, runner)
+    ratios = relative(samples, blocks, estimator, runner)
     estimates: list[Estimate | None] = []
     for part, block, results in zip(parts, listed.values(), ratios, strict=True):
         estimates += map(dict(zip(block, results, strict=True)).get, part)
     best = int(np.argmax([e.log_likelihood if e else -np.inf for e in estimates]))
     if (peak := estimates[best]) is None:
-        raise CoalframeError(f"{model}: {IMPOSSIBLE}")
+        raise CoalframeError(f"{model_at(places[0])}: {IMPOSSIBLE}")
     gaps = [e and shifted(e, peak, -1) for e in estimates]
     gaps[best] = attrs.evolve(peak, log_likelihood=0, standard_error=0)
-    top = absolute(Problem(sample, model.replace(**places[best])), estimator, runner, "surface")
+    top = absolute(samples, model_at(places[best]), estimator, runner, "surface")
     return [shifted(gap, top) if gap and top else gap for gap in gaps], top is None

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any, cast
 
@@ -24,9 +24,12 @@ from coalframe.inference.choice import choose_estimator, out_of_reach
 from coalframe.inference.interface import IMPOSSIBLE, RatioEstimator
 from coalframe.inference.likelihood import complete
 from coalframe.inference.running.runner import Runner, Task
+from coalframe.inference.sharing import Given, Sharing
 from coalframe.inference.surface import grid as grids
 from coalframe.inference.surface.by_ratios import heights
+from coalframe.inference.surface.profile import Profile
 from coalframe.inference.surface.result import Surface
+from coalframe.model.joint import members
 from coalframe.model.model import Model, model_slots
 
 METHODS = ("auto", "independent", "driving", "bridge")
@@ -39,11 +42,13 @@ Packed = dict[str, Any]
 
 
 def surface(
-    sample: Sample | Sequence[Sample],
+    sample: Given,
     model: Model,
     grid: Mapping[str, Any],
     estimator: Estimator | str | None = None,
     *,
+    separate: Iterable[str] = (),
+    independent: bool = False,
     method: str = "auto",
     drivers: Sequence[Mapping[str, float]] | None = None,
     seed: int | None = None,
@@ -65,17 +70,21 @@ def surface(
         `RatioEstimator` such as ``chain``, it takes all the points from ratios instead.
     drivers
         The driving values, as in ``[{"theta": 0.1, "alpha": 1.5}]``.
-    sample, model, estimator, seed, workers, executor, checkpoint, progress
+    separate
+        The parameters that each of several samples has for itself. One sample's, such as
+        ``theta.Palau``, can be an axis. The others are fitted afresh at each point.
+    sample, model, estimator, independent, seed, workers, executor, checkpoint, progress
         As in `fit`.
 
     Returns
     -------
     A `Surface`: the natural log of the likelihood at each point, with its standard error.
     """
-    samples = composite.as_samples(sample)
-    problems = [Problem(each, model) for each in samples]
+    sharing, given = Sharing.of(sample, separate, independent), model
+    samples, (problems, model) = sharing.samples, sharing.bind(given)
+    sharing.check_names(problems)
     by_histories = estimator is None and (method != "auto" or drivers is not None)
-    notes, model = composite.notes(problems, model), composite.settled(problems, model)
+    notes = composite.notes(problems, given, model)
     notes += tuple(averaged := composite.integrated_out(model))
     estimator = "flow" if by_histories else estimator
     chosen = choose_estimator(estimator, problems, checkpoint, bool(averaged))
@@ -89,14 +98,15 @@ def surface(
     inputs = composite.identity("surface", samples, [model.replace(**places[0])], chosen)
     runner.keep(checkpoint, inputs | {"grid": [*axes.items()], "method": [method, driving]})
 
+    model_at = Profile(samples, model, chosen, runner)
     if method not in METHODS:
-        estimates, relative = heights(samples[0], model, places, chosen, runner)
+        estimates, relative = heights(samples, model_at, places, chosen, runner)
         refusals = [IMPOSSIBLE] * (None in estimates)
         notes += (out_of_reach(chosen, _RELATIVE),) * relative
     else:
-        work = _Work(samples, [model.replace(**place) for place in places], chosen, runner)
+        work = _Work(samples, list(map(model_at, places)), chosen, runner)
         if driving:
-            work.share([model.replace(**place) for place in driving], method == "auto")
+            work.share(list(map(model_at, driving)), method == "auto")
         work.finish()
         estimates, refusals, relative = work.estimates(), work.refusals(), False
     shape = [len(values) for values in axes.values()]
@@ -108,12 +118,12 @@ def surface(
         grid=axes,
         log_likelihood=table("log_likelihood", -np.inf),
         standard_error=table("standard_error", np.inf),
-        reliable=table("reliable", False),
+        reliable=table("reliable", False) & model_at.reliable(places).reshape(shape),
         method=method,
         drivers=tuple(driving),
         approximate=any(e.approximate for e in estimates if e),
-        composite=len(samples) > 1,
-        warnings=[*notes, *_warnings(estimates, places, refusals, method)],
+        composite=composite.is_composite(model),
+        warnings=[*notes, *model_at.notes(), *_warnings(estimates, places, refusals, method)],
         provenance=composite.provenance(samples, model, chosen, runner.seed, axes),
         relative=relative,
     )
@@ -200,8 +210,11 @@ class _Work:
         jobs = [(block, j) for block in blocks for j, s in enumerate(self._samples) if s.n > 1]
         tasks: dict[str, Task] = {}
         for block, j in jobs:
-            targets = [self._models[i] for i in block]
-            task = _Shared(self._samples[j], drivers, targets, self._estimator, optional)
+            own, targets = (
+                [members(m)[j] for m in drivers],
+                [members(self._models[i])[j] for i in block],
+            )
+            task = _Shared(self._samples[j], own, targets, self._estimator, optional)
             tasks[f"points from {block[0]}, sample {j}"] = task
         for (block, j), results in zip(jobs, self._runner.run(tasks, "surface"), strict=True):
             self._results |= {(i, j): r for i, r in zip(block, results, strict=True) if r}
@@ -212,7 +225,7 @@ class _Work:
         jobs = [(i, j) for i, j in every if (i, j) not in self._results]
         tasks = {
             f"point {i}, sample {j}": composite.Evaluation(
-                self._samples[j], self._models[i], self._estimator
+                self._samples[j], members(self._models[i])[j], self._estimator
             )
             for i, j in jobs
         }

@@ -34,6 +34,23 @@ MOVES = {
     "dated xi, missing": ("mutating_spr", "constant"),
 }
 
+# For two samples of a setting: what each has for itself, and the moves that are tried.
+TIMING = ("shared_centred", "shared_noncentred")
+PAIRS = {
+    "beta": (["theta"], (*TIMING, "centred", "noncentred")),
+    "dated xi": (["timescale"], (*TIMING, "centred")),
+    "skyline": (["errors"], (*TIMING, "shared_sizes", "noncentred")),
+    "dated skyline": (["theta"], ("shared_sizes", "shared_centred")),
+    "known clock": (["sizes.0", "sizes.1", "sizes.2"], (*TIMING, "sizes", "noncentred_sizes")),
+    "dated gamma": (["theta", "shape"], ("shared_matrix", "shared_centred", "matrix")),
+}
+
+
+@functools.cache
+def pairs(name):
+    rng = np.random.default_rng(1)
+    return [truth.draw_pair(truth.SETTINGS[name], PAIRS[name][0], rng) for _ in range(250)]
+
 
 @functools.cache
 def draws(name):
@@ -42,12 +59,19 @@ def draws(name):
 
 
 def test_every_move_is_listed():
-    assert set().union(*MOVES.values()) == set(ch.MOVES)
+    assert set().union(*MOVES.values(), *(moves for _, moves in PAIRS.values())) == set(ch.MOVES)
 
 
 @pytest.mark.parametrize(("name", "move"), [(name, m) for name in MOVES for m in MOVES[name]])
 def test_a_move_keeps_the_target(name, move):
     scores, changed = truth.drift(draws(name), ch.MOVES.index(move))
+    assert {figure: z for figure, z in scores.items() if not abs(z) < LIMIT} == {}
+    assert changed > 0.1
+
+
+@pytest.mark.parametrize(("name", "move"), [(name, m) for name in PAIRS for m in PAIRS[name][1]])
+def test_a_move_keeps_the_target_of_two_samples(name, move):
+    scores, changed = truth.drift(pairs(name), ch.MOVES.index(move))
     assert {figure: z for figure, z in scores.items() if not abs(z) < LIMIT} == {}
     assert changed > 0.1
 
@@ -77,7 +101,7 @@ def test_a_subtree_never_hangs_from_an_older_leaf():
     problem = Problem(sample, model)
     family = Continuum(Target(problem), model, {})
     state = walker.begin(family, np.random.default_rng(1))
-    run = walker.advance(family, state, 100, 1, 1, np.zeros(1, np.int64), trees=100)
+    run = walker.advance([family], [state], 100, 1, 1, np.zeros(1, np.int64), trees=100)[0]
     for genealogy in run.genealogies:
         assert genealogy.parents[:-1].min() >= sample.n
         assert np.isfinite(plain.log_mutations(problem, genealogy))
@@ -99,5 +123,5 @@ def test_a_mutating_spr_trades_many_transitions_for_a_few_transversions():
     family, stop = Continuum(Target(problem), model, {}), np.zeros(1, np.int64)
     for seed in range(12):
         state = walker.begin(family, np.random.default_rng(seed))
-        run = walker.advance(family, state, 1, 3000, seed, stop)
+        run = walker.advance([family], [state], 1, 3000, seed, stop)[0]
         assert 21 + 7 <= len(run.walker.genealogy.mutations) < 21 + 14

@@ -65,7 +65,9 @@ def test_the_compiled_density_is_the_plain_one(name):
         state = walker.begin(family, rng, family.points[0])._replace(
             genealogy=own.walker.genealogy, bare=False
         )
-        run = walker.advance(family, state, 2, 5, seed, STOP, points=family.points, trees=2)
+        run = walker.advance(
+            [family], [state], 2, 5, seed, STOP, points=family.points[None], trees=2
+        )[0]
         for genealogy, densities in zip(run.genealogies, run.densities, strict=True):
             mergers = len(set(genealogy.times[own.sample.n :].tolist()))
             # Times are kept in years, or else in mutations: either way a unit shrinks by 0.8.
@@ -124,7 +126,7 @@ for mutation in ("infinite-sites:theta=1", "jc69-gamma:theta=1,shape=1"):
     model = cf.Model("xi-beta:alpha=1,folds=2", mutation, "exponential:growth=1", 4)
     family = families.Continuum(target.Target(Problem(sample, model)), model, ranges)
     state = walker.begin(family, np.random.default_rng(1))
-    run = walker.advance(family, state, 10, 2, 1, np.zeros(1, np.int64), adapting=True)
+    run = walker.advance([family], [state], 10, 2, 1, np.zeros(1, np.int64), adapting=True)[0]
     records.append(run.records.tolist())
 print(json.dumps(records))
 """

@@ -13,7 +13,7 @@ def test_tuning_survives_a_round_in_which_nothing_was_tried():
     target = Target(Problem(cf.Sample({"0": 1}), model))
     family = Continuum(target, model, {"theta": Range(0.1, 5, 0)})
     state = walker.begin(family, np.random.default_rng(1))
-    run = walker.advance(family, state, 1, 1, 1, np.zeros(1, np.int64))
+    run = walker.advance([family], [state], 1, 1, 1, np.zeros(1, np.int64))[0]
     idle = run._replace(tally=np.zeros_like(run.tally))
     assert walker.retuned(idle, target).rates.tolist() == state.rates.tolist()
 

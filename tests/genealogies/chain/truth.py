@@ -136,9 +136,10 @@ def _from_prior(setting, rng):
             return scaled
 
 
-def draw(setting, rng):
+def draw(setting, rng, shared=None):
+    """``shared`` holds scaled values that another sample has drawn."""
     ranges, ages, n = setting.ranges, setting.ages, len(setting.ages)
-    scaled = _from_prior(setting, rng)
+    scaled = _from_prior(setting, rng) | (shared or {})
     model = setting.model.replace(**{k: float(ranges[k].value(v)) for k, v in scaled.items()})
     parents, times = tree(model, ages, rng)
     feet = times - model.error_time * (np.arange(len(times)) < n)
@@ -167,6 +168,20 @@ def draw(setting, rng):
     genealogy = _numbered(family.target, problem, texts, ages, *history)
     state = walker.Walker(genealogy, values, *walker._first_tuning(family), bare=False)
     return Draw(model, sample, family, state)
+
+
+def draw_pair(setting, separate, rng):
+    """Two samples that share all parameters but the ``separate`` ones."""
+    first = draw(setting, rng)
+    shared = {name: i for name, i in first.family.index.items() if name not in separate}
+    pair = first, draw(setting, rng, {name: first.walker.values[i] for name, i in shared.items()})
+    for own in pair:
+        own.family.share(list(shared.values()), leads=own is first)
+    tunings = (walker._first_tuning(own.family) for own in pair)
+    return [
+        own._replace(walker=walker.Walker(*own.walker[:2], *tuning, bare=False))
+        for own, tuning in zip(pair, tunings, strict=True)
+    ]
 
 
 def _numbered(target, problem, texts, ages, parents, times, alleles, mutations, factors):
@@ -222,20 +237,34 @@ def figures(state):
     }
 
 
-def alone(own, move, seed, sweeps=12):
-    """The state after sweeps that make only this move."""
-    rates = np.zeros(len(own.walker.rates))
+def alone(draws, move, seed, sweeps=12):
+    """The state of each sample of one chain, after sweeps that make only this move."""
+    rates = np.zeros(len(draws[0].walker.rates))
     rates[move] = 3
-    state = own.walker._replace(rates=rates, steps=3 * own.walker.steps)
-    return walker.advance(own.family, state, 1, sweeps, seed, np.zeros(1, np.int64)).walker
+    states = [own.walker._replace(rates=rates, steps=3 * own.walker.steps) for own in draws]
+    families, stop = [own.family for own in draws], np.zeros(1, np.int64)
+    return [run.walker for run in walker.advance(families, states, 1, sweeps, seed, stop)]
+
+
+def _figures_of(states):
+    return {
+        f"{name} of sample {i}" if i else name: value
+        for i, state in enumerate(states)
+        for name, value in figures(state).items()
+    }
 
 
 def drift(draws, move):
     """Each figure's mean change in standard errors, and the share of the states that changed.
 
-    A change is also weighed by the figure's distance from its centre, which sees a wrong spread.
+    A draw may be a list, of samples that share parameters. A change is also weighed by the
+    figure's distance from its centre, which sees a wrong spread.
     """
-    pairs = [(figures(own.walker), figures(alone(own, move, i))) for i, own in enumerate(draws)]
+    chains = [own if isinstance(own, list) else [own] for own in draws]
+    pairs = [
+        (_figures_of(own.walker for own in chain), _figures_of(alone(chain, move, i)))
+        for i, chain in enumerate(chains)
+    ]
     before, after = (
         np.array([list(f.values()) for f in side]) for side in zip(*pairs, strict=True)
     )

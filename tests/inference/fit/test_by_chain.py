@@ -68,11 +68,6 @@ def test_a_diverse_sample_goes_to_the_chain_and_the_choice_is_logged(caplog):
     assert found.intervals["theta"][0] < 25 < found.intervals["theta"][1]
 
 
-def test_several_loci_are_refused_by_the_chain():
-    with pytest.raises(cf.CoalframeError, match="one sample"):
-        cf.fit([SMALL, SMALL], MODEL, estimator="chain")
-
-
 def test_dates_without_signal_get_a_warning_and_a_clock_rate():
     sample = cf.Sample.dated(
         {2000.001: {"00": 3, "10": 1}, 2000: {"00": 2, "11": 1}}, ancestor="00"

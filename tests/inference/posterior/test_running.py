@@ -122,7 +122,7 @@ def test_a_prior_from_scipy_is_the_one_drawn_from(name, prior):
     ("options", "message"),
     [
         ({"sample": "ACGT"}, "expected a Sample"),
-        ({"sample": [SAMPLE, SAMPLE]}, "one sample"),
+        ({"sample": [SAMPLE, "other"]}, "got a str"),
         ({"model": "kingman"}, "expected a cf.Model"),
         ({"free": ["psi"]}, "no parameter 'psi'"),
         ({"bounds": {"alpha": (1, 3)}}, "bounds of alpha"),

@@ -31,7 +31,7 @@ def exact(sample, model):
 )
 def test_ratios_hold_far_below_the_peak_and_across_families(sample, mutation, coalescents):
     models = [cf.Model(c, f"{mutation}:theta={t}") for c in coalescents for t in (0.03, 0.8)]
-    found = RatioTask(sample, models, range(len(models)), 0.15, 60)(1, 2, None)
+    found = RatioTask([sample], models, range(len(models)), 0.15, 60)(1, 2, None)
     truth = np.array([exact(sample, model) for model in models])
     truth -= truth[found["logs"].index(0)]
     assert truth.min() < -5
@@ -41,7 +41,7 @@ def test_ratios_hold_far_below_the_peak_and_across_families(sample, mutation, co
 
 def test_a_ratio_without_the_budget_for_it_is_not_reliable():
     models = [cf.Model("kingman", f"infinite-sites:theta={t}") for t in (1e-4, 500)]
-    assert not all(RatioTask(STAR, models, [0, 1], 0.05, 1e-3)(1, 1, None)["reliable"])
+    assert not all(RatioTask([STAR], models, [0, 1], 0.05, 1e-3)(1, 1, None)["reliable"])
 
 
 def test_the_errors_of_ratios_match_their_spread_on_normal_laws():

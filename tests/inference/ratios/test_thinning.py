@@ -51,7 +51,7 @@ def test_a_ladder_reaches_kingman_from_a_star():
                 known[m, z] = flow / (b * theta + sum(math.comb(b, k) * rates[k] for k in rates))
         return math.log(known[n, 0])
 
-    found = RatioTask(sample, models, [0, 1], 0.1, 20)(1, 1, None)
+    found = RatioTask([sample], models, [0, 1], 0.1, 20)(1, 1, None)
     exact = log_likelihood(models[0]) - log_likelihood(models[1])
     assert exact < -40
     assert all(found["reliable"])

@@ -31,6 +31,7 @@ from coalframe.genealogies.chain.state.parameters import THETA, TIMESCALE
 from coalframe.genealogies.chain.state.prior import FLOOR
 
 EVENTS, MERGERS, EDGES, MUTATIONS, WIDTH, IMPOSSIBLE = range(6)  # the fields of Timeline.sizes
+_POSTERIOR = 5  # the column of Timeline.measures after a Measure
 
 
 class Measure(NamedTuple):
@@ -218,11 +219,57 @@ def _trade_errors(chain: Chain) -> float:
     return values[i] - proposed[i]
 
 
+@inline
+def _note(chain: Chain, which: int, values: Floats) -> None:
+    """Measure the tree under these values, which must be installed, and keep the figures."""
+    tree, row = measure(chain, values, which), chain.timeline.measures[which]
+    row[0], row[1], row[2], row[3], row[4] = tree
+    row[_POSTERIOR] = chain.parameters.log_prior(values) + log_density(chain, values, tree)
+
+
+@inline
+def _noted(chain: Chain, which: int) -> Measure:
+    row = chain.timeline.measures[which]
+    return Measure(row[0], row[1], row[2], row[3], row[4])
+
+
+@inline
+def step_effort(chain: Chain) -> int:
+    sizes = chain.timeline.sizes
+    return (22 + 100 * chain.prior.simultaneous) * sizes[EVENTS] + 6 * sizes[EDGES] + 150
+
+
+@inner
+def prepare(chain: Chain) -> None:
+    """Measure the gathered tree, for `attempt` to start from."""
+    _note(chain, NOW, chain.parameters.values)
+
+
+@inner
+def attempt(chain: Chain, move: int, centred: bool) -> float:
+    """Carry the tree to the ``proposed`` values, and return the log of the ratio of acceptance."""
+    parameters, line = chain.parameters, chain.timeline
+    proposed, now, ratio = parameters.proposed, _noted(chain, NOW), 0.0
+    if not parameters.tabulated(proposed):
+        return -math.inf
+    chain.tally[move, EFFORT] += chain.install(proposed, line.sizes[WIDTH]) + step_effort(chain)
+    if centred:
+        ratio = _centred(chain, now)
+    else:
+        _noncentred(chain, now)
+    trading = parameters.errors >= 0 and parameters.is_free(parameters.errors)
+    if move == NONCENTRED_SIZES and trading and uniform(chain.stream) < 0.5:
+        ratio = _trade_errors(chain)
+    if parameters.errors >= 0 or parameters.epochs.unit >= 0:  # these follow θ
+        chain.install(proposed, line.sizes[WIDTH])
+    _note(chain, PROPOSED, proposed)
+    ratio += line.measures[PROPOSED, _POSTERIOR] - line.measures[NOW, _POSTERIOR]
+    return ratio if centred else ratio + now.log_slope - _noted(chain, PROPOSED).log_slope
+
+
 @inner
 def rescale(chain: Chain) -> None:
     """Make all of a sweep's moves of these parameters, in random order."""
-    parameters, line, tally = chain.parameters, chain.timeline, chain.tally
-    values, proposed = parameters.values, parameters.proposed
     centred, resizings = chain.draw_number(CENTRED), chain.draw_number(NONCENTRED_SIZES)
     left, steps = centred + resizings + chain.draw_number(NONCENTRED), chain.draw_number(SIZES)
     if left + steps == 0:
@@ -230,12 +277,10 @@ def rescale(chain: Chain) -> None:
     gather(chain)
     if steps:
         epochs.resize(chain, steps)
-        chain.install(values, line.sizes[WIDTH])
-    now = measure(chain, values, NOW)
-    log_posterior = parameters.log_prior(values) + log_density(chain, values, now)
-    each = (22 + 100 * chain.prior.simultaneous) * line.sizes[EVENTS] + 6 * line.sizes[EDGES] + 150
+        chain.install(chain.parameters.values, chain.timeline.sizes[WIDTH])
+    prepare(chain)
     while left:
-        drawn, ratio = below(chain.stream, left), -math.inf
+        drawn = below(chain.stream, left)
         move = CENTRED if drawn < centred else NONCENTRED
         move = NONCENTRED_SIZES if drawn >= left - resizings else move
         left, centred = left - 1, centred - (move == CENTRED)
@@ -244,32 +289,21 @@ def rescale(chain: Chain) -> None:
             epochs.propose(chain)
         else:
             propose(chain, move)
-        if parameters.tabulated(proposed):
-            tally[move, EFFORT] += chain.install(proposed, line.sizes[WIDTH]) + each
-            ratio = _centred(chain, now) if move == CENTRED else 0.0
-            if move != CENTRED:
-                _noncentred(chain, now)
-            trading = parameters.errors >= 0 and parameters.is_free(parameters.errors)
-            if move == NONCENTRED_SIZES and trading and uniform(chain.stream) < 0.5:
-                ratio = _trade_errors(chain)
-            if parameters.errors >= 0 or parameters.epochs.unit >= 0:  # these follow θ
-                chain.install(proposed, line.sizes[WIDTH])
-            new = measure(chain, proposed, PROPOSED)
-            new_posterior = parameters.log_prior(proposed) + log_density(chain, proposed, new)
-            ratio += new_posterior - log_posterior
-            ratio += 0.0 if move == CENTRED else now.log_slope - new.log_slope
-            if chain.accepts(ratio):
-                now, log_posterior = new, new_posterior
-                _keep(chain)
-                tally[move, ACCEPTED] += 1
+        ratio = attempt(chain, move, move == CENTRED)
+        if chain.accepts(ratio):
+            keep(chain)
+            chain.tally[move, ACCEPTED] += 1
         if move != NONCENTRED_SIZES:
             adapt(chain, move, ratio)
-    tally[-1, EFFORT] += scatter(chain) + each
+    chain.tally[-1, EFFORT] += scatter(chain) + step_effort(chain)
 
 
-@inline
-def _keep(chain: Chain) -> None:
+@inner
+def keep(chain: Chain) -> None:
+    """Accept the last `attempt`."""
     line, parameters = chain.timeline, chain.parameters
+    for i in range(line.measures.shape[1]):
+        line.measures[NOW, i] = line.measures[PROPOSED, i]
     for i in range(len(parameters.values)):
         parameters.values[i] = parameters.proposed[i]
     for i in range(line.times.shape[1]):

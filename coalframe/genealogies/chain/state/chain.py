@@ -31,10 +31,12 @@ MOVES = (
     *("spr", "displacement", "scaling", "split", "regroup", "reroot", "centred", "noncentred"),
     *("sizes", "noncentred_sizes"),
     *("mutating_spr", "site", "constant", "matrix", "collapsed"),  # under finite sites only
+    *("shared_centred", "shared_noncentred", "shared_sizes", "shared_matrix"),  # of several samples
 )
 SPR, DISPLACEMENT, SCALING, SPLIT, REGROUP, REROOT, CENTRED, NONCENTRED = range(8)
 SIZES, NONCENTRED_SIZES = range(8, 10)
 MUTATING_SPR, SITE, CONSTANT, MATRIX, COLLAPSED = range(10, 15)
+SHARED_CENTRED, SHARED_NONCENTRED, SHARED_SIZES, SHARED_MATRIX = range(15, 19)
 NOW, PROPOSED = range(2)  # the rows of the times and the gaps of a `Timeline`
 TRIED, ACCEPTED, EFFORT = range(3)  # the columns of Chain.tally; effort is in nominal nanoseconds
 
@@ -62,6 +64,7 @@ class Timeline(NamedTuple):
     edges: Ints  # [edge]: its lower and upper event, its mutations, and 1 for a leaf's
     sizes: Ints
     epochs: Floats  # scratch: [3, epoch]
+    measures: Floats  # [now or proposed]: a `rescale.Measure`, and then the log posterior
 
 
 class Chain(NamedTuple):

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 from coalframe.compiling.callback import Callback, address_of, call
 from coalframe.compiling.jit import inline, inner
-from coalframe.core.arrays import Floats, Ints
+from coalframe.core.arrays import Array, Floats, Ints
 
 THETA, TIMESCALE = range(2)
 COALESCENT, MUTATION, DEMOGRAPHY = range(3)
@@ -45,6 +45,7 @@ class Parameters(NamedTuple):
     proposed: Floats
     lows: Floats
     highs: Floats  # equal to the low end for one that is fixed
+    free: Array  # [parameter]: whether it has a range, and no other sample shares it
     blocks: Ints  # [parameter], or -1
     log_priors: Floats  # [parameter, slice of its range]
     combinations: Floats  # [term of a joint prior, parameter]
@@ -63,6 +64,10 @@ class Parameters(NamedTuple):
 
     @inline
     def is_free(self, i: int) -> bool:
+        return self.free[i]
+
+    @inline
+    def has_range(self, i: int) -> bool:
         return self.highs[i] > self.lows[i]
 
     @inline
@@ -91,7 +96,7 @@ class Parameters(NamedTuple):
     def log_prior(self, values: Floats) -> float:
         total, slices = 0.0, self.log_priors.shape[1]
         for i in range(len(values)):
-            if self.highs[i] > self.lows[i]:
+            if self.has_range(i):
                 share = (values[i] - self.lows[i]) / (self.highs[i] - self.lows[i])
                 if not 0.0 < share < 1.0:
                     return -math.inf
@@ -114,7 +119,7 @@ class Parameters(NamedTuple):
     def tabulated(self, values: Floats) -> bool:
         """Whether all but θ and the timescale, which a move may yet shift, are in their ranges."""
         for i in range(len(values)):
-            if i >= 2 and self.is_free(i) and not self.lows[i] < values[i] < self.highs[i]:
+            if i >= 2 and self.has_range(i) and not self.lows[i] < values[i] < self.highs[i]:
                 return False
         allowed = True
         for term in range(len(self.log_terms)):

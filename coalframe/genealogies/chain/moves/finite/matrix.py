@@ -10,6 +10,7 @@ import math
 
 from coalframe.compiling.jit import inline, inner, signed
 from coalframe.compiling.random import binomial
+from coalframe.core.arrays import Floats
 from coalframe.genealogies.chain.moves.steps import adapt, propose
 from coalframe.genealogies.chain.state.chain import ACCEPTED, EFFORT, MATRIX, Chain
 from coalframe.genealogies.chain.state.parameters import MUTATION
@@ -96,35 +97,46 @@ def share_out(chain: Chain, g: int, idle: int) -> None:
 
 
 @inner
+def log_posterior(chain: Chain, values: Floats) -> float:
+    """The part that rests on the mutation model's parameters. It installs them, if it can."""
+    log_prior = chain.parameters.log_prior(values)
+    if log_prior == -math.inf:
+        return log_prior
+    chain.install_mutation(values)
+    return log_prior + log_chance(chain, chain.theta[0], False)
+
+
+@inner
 def move_matrix(chain: Chain, number: int) -> None:
-    parameters, sites, theta = chain.parameters, chain.sites, chain.theta[0]
-    values, proposed, moving = parameters.values, parameters.proposed, False
+    parameters, moving = chain.parameters, False
+    values, proposed = parameters.values, parameters.proposed
     for i in range(len(values)):
-        moving |= parameters.blocks[i] == MUTATION and parameters.lattice
-    if not moving and len(sites.factors) == 1:
+        moving |= parameters.blocks[i] == MUTATION and parameters.is_free(i)
+    if not moving and len(chain.sites.factors) == 1:
         return
-    now = parameters.log_prior(values) + log_chance(chain, theta, False) if moving else 0.0
+    now = log_posterior(chain, values) if moving else 0.0
     for _ in range(number * moving):
         propose(chain, MATRIX)
-        new = parameters.log_prior(proposed)
-        if new > -math.inf:
-            chain.install_mutation(proposed)
-            new += log_chance(chain, theta, False)
+        new = log_posterior(chain, proposed)
         adapt(chain, MATRIX, new - now)
         if chain.accepts(new - now):
             now = new
             for i in range(len(values)):
                 values[i] = proposed[i]
             chain.tally[MATRIX, ACCEPTED] += 1
-    chain.install_mutation(values)
+    chain.tally[MATRIX, EFFORT] += number * parameters.costs[MUTATION]
+    chain.tally[MATRIX, EFFORT] += (2 + number * moving) * settle(chain)
+
+
+@inner
+def settle(chain: Chain) -> int:
+    """Make the sites follow the present values. Returns the effort of one `log_chance`."""
+    sites = chain.sites
+    chain.install_mutation(chain.parameters.values)
     chain.recurrence.paths.set_jumps(sites)
     if len(sites.factors) > 1:
-        log_chance(chain, theta, True)
+        log_chance(chain, chain.theta[0], True)
     mutations = sites.settle_all(chain.tree, chain.nodes[0])
-    each = (
-        20 * chain.tree.leaves() + 12 * mutations + 12 * len(sites.factors) * sites.tally[COLUMNS]
-    )
-    chain.tally[MATRIX, EFFORT] += number * parameters.costs[MUTATION]
-    chain.tally[MATRIX, EFFORT] += (2 + number * moving) * (
-        each + sites.changes.size + sites.idle.size
-    )
+    columns = len(sites.factors) * sites.tally[COLUMNS]
+    tables = sites.changes.size + sites.idle.size
+    return 20 * chain.tree.leaves() + 12 * (mutations + columns) + tables

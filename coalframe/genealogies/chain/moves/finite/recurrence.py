@@ -10,8 +10,10 @@ from coalframe.genealogies.chain.moves.finite import matrix, mutating_spr, redra
 from coalframe.genealogies.chain.state.chain import (
     COLLAPSED,
     CONSTANT,
+    EFFORT,
     MATRIX,
     MUTATING_SPR,
+    SHARED_MATRIX,
     SITE,
     Chain,
 )
@@ -71,6 +73,16 @@ class Recurrence(NamedTuple):
         """See `matrix.log_chance`. ``exposure`` is the tree's Σ load × length."""
         return matrix.log_chance(chain, theta, False)
 
+    @inline
+    def attempt_matrix(self, chain: Chain) -> float:
+        """This sample's log ratio for a step of the mutation parameters that it shares."""
+        now = matrix.log_posterior(chain, chain.parameters.values)
+        return matrix.log_posterior(chain, chain.parameters.proposed) - now
+
+    @inline
+    def settle_matrix(self, chain: Chain, steps: int) -> None:
+        chain.tally[SHARED_MATRIX, EFFORT] += (2 + 2 * steps) * matrix.settle(chain)
+
 
 class NoRecurrence(NamedTuple):
     unused: bool = False
@@ -86,3 +98,11 @@ class NoRecurrence(NamedTuple):
     @inline
     def log_chance(self, chain: Chain, theta: float, exposure: float) -> float:
         return -theta * exposure
+
+    @inline
+    def attempt_matrix(self, chain: Chain) -> float:
+        return 0.0
+
+    @inline
+    def settle_matrix(self, chain: Chain, steps: int) -> None:
+        return
