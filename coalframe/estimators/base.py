@@ -61,7 +61,8 @@ class Estimate(Result):
     def _records(self) -> list[Record]:
         content = self.to_dict()
         figures = ("log_likelihood", "standard_error", "reliable", "approximate")
-        record = {name: content[name] for name in figures} | (content["provenance"] or {})
+        facts = {k: v for k, v in (content["provenance"] or {}).items() if not isinstance(v, list)}
+        record = {name: content[name] for name in figures} | facts
         return [record | {"warnings": " ".join(self.warnings)}]
 
 

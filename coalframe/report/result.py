@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-@attrs.frozen(slots=False)
+@attrs.frozen
 class Report:
     """The page as ``html``, and what it rests on.
 
@@ -34,6 +34,8 @@ class Report:
         it. If there is no finding, the verdict is "unknown" and ``reliable`` is false.
     sample, notes
         The data as they were analysed, and what was dropped or assumed in reading them.
+    comparison
+        Each coalescent's fit, with and without exponential growth. Its first use may run them.
     posterior
         That of the model which the finding names, or None if there is no finding.
     evidence
@@ -58,7 +60,6 @@ class Report:
 
     @functools.cached_property
     def comparison(self) -> Comparison:
-        """Each coalescent's fit, with and without exponential growth. First use may run them."""
         return self._comparison() if callable(self._comparison) else self._comparison
 
     def to_dict(self) -> dict[str, Any]:

@@ -297,7 +297,7 @@ class _Ladder:
             allowed = np.maximum(-found.logs[possible] / _DEEP, 1)
             worst = (np.maximum(found.within, found.between)[possible] / allowed).max()
             if kept is more:
-                needs = np.sqrt((found.parts[:, possible] / allowed**2).max(axis=1)) + 1e-300
+                needs = np.sqrt((found.parts[:, possible] / allowed / allowed).max(axis=1)) + 1e-300
                 paces = np.clip(needs / np.quantile(needs, 0.7), _SLOWEST, 1)
             growth = min(max(1.15 * (worst / task.target_se) ** 2 - 1, 0.3), 3)
             growth = min(growth, self._left / (self._each * thinning * kept.shape[2]))
