@@ -29,6 +29,10 @@ class _Commands(click.Group):
             return super().invoke(ctx)
         except CoalframeError as error:
             raise _BadInput(str(error)) from None
+        except BrokenPipeError:
+            raise
+        except OSError as error:  # files name themselves, so this is mostly standard output
+            raise _BadInput(f"cannot go on: {error}") from None
         except MemoryError:
             raise _BadInput("out of memory; try fewer --workers or a smaller problem") from None
         except KeyboardInterrupt:
@@ -60,4 +64,11 @@ def main() -> None:
         if ending.code == 130:  # a thread may be deep in the compiler, which cannot be stopped
             sys.stdout.flush()
             os._exit(130)
+        try:
+            sys.stdout.flush()
+        except BrokenPipeError:
+            pass
+        except OSError as error:  # Python would try again as it ends, and show a traceback
+            click.echo(f"Error: cannot write to standard output: {error.strerror}", err=True)
+            os._exit(2)
         raise

@@ -12,7 +12,7 @@ from coalframe.cli import common
 from coalframe.cli.inference import bounds_option, parse_bounds
 from coalframe.cli.posterior import Exports, export_options
 from coalframe.cli.reading import reading_options
-from coalframe.cli.running import check_targets, running
+from coalframe.cli.running import check_targets, every_output, running
 from coalframe.core.run import Progress
 from coalframe.inference.partial import FREE
 from coalframe.plots import check_plot
@@ -94,25 +94,28 @@ def report(
     check_plot(plot)
     given["bounds"] = parse_bounds(given["bounds"])
     given["errors"] = FREE if given["errors"] is None else given["errors"]
+    failures: list[Exception] = []
     with running(given) as keywords:
         keywords["progress"] = keywords["progress"] or _steps()
-        found = reporting.report(EXAMPLE if example else file, output, **keywords, **named)
-    if as_json:
-        common.print_json(found.to_dict())
-    else:
-        click.echo(textwrap.fill(found.finding, 100))
-    common.warn(found.warnings)
-    for note in found.notes:
-        click.echo(f"Note: {note}", err=True)
-    click.echo(f"The page is {click.format_filename(output)}", err=True)
-    if csv is not None:
-        found.to_csv(csv)
-    if found.posterior is not None:
-        exports.write(found.posterior)
-        if plot is not None:
-            found.plot(plot)
-    elif unwritten := [path for path in files if path is not csv]:
-        common.warn([f"There is no finding, so nothing was written to {', '.join(unwritten)}."])
+        try:
+            found = reporting.report(EXAMPLE if example else file, output, **keywords, **named)
+        except reporting.PageUnwritten as error:
+            found, failures = error.report, [error]
+    with every_output(*failures) as write:
+        write(found.to_csv, csv)
+        write(exports.write, found.posterior)
+        write(found.plot, None if found.posterior is None else plot)
+        if as_json:
+            write(common.print_json, found.to_dict())
+        else:
+            write(click.echo, textwrap.fill(found.finding, 100))
+        common.warn(found.warnings)
+        for note in found.notes:
+            click.echo(f"Note: {note}", err=True)
+        if not failures:
+            click.echo(f"The page is {click.format_filename(output)}", err=True)
+        if found.posterior is None and (unwritten := [path for path in files if path is not csv]):
+            common.warn([f"There is no finding, so nothing was written to {', '.join(unwritten)}."])
 
 
 def _steps() -> Progress:

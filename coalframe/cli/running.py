@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import logging
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -63,22 +64,39 @@ class Outputs:
 
     def deliver(self, result: Result) -> None:
         """Files come first, so a closed pipe cannot lose them; a full disk still gets the text."""
-        shown = result.display()
-        try:
-            if self.save is not None:
-                result.save(self.save)
-            if self.csv is not None:
-                result.to_csv(self.csv)
-        finally:
+        shown, names = result.display(), [click.format_filename(Path(p).name) for p in self.inputs]
+        title = "".join(names) if len(names) < 2 else f"{names[0]} and {len(names) - 1} more"
+        with every_output() as write:
+            write(result.save, self.save)
+            write(result.to_csv, self.csv)
             if self.as_json:
-                common.print_json(result.to_dict())
+                write(common.print_json, result.to_dict())
             else:
-                click.echo(shown.body())
+                write(click.echo, shown.body())
             common.warn(shown.warnings)
-        if self.plot is not None:
-            names = [click.format_filename(Path(path).name) for path in self.inputs]
-            title = names[0] if len(names) == 1 else f"{names[0]} and {len(names) - 1} more"
-            plots.plot(result, self.plot, title=title)
+            write(functools.partial(plots.plot, result, title=title), self.plot)
+
+
+@contextlib.contextmanager
+def every_output(*earlier: Exception) -> Iterator[Callable[[Callable[[Any], Any], Any], None]]:
+    """Gives ``write(writer, target)``, whose failures are raised only once all has been tried.
+
+    A target of None was not asked for.
+    """
+    failures = list(earlier)
+
+    def write(writer: Callable[[Any], Any], target: Any) -> None:
+        try:
+            if target is not None:
+                writer(target)
+        except (CoalframeError, OSError) as error:
+            failures.append(error)
+
+    yield write
+    if causes := [str(error) for error in failures if isinstance(error, CoalframeError)]:
+        raise CoalframeError("; ".join(causes))
+    if failures:
+        raise failures[0]
 
 
 def check_targets(targets: Sequence[str], inputs: Sequence[str] = ()) -> None:

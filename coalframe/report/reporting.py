@@ -33,6 +33,12 @@ _KEPT = (
 )
 
 
+class PageUnwritten(CoalframeError):
+    """The analysis is done, and only its page could not be written."""
+
+    report: Report
+
+
 def report(
     source: Any,
     output: PathLike | None = None,
@@ -145,11 +151,8 @@ def report(
     options = reading | {name: v for name, v in chosen.items() if v}
     options |= ({} if errors == FREE else {"errors": errors or 0}) | {"seed": analysis.plan.seed}
     page = render(analysis, _title(source), repeating(source, output, options))
-    if target is not None:
-        write_whole(target, page.encode())
-    checkpoints.remove()
     later = functools.partial(analysis.plan.comparison, workers=workers)
-    return Report(
+    result = Report(
         verdict=found.verdict,
         finding=str(found),
         reliable=analysis.checks is not None,
@@ -162,6 +165,15 @@ def report(
         evidence=analysis.records(),
         size_histories=analysis.histories,
     )
+    try:
+        if target is not None:
+            write_whole(target, page.encode())
+    except CoalframeError as error:
+        unwritten = PageUnwritten(f"{error}. {_KEPT}" if checkpoints.exist() else str(error))
+        unwritten.report = result
+        raise unwritten from None
+    checkpoints.remove()
+    return result
 
 
 def _check_output(target: PathLike, inputs: Sequence[Any]) -> None:

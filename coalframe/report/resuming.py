@@ -28,18 +28,18 @@ class Checkpoints:
 
     def exist(self) -> bool:
         """Whether an earlier attempt at this analysis left any."""
-        return any(f".{self._key}." in path.name for path in self._of_this_page())
+        return bool(self._found())
 
     def remove(self) -> None:
-        """These, and any that an earlier attempt at the same page left."""
-        for path in self._of_this_page():
+        """Those of other analyses stay, since one may be running, or be meant to resume."""
+        for path in self._found():
             with contextlib.suppress(OSError):  # the page is written, which is what matters
                 path.unlink()
 
-    def _of_this_page(self) -> list[Path]:
+    def _found(self) -> list[Path]:
         if self._output is None:
             return []
-        own = re.compile(re.escape(_stem(self._output)) + r"\.[0-9a-f]{10}\.[a-z]+\.checkpoint")
+        own = re.compile(re.escape(f"{_stem(self._output)}.{self._key}") + r"\.[a-z]+\.checkpoint")
         try:
             return [path for path in self._output.parent.iterdir() if own.fullmatch(path.name)]
         except OSError:  # a folder may allow writing but not listing

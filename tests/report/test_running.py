@@ -2,14 +2,18 @@
 
 import html
 import json
+import os
 import re
 import shlex
+import subprocess
+import sys
 
 import attrs
 import pytest
 
 import coalframe as cf
 from coalframe.genealogies.chain import walker
+from coalframe.inference.running.checkpoint import Checkpoint
 from coalframe.report.page.command import repeating
 
 FASTA = "".join(f">s{i}\n{text}\n" for i, text in enumerate(["AAAA", "AAAG", "AAGG", "GAAA"] * 2))
@@ -102,6 +106,51 @@ def test_a_failure_on_the_way_says_how_to_go_on(folder):
     with pytest.raises(cf.CoalframeError, match=r"a worker died\. .* give another --seed"):
         cf.report("a.fasta", "report.html", progress=fail, **BRIEF)
     assert (folder / "report.html").read_text() == "an earlier page"
+
+
+def test_two_reports_on_one_page_keep_their_own_checkpoints(folder):
+    def meanwhile(label, done, total):
+        if "drawing" in label:
+            cf.report("a.fasta", "report.html", exclude="s0", **BRIEF)
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        cf.report("a.fasta", "report.html", progress=meanwhile, **BRIEF)
+    labels = []
+    cf.report("a.fasta", "report.html", progress=lambda label, *_: labels.append(label), **BRIEF)
+    assert "resuming an earlier run" in labels and not list(folder.glob("*.checkpoint"))
+
+
+def test_a_checkpoint_outlives_its_removal_and_spoils_no_other(folder):
+    path = folder / "a.checkpoint"
+    first = Checkpoint(path, {"task": "fit"}, 1)
+    path.unlink()
+    first.add("a", 1)
+    assert Checkpoint(path, {"task": "fit"}, 1).finished == {"a": 1}
+    path.unlink()
+    Checkpoint(path, {"task": "fit"}, 2)
+    first.add("b", 1)
+    assert Checkpoint(path, {"task": "fit"}, 2).finished == {}
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="no device that is always full")
+def test_a_full_disk_costs_no_other_output(command, folder):
+    brief = "report", "a.fasta", "--budget", "0.001", "--workers", "1"
+    result = command(*brief, "-o", "/dev/full", "--csv", "a.csv")
+    assert result.exit_code == 2 and "cannot write /dev/full: No space" in result.stderr
+    assert result.stdout.startswith("No finding") and (folder / "a.csv").stat().st_size
+
+    model = "--coalescent", "kingman", "--mutation", "jc69", "--estimator", "pac:permutations=2"
+    outputs = "--save", "/dev/full", "--csv", "b.csv"
+    result = command("surface", "a.fasta", *model, "--grid", "theta=1,2", *outputs)
+    assert result.exit_code == 2 and "No space" in result.stderr
+    assert result.stdout and (folder / "b.csv").stat().st_size
+
+    with open("/dev/full", "w") as full:
+        words = [sys.executable, "-m", "coalframe", "describe", "a.fasta"]
+        ended = subprocess.run(words, stdout=full, stderr=subprocess.PIPE, text=True, check=False)
+    assert ended.returncode == 2 and "No space" in ended.stderr
+    assert "Traceback" not in ended.stderr and "Exception" not in ended.stderr
 
 
 def test_a_plugin_joins_the_four_models(site):

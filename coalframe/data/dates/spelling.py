@@ -12,6 +12,7 @@ import functools
 import math
 import re
 from typing import NamedTuple
+from unicodedata import normalize
 
 _NAMES = "january february march april may june july august september october november december"
 _MONTHS = {
@@ -67,7 +68,7 @@ _BETWEEN = re.compile(r" ?(?:[-–—/:,]|\.\.) ?|[ _]to[ _]", re.IGNORECASE)
 _BARE = re.compile(r"[0-9][0-9,.]*")
 # No digits; a masked year, as in 20XX-XX-XX or XXXX-06-13; or a range with an open end.
 NO_DATE = re.compile(
-    r"[^0-9]*|(?:[0-9]{0,3}[X?]{1,4}|0000|NAN?)(?:[-/._].*)?|.*[-/._][0-9X?]{2}[X?]{2}"
+    r"\D*|(?:[0-9]{0,3}[X?]{1,4}|0000|NAN?)(?:[-/._].*)?|.*[-/._][0-9X?]{2}[X?]{2}"
     r"|[lu]\(.*\)|\[?NA:.*|.*:NA\]?",
     re.IGNORECASE,
 )
@@ -122,7 +123,8 @@ class Date(NamedTuple):
 @functools.lru_cache(maxsize=2**16)
 def parse(text: str) -> Date | None:
     """The date or the range that the whole text spells, if any. A time of day is ignored."""
-    if len(text) > 80 or not OPENING.match(text := " ".join(text.split())):
+    text = " ".join(normalize("NFKC", text).split()) if len(text) <= 80 else ""
+    if not OPENING.match(text):
         return None
     if single := _single(text):
         return single

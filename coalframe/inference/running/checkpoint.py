@@ -32,12 +32,20 @@ class Checkpoint:
         inputs = plain(inputs)
         if content := _content(self._path):
             self._resume(content, inputs, seed)
+            self._first_line = content[: content.index(b"\n") + 1]
         else:
             header = {"format": _FORMAT, "format_version": FORMAT_VERSION, "version": __version__}
-            write_whole(self._path, _line(header | {"seed": self.seed, "inputs": inputs}))
+            self._first_line = _line(header | {"seed": self.seed, "inputs": inputs})
+            write_whole(self._path, self._first_line)
 
     def add(self, key: str, result: Any) -> None:
-        with explained("write", self._path), self._path.open("ab") as stream:
+        """A file that has been removed is begun again. One that another run has taken is left."""
+        with explained("write", self._path), self._path.open("a+b") as stream:
+            stream.seek(0)
+            if not (first := stream.readline()):
+                stream.write(self._first_line)
+            elif first != self._first_line:
+                return
             stream.write(_line([key, result, checksum([key, result])[:16]]))
             stream.flush()
             os.fsync(stream.fileno())

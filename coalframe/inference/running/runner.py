@@ -6,6 +6,7 @@ import concurrent.futures as futures
 import hashlib
 import json
 import pickle
+import re
 from collections.abc import Generator, Mapping
 from typing import Any, Protocol
 
@@ -142,6 +143,10 @@ def _executor_fault(error: Exception) -> str | None:
     text, name = str(error), type(error).__name__
     if isinstance(error, CoalframeError):
         return None
+    causes = f"{text} {error.__cause__} {error.__context__}"
+    if re.search(r"No module named '?coalframe\b", causes):
+        where = "the scheduler" if "task graph" in text else "a worker"
+        return f"{where} cannot import coalframe; install {__version__} there too"
     if isinstance(error, futures.BrokenExecutor) or name == "KilledWorker":
         return f"a worker died before it finished ({name}). {_RESUME}"
     if isinstance(error, futures.CancelledError) or name in (

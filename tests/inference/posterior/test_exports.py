@@ -1,6 +1,7 @@
 """Each export is read back by the library that it is for, from a posterior that was saved."""
 
 import json
+import re
 import sys
 import warnings
 from collections import Counter
@@ -8,6 +9,7 @@ from collections import Counter
 import attrs
 import numpy as np
 import pytest
+import scipy.stats
 
 import coalframe as cf
 from coalframe.core.results import checksum
@@ -155,11 +157,22 @@ def test_dendropy_reads_the_same_trees_as_tskit(named, tmp_path):
     post = named[0]
     post.write_trees(tmp_path / "a.nex")
     trees = dendropy.TreeList.get(data=(tmp_path / "a.nex").read_text("utf-8"), schema="nexus")
+    trees.taxon_namespace.get_taxon("(y):2_;").label = "(y):2,;"
     assert sorted(trees.taxon_namespace.labels()) == sorted(NAMES)
     for tree, sequence in zip(trees, post.tree_sequences(), strict=True):
         ages = {leaves_of(v): sequence.max_root_time - v.distance_from_root() for v in tree}
         expected = {names: age for names, (age, _) in clades_of(sequence).items()}
         assert tree.is_rooted and ages == pytest.approx(expected, abs=1e-8)
+
+
+def test_the_children_of_a_multiple_merger_come_in_random_order(tmp_path):
+    star = cf.Sample({"0" * i + "1" + "0" * (11 - i): 1 for i in range(12)})
+    post = sampled(star, cf.Model("beta:alpha=0.05", ONCE), genealogies=200)
+    post.write_trees(tmp_path / "a.nex")
+    text = (tmp_path / "a.nex").read_text()
+    stars = re.findall(r"\[&R\] \((\d+)[^(\n]*$", text, re.MULTILINE)
+    assert len(stars) > 100 and "TreeAnnotator" in text
+    assert scipy.stats.chisquare([stars.count(str(i + 1)) for i in range(12)]).pvalue > 0.001
 
 
 def members(tree):

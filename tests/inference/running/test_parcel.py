@@ -1,5 +1,6 @@
 """A worker that lacks a plugin says which one, and goes on working."""
 
+import contextlib
 import multiprocessing
 import subprocess
 import sys
@@ -34,17 +35,31 @@ with distributed.LocalCluster(
     print(cluster.scheduler_address, flush=True)
     sys.stdin.read()
 """
+WITHOUT = """
+import sys
+class Without:
+    def find_spec(self, name, *rest):
+        if name == "coalframe":
+            raise ModuleNotFoundError("No module named 'coalframe'", name=name)
+sys.meta_path.insert(0, Without())
+"""
+
+
+@contextlib.contextmanager
+def client_of(script):
+    distributed = pytest.importorskip("distributed")
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with (
+        subprocess.Popen([sys.executable, "-c", script], **pipes) as cluster,
+        distributed.Client(cluster.stdout.readline().strip(), set_as_default=False) as client,
+    ):
+        yield client
 
 
 @pytest.fixture(scope="module")
 def dask():
     """The scheduler is in another process too, so it lacks the plugin as a real one would."""
-    distributed = pytest.importorskip("distributed")
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    with (
-        subprocess.Popen([sys.executable, "-c", CLUSTER], **pipes) as cluster,
-        distributed.Client(cluster.stdout.readline().strip(), set_as_default=False) as client,
-    ):
+    with client_of(CLUSTER) as client:
         yield client
 
 
@@ -69,6 +84,14 @@ def test_the_missing_plugin_is_named(kind, request, site):
     with pytest.raises(cf.CoalframeError, match="the coalescent 'rare' of the plugin lab-rare"):
         surface(model, executor)
     assert surface(MODEL, executor) == surface(MODEL)
+
+
+def test_a_scheduler_without_coalframe_is_named():
+    with (
+        client_of(WITHOUT + CLUSTER) as client,
+        pytest.raises(cf.CoalframeError, match="the scheduler cannot import coalframe"),
+    ):
+        surface(MODEL, client)
 
 
 def test_a_class_from_a_notebook_still_reaches_dask(dask):

@@ -71,6 +71,8 @@ def _chosen(
                     f"{quote(sheet.title)} was read; the replicate option chooses by number."
                 )
             return text
+    if chosen is None and suits is not bool:  # the first sheet then shows what is amiss
+        return _chosen(books, None, notes, bool)
     raise CoalframeError("the workbook has no sheet with the data")
 
 

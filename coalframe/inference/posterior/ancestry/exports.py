@@ -10,7 +10,7 @@ import numpy as np
 
 from coalframe.core.arrays import Floats
 from coalframe.core.errors import CoalframeError
-from coalframe.core.files import PathLike, as_path, check_writable, write_whole
+from coalframe.core.files import PathLike, as_path, check_writable, explained, write_whole
 from coalframe.data.formats.trees import need_tskit
 from coalframe.inference.posterior.ancestry import newick
 from coalframe.inference.posterior.ancestry.forest import Forest
@@ -34,10 +34,13 @@ def write_trees(forest: Forest, path: PathLike, reliable: bool) -> None:
     if as_path(path).suffix.lower() != ".trees":
         write_whole(path, newick.forest_as_nexus(forest, None, reliable).encode())
         return
-    with tempfile.TemporaryFile() as copy:  # tskit writes to a file descriptor
-        tree_sequence(forest, forest.draw(len(forest) - 1), reliable).dump(copy)
+    sequence = tree_sequence(forest, forest.draw(len(forest) - 1), reliable)
+    # tskit writes only to a file descriptor.
+    with explained("write a temporary copy of", as_path(path)), tempfile.TemporaryFile() as copy:
+        sequence.dump(copy)
         copy.seek(0)
-        write_whole(path, copy.read())
+        content = copy.read()
+    write_whole(path, content)
 
 
 def tracer_log(draws: Mapping[str, Floats], reliable: bool) -> str:

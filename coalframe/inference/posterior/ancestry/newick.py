@@ -4,10 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 
+import numpy as np
+
 from coalframe.inference.posterior.ancestry.forest import Forest
+from coalframe.inference.posterior.ancestry.legend import distinct
 
 NEXUS_SUFFIXES = (".nex", ".nexus", ".nxs")
 UNRELIABLE = "NOT RELIABLE: the chains had not converged."
+_MULTIPLE = (
+    "These trees have multiple mergers. A program for binary trees, such as TreeAnnotator, splits "
+    "them in the order of their children, which is random here. Its clades within them mean "
+    "nothing; the summary tree of coalframe keeps them whole."
+)
 
 
 def quoted(name: str) -> str:
@@ -23,10 +31,17 @@ def annotation(values: Mapping[str, float | tuple[float, float]]) -> str:
     return f"[&{','.join(texts)}]" if values else ""
 
 
-def newick(parents: Sequence[int], times: Sequence[float], labels: Sequence[str]) -> str:
-    """Every parent comes after its children. A tree may be too deep for recursion."""
+def newick(
+    parents: Sequence[int],
+    times: Sequence[float],
+    labels: Sequence[str],
+    rng: np.random.Generator | None = None,
+) -> str:
+    """Every parent comes after its children, which ``rng`` shuffles. No depth is too great."""
     below: list[list[str]] = [[] for _ in parents]
     for node, parent in enumerate(parents):
+        if rng and len(below[node]) > 2:
+            rng.shuffle(below[node])
         text = (f"({','.join(below[node])})" if below[node] else "") + labels[node]
         below[node].clear()
         if parent >= 0:
@@ -61,9 +76,14 @@ def remarks(unit: str, latest: float | None, reliable: bool) -> list[str]:
 
 
 def forest_as_nexus(forest: Forest, count: int | None, reliable: bool) -> str:
-    names, trees = forest.legend.names, []
+    """TreeAnnotator stops at a comma in a name, quoted or not, so each becomes an underscore."""
+    names = distinct([name.replace(",", "_") for name in forest.legend.names])
+    trees, multiple = [], False
     labels = [*map(str, range(1, len(names) + 1)), *[""] * len(names)]
     for draw in forest.spread(count):
-        text = newick(draw.genealogy.parents.tolist(), forest.times(draw).tolist(), labels)
+        parents, rng = draw.genealogy.parents.tolist(), np.random.default_rng(draw.number)
+        text = newick(parents, forest.times(draw).tolist(), labels, rng)
+        multiple |= len(parents) < 2 * len(names) - 1
         trees.append((f"STATE_{draw.number} {annotation(draw.values)}", text))
-    return nexus(names, trees, remarks(forest.unit, forest.legend.latest, reliable))
+    said = remarks(forest.unit, forest.legend.latest, reliable)
+    return nexus(names, trees, said + [_MULTIPLE] * multiple)
