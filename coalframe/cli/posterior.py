@@ -10,7 +10,7 @@ import click
 
 from coalframe.cli import common
 from coalframe.cli import inference as shared
-from coalframe.cli.running import Outputs, running
+from coalframe.cli.running import Outputs, every_output, running
 from coalframe.inference.posterior import sampling
 from coalframe.inference.posterior.ancestry.exports import check_trees
 from coalframe.inference.posterior.ancestry.summary import check_summary
@@ -51,18 +51,14 @@ class Exports(NamedTuple):
         return Exports(*(p and str(Path(p).with_stem(f"{Path(p).stem}.{word}")) for p in self))
 
     def write(self, result: Posterior) -> None:
-        if result.samples:
-            for label, part in result.samples.items():
-                self.of(label)._replace(log=None).write(part)
-            self = Exports(None, None, self.log, None)
-        if self.trees is not None:
-            result.write_trees(self.trees)
-        if self.summary_tree is not None:
-            result.summary_tree().write(self.summary_tree)
-        if self.log is not None:
-            result.write_log(self.log)
-        if self.size_history is not None:
-            result.size_history().to_csv(self.size_history)
+        """One file that cannot be written costs no other."""
+        parts = [(self.of(label), part) for label, part in (result.samples or {}).items()]
+        with every_output() as write:
+            write(result.write_log, self.log)
+            for paths, part in parts or [(self, result)]:
+                write(part.write_trees, paths.trees)
+                write(lambda path, part=part: part.summary_tree().write(path), paths.summary_tree)
+                write(lambda path, part=part: part.size_history().to_csv(path), paths.size_history)
 
 
 @click.command()
@@ -91,7 +87,6 @@ def posterior(files: Sequence[str], **given: Any) -> None:
     bounds, samples, model, free = shared.problem_of(files, given)
     with running(given) as keywords:
         result = sampling.posterior(samples, model, free, bounds=bounds, **keywords)
-    try:
-        exports.write(result)
-    finally:
-        outputs.deliver(result)
+    with every_output() as write:
+        write(exports.write, result)
+        write(outputs.deliver, result)

@@ -78,14 +78,14 @@ class Outputs:
 
 
 @contextlib.contextmanager
-def every_output(*earlier: Exception) -> Iterator[Callable[[Callable[[Any], Any], Any], None]]:
+def every_output(*earlier: Exception) -> Iterator[Callable[[Callable[..., Any], Any], None]]:
     """Gives ``write(writer, target)``, whose failures are raised only once all has been tried.
 
     A target of None was not asked for.
     """
     failures = list(earlier)
 
-    def write(writer: Callable[[Any], Any], target: Any) -> None:
+    def write(writer: Callable[..., Any], target: Any) -> None:
         try:
             if target is not None:
                 writer(target)

@@ -81,9 +81,8 @@ def _stated(
     given: str | Path | Mapping[str, str], parsed: Parsed, records: list[Record], columns: list[str]
 ) -> _Stated:
     if given == "column":
-        if not any(record.date for record in parsed.records):
+        if not any(texts := [record.date for record in parsed.records]):
             raise CoalframeError("the dates option is 'column', but no column is headed 'date'")
-        texts = [record.date for record in parsed.records]
         return _Stated([record.date for record in records], texts, parsed.date_source)
     if not any(record.name for record in records):
         advice = "if the table has a column of dates, set the dates option to 'column'"
@@ -169,10 +168,8 @@ def _is_month_first(
     day_first = [text for text, first, second in either if second <= 12 < first]
     month_first = [text for text, first, second in either if first <= 12 < second]
     if day_first and month_first:
-        raise CoalframeError(
-            f"the dates mix two orders: {quote(day_first[0])} has the day first, and "
-            f"{quote(month_first[0])} the month; write them as 2016-06-13"
-        )
+        both = f"{quote(day_first[0])} has the day first, and {quote(month_first[0])} the month"
+        raise CoalframeError(f"the dates mix two orders: {both}; write them as 2016-06-13")
     if not day_first and not month_first:
         raise CoalframeError(
             f"the date {quote(unsure[0])} could have the day or the month first, and no other "

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from coalframe.core.errors import CoalframeError
 from coalframe.data.dates.spelling import OPENING, parse
-from coalframe.data.formats.tables.headings import joined_date
+from coalframe.data.formats.tables.headings import OTHER_EVENT, joined_date
 from coalframe.data.parsing.messages import listing, quote
 from coalframe.data.parsing.titles import SPLITTINGS, field_span, tag
 
@@ -19,8 +19,9 @@ _TWO_NUMBERS = re.compile(r"([0-9]+)([-_/])[0-9]+(?![^\W_])")
 _BEFORE = re.compile(r"(?<![^\W_])(?<!\.)([0-9]{1,2})[-_ ]$")
 _AFTER = re.compile(r"[-_/ ]([0-9]+)(?![^\W_]|\.[0-9])")
 # What would be lost from a date: a bound, a day and a foreign month; a quarter, a week or a unit.
-_MORE_BEFORE = re.compile(r"(?i)([<>~≤≥]|(before|after).?|(?<![^\W_])\d\d?([-. ])[^\W\d_]+\3)$")
-_MORE_AFTER = re.compile(r"(?i)(?:[-_ ](?:Q[1-4]|W[0-9]+|bp|years?.ago)|(-[0-9]+))(?![^\W_])")
+_MORE_BEFORE = re.compile(r"(?i)([<>~]|(?<![^\W_])((before|after|BP|BCE).|\d\d?([-. ])[a-zé]+\4))$")
+_MORE_AFTER = re.compile(r"(?i)(?:[-_ ](?:Q[1-4]|W\d+|bp|ya|yrs|years)|(-\d[^\W_]*))(?![^\W_])")
+_OTHER_TAG = re.compile(rf"(?:{OTHER_EVENT.pattern})\w{{0,12}}[=:][^\s|;\]]*", re.IGNORECASE)
 
 
 class _Find(NamedTuple):
@@ -50,6 +51,7 @@ def find(titles: list[str], keys: list[str]) -> tuple[list[str], str]:
     if keys:  # several are the year, the month and the day
         texts = zip(*(_named(titles, key, whole=len(keys) == 1) for key in keys), strict=True)
         return list(map(joined_date, texts)), f"the field {listing(keys)} of the names"
+    titles = [_OTHER_TAG.sub("", title) for title in titles]
     tags = [next((key for key in _TAGS if tag(title, key)), "") for title in titles]
     if 2 * sum(map(bool, tags)) < len(tags):
         return _by_search(titles)
@@ -88,7 +90,7 @@ def _named(titles: list[str], key: str, whole: bool = True) -> list[str]:
 
 def _rank(text: str, earliest: int = 1800, latest: int = 0) -> int:
     """The precision of a date, or -1 if the text is more likely some other number."""
-    if (date := parse(text)) is None:
+    if (date := parse(text)) is None or re.match(r"0[0-9]{4}|[0-9.]+[eE][0-9]", text):
         return -1
     latest = latest or (2200 if date.precision else datetime.date.today().year)
     in_range = (1000 if date.day else earliest) <= date.year < latest + 1
@@ -152,6 +154,7 @@ def _completed(finds: list[_Find], *, stated: bool) -> list[str]:
     months = all(len(number) <= 2 and 0 < int(number) <= 12 for number in after.values())
     padded = {len(number) for number in after.values()} == {2}  # as months are, and short years
     certain = months and (padded or any(_rank(own.text) == 2 for own in finds))
+    certain &= all(own.title[own.end] != "/" for own in after)  # as in A/Beijing/1999/01
     doubtful = after if (months or padded) and not certain else {}
     numbers = set(before.values())
     serial = numbers == {str(i + 1) for i in range(len(numbers))}

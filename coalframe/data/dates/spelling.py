@@ -26,9 +26,7 @@ _PRESENT = 1950  # from which ages BP are counted
 _YEAR, _DAY = r"(?P<year>[0-9]{4})", r"(?P<day>[0-3]?[0-9])(?:st|nd|rd|th)?"
 _NAMED, _GAP = rf"(?P<month>{_MONTH})", r"[-/._, ]{0,3}"
 _BLANK = r"(?:xx|\?\?|00|nan?|unk?)"
-_TIME = re.compile(
-    r"[T ]+[0-9]{1,2}:[0-9:.]{2,15}(?: ?[AP]M)?(?: ?(?:Z|UTC|[-+][0-9:]{2,5}))?$", re.I
-)
+_TIME = re.compile(r"(?i)((?<=\d)T\d+|[T ]+\d\d?:[\d:.]{2,15})( ?[AP]M)?( ?(Z|UTC|[-+][\d:]+))?$")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]{0,6},? ", re.I)
 OPENING = re.compile(rf"(?:[-+\[( ]|b\(|AD.?)*[0-9]|[\[(]?(?:{_MONTH}|{_BLANK}|\w{{3,9}},? )", re.I)
 _FORMS = [
@@ -50,9 +48,7 @@ _FORMS = [
         rf"{_YEAR}{_GAP}{_NAMED}(?:{_GAP}(?:{_DAY}|{_BLANK}))?",
     )
 ]
-_NUMBER = re.compile(
-    r"[-+]?[0-9]{1,20}(?:\.[0-9]{1,20})?(?:e[-+]?[0-9]{1,3})?|[0-9]{4},[0-9]{1,20}", re.I
-)
+_NUMBER = re.compile(r"[-+]?[0-9]+(?:\.[0-9]+)?(?:[eE][-+]?[0-9]{1,3})?|[0-9]{4},[0-9]+")
 # 'bp' alone is base pairs. 1.200 BP may have a decimal point or a thousands' one, and is refused.
 _ERA = re.compile(
     r"""(?:(?P<thousands>[0-9]{1,4}(?:\.[0-9]{1,6})?)[ _]?(?:cal[ _.]{0,2})?k(?:a|ya|yr)(?:[ _]?BP)?
@@ -66,10 +62,10 @@ _ERA = re.compile(
 _ENCLOSED = re.compile(r"\[(.*)\]|b?\((.*)\)", re.IGNORECASE)
 _BETWEEN = re.compile(r" ?(?:[-–—/:,]|\.\.) ?|[ _]to[ _]", re.IGNORECASE)
 _BARE = re.compile(r"[0-9][0-9,.]*")
-# No digits; a masked year, as in 20XX-XX-XX or XXXX-06-13; or a range with an open end.
+# No digits; a masked year, as in 20XX-XX-XX; a spreadsheet's day 0; or a range with an open end.
 NO_DATE = re.compile(
     r"\D*|(?:[0-9]{0,3}[X?]{1,4}|0000|NAN?)(?:[-/._].*)?|.*[-/._][0-9X?]{2}[X?]{2}"
-    r"|[lu]\(.*\)|\[?NA:.*|.*:NA\]?",
+    r"|1900-01-00|1899-12-3[01]|[lu]\(.*\)|\[?NA:.*|.*:NA\]?",
     re.IGNORECASE,
 )
 

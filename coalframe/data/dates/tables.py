@@ -14,10 +14,10 @@ from coalframe.data.formats.tables.cells import Row
 from coalframe.data.parsing import text
 from coalframe.data.parsing.messages import at, columns_named, listing, quote
 
-_BACKWARDS = re.compile(r"\b(?:age|height|bp|ago|before)\b", re.IGNORECASE)
 # The comma of LSD's range separates no cells, and its files may have a comment on any line.
 _LSD_RANGE = re.compile(r"(?<![^\W_])b\(([^(),\n]{1,30}),([^(),\n]{1,30})\)")
 _LSD_COMMENT = re.compile(r"^([^\s,;#]++[ \t]++[^\s,;#]*+)[ \t]*+(?<=[ \t])#[ \t].*", re.MULTILINE)
+_ROW_NUMBERS = re.compile(r"(?i)(?:no|nr|row|index)\.?|#")
 Entry = tuple[str, str, int]  # a name, the text of its date, and its line
 
 
@@ -45,6 +45,9 @@ def entries(
     header = _header(sheet, next((row for row in named if len(row.cells) > 1), named[0]))
     titles, line = (header.cells, header.line) if header else ([], 0)
     rows = [row for row in sheet.rows if row.line > line]
+    if "month" in map(headings.key, titles):  # 'date' may then be the day of the month
+        short = [all(len(_cell(row.cells, i)) <= 2 for row in rows) for i in range(len(titles))]
+        titles = ["day" if short[i] and t.lower() == "date" else t for i, t in enumerate(titles)]
     columns = [_stated(titles, key) for key in stated] or headings.date_columns(titles, line)
     name = _names([row for row in rows if len(row.cells) > 1] or rows, titles, is_name, columns)
     ours = [row for row in rows if is_name(_cell(row.cells, name))]
@@ -56,7 +59,7 @@ def entries(
         ours, columns = [], [1]
     columns = columns or [_by_content(ours, name, titles)]
     heading = _cell(titles, columns[0])
-    if _BACKWARDS.search(heading.replace("_", " ")) and not headings.era(heading):
+    if headings.era(heading) == headings.AGO:
         cause = "counts backwards; head it 'BP' if that is from 1950, or give calendar dates"
         raise at(line, f"{quote(heading)} {cause}")
     for row in ours:
@@ -89,10 +92,11 @@ def _names(
     for i in [i for i in columns if i not in keys]:
         numbers = all(cell.isdigit() for cell in columns[i] if is_name(cell))
         serial = any(all(c == str(k) for k, c in enumerate(columns[i], first)) for first in (0, 1))
-        if (numbers and keys.keys() & columns) or (serial and (keys or len(columns) > 1)):
+        counting = len(titles) > 2 and _ROW_NUMBERS.fullmatch(_cell(titles, i))
+        if (counting or keys or len(columns) > 1) if serial else numbers and keys.keys() & columns:
             del columns[i]
     if not columns:
-        raise Unmatched(*(_cell(row.cells, i) for i in keys or [0] for row in rows))
+        raise CoalframeError("only row numbers match; if they are the names, head them 'name'")
     rank = {i: (hits[i], keys.get(i) == "name") for i in columns}
     best = max(columns, key=rank.__getitem__)
     for i in [i for i in columns if rank[i] == rank[best]]:
@@ -120,8 +124,8 @@ def _header(sheet: cells.Sheet, first: Row) -> Row | None:
     # R leaves out the heading of its row names.
     if not (header and len(header.cells) == len(first.cells) - 1 and header.slots < first.slots):
         return header
-    shifted = parse(first.cells[-1]) and not any(parse(first.cells[i]) for i in _dated(header))
-    return Row(header.line, ["", *header.cells]) if shifted else header
+    fits = any(len(first.cells[i]) > 3 and parse(first.cells[i]) for i in _dated(header))
+    return Row(header.line, ["", *header.cells]) if parse(first.cells[-1]) and not fits else header
 
 
 def _dated(header: Row) -> list[int]:
@@ -138,7 +142,7 @@ def _by_content(rows: list[Row], name: int, titles: list[str]) -> int:
     # A column that is known for something else, such as 'depth', is no date for being alone.
     usable = [i for i in found if not headings.OTHER_EVENT.search(_cell(titles, i))]
     usable = [i for i in usable if headings.role(_cell(titles, i)) in (None, "year")]
-    if len(usable) == 1 or (not usable and _BACKWARDS.search(_cell(titles, found[0]))):
+    if len(usable) == 1 or (not usable and headings.era(_cell(titles, found[0]))):
         return (usable or found)[0]
     options = " or ".join(quote(f"{_cell(titles, i) or i + 1}=date", 80) for i in usable or found)
     cause = f"any of {listing(_cell(rows[0].cells, i) for i in usable)} could be the date"

@@ -63,6 +63,8 @@ def test_among_numbers_a_year_is_a_number(parse):
         (["a|x|y|2011", "b|2012"], [2011, 2012]),
         (["a_1987 [date=2016-06-13]", "b_1988 date=2001"], [DAY, 2001.5]),
         (["s1@2001.25", "MN2020.3@2002"], [2001.25, 2002]),
+        (["NC_002016_1999", "NC_001802_2001"], [1999, 2001]),
+        (["a release_date=2020-01-01 2016", "b release_date=2020-01-02 2017"], [2016, 2017]),
         (["s_1_2016", "s_2_2017", "s_3_2017"], [2016, 2017, 2017]),
         (["Peru_2016_7", "Peru_2017_137"], [2016, 2017]),
         (["x_2016_02", "y_2016_06_13"], [2016 + 45.5 / 366, DAY]),
@@ -106,7 +108,9 @@ def test_tables_of_dates(parse, save, table):
 
 
 def test_a_date_in_several_cells(parse, save):
-    for table in ("id,Year,Month,Day\na,2016,6,13\nb,2015,,", "a 13 June 2016\nb 2015"):
+    headings = ("Year,Month,Day", "year,month,date", "year,M,D", "yr,Month_num,Day_of_month")
+    tables = [f"id,{heading}\na,2016,6,13\nb,2015,," for heading in headings]
+    for table in (*tables, "a 13 June 2016\nb 2015"):
         assert years(parse(fasta("a", "b"), dates=save(table))) == [DAY, 2015.5]
 
 
@@ -150,7 +154,7 @@ def test_a_column_of_dates_is_used_only_when_asked(parse):
         (["a"], "id,Date (submitted)\na,2016", "no column is headed as the date of sampling"),
         (["a"], "id,length\na,1850", "no column is headed as the date of sampling"),
         (["1", "2"], "x,y,date\n2,1,2001\n1,2,2002\n7,7,2003", "head one of them 'name'"),
-        (["1", "2"], "No.,id,date\n1,s,2001\n2,t,2002", "no name in the table"),
+        (["1", "2"], "No.,id,date\n1,s,2001\n2,t,2002", "only row numbers match"),
         (["Fr-01", "b"], "FR_01,2001\nb,2002", "'Fr-01' nearly matches 'FR_01'"),
         (["a_2016-Q2"], None, "has '2016-Q2' for its date"),
         (["a_13-Okt-2016"], None, "has '13-Okt-2016' for its date"),
@@ -160,6 +164,11 @@ def test_a_column_of_dates_is_used_only_when_asked(parse):
         (["a_2016_3", "b_2016_11"], None, "'3' may or may not be part of the date"),
         (["a_06_2016", "b_11_2016"], None, "'06' may or may not be part of the date"),
         (["a_2005_BC", "b_2007_BC"], None, "'BC' may or may not be part of the date"),
+        (["a_BCE_1850"], None, "has 'BCE_1850' for its date"),
+        (["A/Beijing/1999/01", "A/X/3/2001"], None, "'01' may or may not be part of the date"),
+        (["a"], "id,year,day_of_year\na,2016,165", "make no date"),
+        (["a"], "id,yearsAgo\na,1400", "counts backwards"),
+        (["1", "2"], "No.,Virus,date\n1,s,2001\n2,t,2002", "only row numbers match"),
         (["a_2150", "b_2016"], None, r"no date in .* \('a_2150'\)"),
         (["a"], "name,date\na,2001,5", "line 2: there are 3 cells"),
         (["a"], "name,age\na,120", "counts backwards"),

@@ -55,18 +55,20 @@ _HOW_MANY = re.compile(
 # What a sample is made of, as in 'No. of isolates'.
 _COUNTED = {"individual", "sample", "sequence", "isolate", "strain", "specimen", "copie"}
 
-_FILLER = re.compile("collect(?:ion|ed)|sampl(?:ing|ed|e)|isolat(?:ion|ed)|date|of|number|num")
+_FILLER = re.compile("(collect|isolat)(ion|ed)|sampl(ing|ed|e)|date|of(month)?|num(ber)?")
 _PART = re.compile(
-    "[a-z]*?(?:(?P<year>year|^(?:yr|yyyy|jahr|année|año))|(?P<month>month|^(?:mo|mon|mm|monat|mois"
-    "|mes)$)|(?P<day>day|^(?:dd|tag|jour|día)$)|(?P<week>week))(?!s)[a-z]*"
+    "[a-z]*?(?:(?P<year>year|^(?:yr|yyyy|jahr|année|año))|(?P<month>month|^(?:mon?|mm?|monat|mois"
+    "|mes)$)|(?P<day>day|^(?:dd?|tag|jour|día)$)|(?P<week>week))(?!s)[a-z]*"
 )
+AGO = "years ago"  # with no present to count from
 _ERAS = {
     "ka": r"\b(?:ka|kya|kyr)\b",
     "BP": r"(?<![A-Z])BP\b|(?i:\b(?:cal ?|y(?:rs?|ears)? ?|age |date )+bp\b|before present)",
     "BCE": r"^(?!.*\b(?:AD|CE)\b).*(?:BCE|(?i:cal|year|years|date|age) ?BC)\b",
+    AGO: r"(?i)\b(?:age|height|bp|(?:years?)?ago|before)\b",
 }
 # The date of something other than the sampling.
-OTHER_EVENT = re.compile("(?i)releas|submi|publi|creat|updat|modif|receiv|birth|sequenc|load|depos")
+OTHER_EVENT = re.compile("releas|submi|publi|creat|updat|modif|receiv|birth|sequenc|load", re.I)
 SITE_WORDS = {"snp", "snpid", "marker", "locus", "variant", "rsid"}
 SITE_NAME = re.compile(r"(?:snp|site|locus|marker|pos|rs|nt)[-_. ]?[0-9]+|\w+:[0-9]+", re.I)
 COUNTS = ("count", "total", "frequency")
@@ -135,7 +137,7 @@ def date_columns(headings: list[str], line: int) -> list[int]:
     keys = {i: key(own) for i, own in enumerate(headings) if not OTHER_EVENT.search(own)}
     found = [i for i in keys if role(headings[i]) == "date"]
     found = [i for i in found if keys[i] == "date"] or found
-    found = found or [i for i in keys if era(headings[i])]
+    found = found or [i for i in keys if era(headings[i]) not in ("", AGO)]
     if len(found) > 1:
         both = listing(headings[i] for i in found)
         raise at(line, f"any of {both} could hold the dates; head one of them 'date'")
@@ -148,6 +150,7 @@ def date_columns(headings: list[str], line: int) -> list[int]:
         return found
     alike = [i for i in parts if events[i] in ("", events[years[0]])]
     months, days, weeks = ([i for i in alike if parts[i][p]] for p in ("month", "day", "week"))
+    days = days or [i for i in parts if events[i] == "year" and not months]  # 'day of year'
     if max(len(months), len(days)) > 1 or (not months and days + weeks):
         others = listing(headings[i] for i in months + days + weeks)
         raise at(line, f"the year and {others} make no date; write it in one column, 'date'")
