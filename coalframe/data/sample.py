@@ -175,6 +175,11 @@ def bounds(*dates: When) -> tuple[float, float]:
     return min(ends), max(ends)
 
 
+def spans_time(dates: Iterable[When] | None) -> bool:
+    """Whether sequences with these dates may be of different times. None stands for no dates."""
+    return bool(dates) and len(set(bounds(*dates or ()))) > 1
+
+
 def date_text(date: When) -> str:
     """A date to its last digit, and a range as TreeTime writes it."""
     return f"[{date[0]!r}:{date[1]!r}]" if isinstance(date, tuple) else repr(date)

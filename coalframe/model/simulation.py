@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import itertools
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Mapping
 from typing import Any
 
@@ -14,7 +14,7 @@ from coalframe.core.arrays import Array, Ints
 from coalframe.core.components.component import check_integer
 from coalframe.core.errors import CoalframeError
 from coalframe.core.run import choose_seed
-from coalframe.data.sample import Sample, from_cohorts
+from coalframe.data.sample import Sample, bounds, from_cohorts
 from coalframe.model.model import MAX_LINEAGES, Model
 from coalframe.model.random_trees import Genealogies, Genealogy, pick, uniforms
 from coalframe.model.spectra.drawing import draw_spectrum
@@ -31,6 +31,8 @@ _BLOCK = 65_536  # sites handled at once
 Mutate = Callable[[bytearray, int, int], None]
 #: Each date, the latest first, with its number of sequences. An undated sample has the date None.
 Cohorts = tuple[tuple[Any, int], ...]
+#: The same where some are ranges: the true year, the date that is told, and the number.
+Placed = tuple[tuple[Any, Any, int], ...]
 
 
 def simulate(
@@ -38,7 +40,7 @@ def simulate(
     n: int | None = None,
     sites: int | None = None,
     *,
-    dates: Mapping[float, int] | None = None,
+    dates: Mapping[Any, int] | None = None,
     loci: int | None = None,
     seed: int | None = None,
 ) -> Any:
@@ -54,6 +56,7 @@ def simulate(
         The length of a sequence, in sites. Infinite sites ignores it, and a spectrum keeps it.
     dates
         The number of sequences sampled in each decimal year, as in ``{2010: 5, 2008.5: 3}``.
+        Under a range such as ``(2005, 2007)``, each gets a date within it, which is not told.
     loci
         For a spectrum, the number of unlinked loci, each with one genealogy and an equal part of θ.
         They fill up to 100 blocks. By default every site is independent.
@@ -94,11 +97,13 @@ def draw_sites(
     if isinstance(model.clock_rate, str) and sites is None:
         raise CoalframeError("a clock rate for a site needs the number of sites")
     model = model.for_sites(sites or 1)
-    model.need_timescale(len(cohorts))
-    small = n <= 1000 and (sites or 0) <= 1000 and _can_hash(model)
-    simulator = (_remembered if small else _Simulator)(model, cohorts, sites)
+    seed, ranged = choose_seed(seed), any(isinstance(date, tuple) for date, _ in cohorts)
+    placed = _placed(cohorts, np.random.default_rng([seed, 2])) if ranged else None
+    model.need_timescale(len(placed or cohorts))
+    small = not ranged and n <= 1000 and (sites or 0) <= 1000 and _can_hash(model)
+    simulator = (_remembered if small else _Simulator)(model, cohorts, sites, placed)
     by_site = type(model.mutation).decode is MutationModel.decode
-    return simulator.draw(np.random.default_rng(choose_seed(seed)), whole or not by_site)
+    return simulator.draw(np.random.default_rng(seed), whole or not by_site)
 
 
 def _cohorts(n: int | None, dates: Mapping[float, int] | None) -> Cohorts:
@@ -118,6 +123,17 @@ def _cohorts(n: int | None, dates: Mapping[float, int] | None) -> Cohorts:
     return tuple((date, counts["0"]) for date, counts in (design.dates or {}).items())
 
 
+def _placed(cohorts: Cohorts, rng: np.random.Generator) -> Placed:
+    """Time runs back from the latest that a date may be, as it does in the chain."""
+    placed: list[Any] = [(bounds(*(date for date, _ in cohorts))[1], None, 0)]
+    for date, size in cohorts:
+        if isinstance(date, tuple):
+            placed += [(year, date, 1) for year in rng.uniform(date[0], date[1], size).tolist()]
+        else:
+            placed.append((date, date, size))
+    return tuple(sorted(placed, key=lambda entry: -entry[0]))
+
+
 def _bounded(value: int, what: str, most: int) -> int:
     if check_integer(value, what, 1) > most:
         raise CoalframeError(f"{what} must be at most {most:,}; got {value:,}")
@@ -135,15 +151,18 @@ def _can_hash(value: Hashable) -> bool:
 class _Simulator:
     """All that draws from one model have in common."""
 
-    def __init__(self, model: Model, cohorts: Cohorts, sites: int | None) -> None:
+    def __init__(
+        self, model: Model, cohorts: Cohorts, sites: int | None, placed: Placed | None
+    ) -> None:
         self._mutation = model.mutation
-        self._dates, self._sizes = zip(*cohorts, strict=True)
+        placed = placed or tuple((date, date, size) for date, size in cohorts)
+        years, self._dates, self._sizes = zip(*placed, strict=True)
         self._loci = model.mutation.loci(sites or 1)
         if sites is None and not self._loci.once:
             raise CoalframeError(f"simulating under {model.mutation} needs the number of sites")
         if not self._loci.once and len(self._loci) != sites:
             raise CoalframeError(f"{model.mutation} describes {len(self._loci)} sites, not {sites}")
-        ages = [0.0, *((self._dates[0] - date) / model.timescale for date in self._dates[1:])]
+        ages = [0.0, *((years[0] - year) / model.timescale for year in years[1:])]
         demography, self._error_time = model.scaled_demography(len(ages) > 1), model.error_time
         self._genealogies = Genealogies(model.coalescent, demography, ages, self._sizes)
         self._chain = None if self._loci.once else _Chain(self._loci)
@@ -187,11 +206,11 @@ class _Simulator:
             tuple(h) if isinstance(h, list) else h for h in self._mutation.decode(loci, rows)
         )
         named = map(dict(zip(counts, decoded, strict=True)).__getitem__, leaves)
-        cohorts = {
-            date: dict(Counter(itertools.islice(named, size)).most_common())
-            for date, size in zip(self._dates, self._sizes, strict=True)
-        }
-        return from_cohorts(cohorts)
+        cohorts: dict[Any, Counter[Any]] = defaultdict(Counter)
+        for date, size in zip(self._dates, self._sizes, strict=True):
+            if size:
+                cohorts[date].update(itertools.islice(named, size))
+        return from_cohorts({date: dict(own.most_common()) for date, own in cohorts.items()})
 
 
 _remembered = functools.lru_cache(maxsize=16)(_Simulator)

@@ -153,3 +153,12 @@ def test_the_seed_decides_the_sample():
 def test_bad_requests_are_named(mutation, options, message):
     with pytest.raises(cf.CoalframeError, match=message):
         cf.simulate(cf.Model("kingman", mutation), **options)
+
+
+def test_each_date_is_drawn_within_its_range():
+    """Two lineages are apart for the gap between their dates, and then a mean of 1 more each."""
+    model = cf.Model("kingman", "infinite-sites:theta=3", timescale=2)
+    samples = [cf.simulate(model, dates={(2000, 2012): 2}, seed=seed) for seed in range(600)]
+    assert all(list(own.dates) == [(2000, 2012)] and own.n == 2 for own in samples)
+    sites = np.array([own.sites * (len(own.counts) > 1) for own in samples])
+    assert abs(sites.mean() - 3 * (12 / 3 / 2 + 2)) < 4 * sites.std() / math.sqrt(len(sites))

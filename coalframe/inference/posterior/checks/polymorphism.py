@@ -95,7 +95,7 @@ class Polymorphism:
 
     @property
     def dates(self) -> Floats:
-        """The decimal year of each row of ``genotypes``; 0 in a sample without dates."""
+        """The decimal year of each row of ``genotypes``: the middle of a range, or 0 if undated."""
         return self._sequences[1].copy()
 
     @functools.cached_property
@@ -103,7 +103,7 @@ class Polymorphism:
         """The haplotype and the date of each sequence."""
         row = {haplotype: i for i, haplotype in enumerate(self._sample.counts)}
         cohorts = (self._sample.dates or {0.0: self._sample.counts}).items()
-        groups = [(row[h], date, k) for date, counts in cohorts for h, k in counts.items()]
+        groups = [(row[h], np.mean(date), k) for date, own in cohorts for h, k in own.items()]
         rows, dates, copies = zip(*groups, strict=True)
         return np.repeat(rows, copies), np.repeat(dates, copies)
 
