@@ -15,6 +15,7 @@ from coalframe.cli.posterior import posterior
 from coalframe.cli.reading import describe
 from coalframe.cli.report import report
 from coalframe.cli.simulate import simulate
+from coalframe.cli.spectra import spectrum
 from coalframe.core.errors import CoalframeError
 from coalframe.core.version import __version__
 
@@ -50,7 +51,7 @@ def commands() -> None:
 
 
 _ANALYSES = likelihood, surface, fit, compare, posterior, report
-for _command in (*_ANALYSES, simulate, show, describe, plugins):
+for _command in (*_ANALYSES, simulate, spectrum, show, describe, plugins):
     commands.add_command(_command)
 
 

@@ -13,6 +13,7 @@ from coalframe.cli.common import options
 from coalframe.cli.reading import reading_options
 from coalframe.cli.running import Outputs, output_options, running, running_options
 from coalframe.cli.samples import read_samples, sample_options
+from coalframe.cli.spectra import spectrum_options
 from coalframe.core.components.specs import parse_spec
 from coalframe.core.errors import CoalframeError
 from coalframe.data.sample import Sample
@@ -71,6 +72,7 @@ _shared = options(
 # For the commands in other files that take one model with free parameters.
 model_options = options(_coalescent, _mutation, common.demography_option, _fit_options)
 run_options = _shared
+_shared = options(_shared, spectrum_options)
 
 
 def _inputs(
@@ -80,8 +82,8 @@ def _inputs(
     sides = [given.pop(name) for name in ("coalescent", "mutation", "demography")]
     settings = common.settings(given)
     partial_model(*sides, **settings)  # a typo is reported before a large file is read
-    samples = read_samples(files, given)
-    dated = any(len(sample.dates or ()) > 1 for sample in samples.values())
+    samples = read_samples(files, given, sides[1])
+    dated = any(len(getattr(sample, "dates", None) or ()) > 1 for sample in samples.values())
     return samples, *partial_model(sides[0], sides[1], sides[2], dated=dated, **settings)
 
 
@@ -217,7 +219,7 @@ def fit(files: Sequence[str], **given: Any) -> None:
 def compare(files: Sequence[str], **given: Any) -> None:
     """Fit several coalescents, and test each against the first."""
     outputs, bounds = Outputs.take(given, files), parse_bounds(given.pop("bounds"))
-    samples = read_samples(files, given)
+    samples = read_samples(files, given, given["mutation"])
     with running(given) as keywords:
         result = comparing.compare(samples, bounds=bounds, **keywords)
     outputs.deliver(result)

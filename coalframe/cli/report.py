@@ -13,12 +13,14 @@ from coalframe.cli.inference import bounds_option, parse_bounds
 from coalframe.cli.posterior import Exports, export_options
 from coalframe.cli.reading import reading_options
 from coalframe.cli.running import check_targets, every_output, running
+from coalframe.cli.spectra import spectrum_options, take_spectrum_options
 from coalframe.core.run import Progress
 from coalframe.inference.partial import FREE
 from coalframe.plots import check_plot
 from coalframe.report import reporting
 from coalframe.report.plan import BUDGET, TARGET_SE
 from coalframe.report.reading import EXAMPLE
+from coalframe.report.spectra.reporting import SpectrumReport
 
 
 @click.command()
@@ -75,6 +77,8 @@ from coalframe.report.reading import EXAMPLE
 @common.json_option
 @click.option("--csv", metavar="FILE", help="Write the finding as a row of a table.")
 @click.option("--plot", metavar="FILE", help="Draw the size through time, as .png, .pdf or .svg.")
+@click.option("--independent", is_flag=True, help="Every site of a spectrum has its own genealogy.")
+@spectrum_options
 @export_options
 @reading_options
 def report(
@@ -88,9 +92,15 @@ def report(
         raise click.UsageError("Give either FILE or --example.")
     source = click.get_current_context().get_parameter_source
     named = {k: v for k, v in reading.items() if source(f"reading_{k}") != ParameterSource.DEFAULT}
+    named |= take_spectrum_options(given) | (
+        {"independent": True} if given.pop("independent") else {}
+    )
     exports, (as_json, csv, plot) = Exports.take(given), map(given.pop, ("as_json", "csv", "plot"))
     files = [path for path in (csv, plot, *exports) if path is not None]
-    check_targets([output, *files], [path for path in (file, reading["dates"]) if path])
+    check_targets(
+        [output, *files],
+        [path for path in (file, reading["dates"], named.get("populations")) if path],
+    )
     check_plot(plot)
     given["bounds"] = parse_bounds(given["bounds"])
     given["errors"] = FREE if given["errors"] is None else given["errors"]
@@ -104,7 +114,8 @@ def report(
     with every_output(*failures) as write:
         write(found.to_csv, csv)
         write(exports.write, found.posterior)
-        write(found.plot, None if found.posterior is None else plot)
+        drawn = isinstance(found, SpectrumReport) or found.posterior is not None
+        write(found.plot, plot if drawn else None)
         if as_json:
             write(common.print_json, found.to_dict())
         else:
@@ -114,8 +125,10 @@ def report(
             click.echo(f"Note: {note}", err=True)
         if not failures:
             click.echo(f"The page is {click.format_filename(output)}", err=True)
-        if found.posterior is None and (unwritten := [path for path in files if path is not csv]):
-            common.warn([f"There is no finding, so nothing was written to {', '.join(unwritten)}."])
+        unwritten = [path for path in files if path is not csv and not (drawn and path is plot)]
+        if found.posterior is None and unwritten:
+            lack = "A spectrum has no posterior" if drawn else "There is no finding"
+            common.warn([f"{lack}, so nothing was written to {', '.join(unwritten)}."])
 
 
 def _steps() -> Progress:

@@ -13,6 +13,7 @@ from coalframe.core.components.component import check_integer
 from coalframe.core.errors import CoalframeError
 from coalframe.core.files import check_writable
 from coalframe.core.run import choose_seed
+from coalframe.data.spectra.spectrum import Spectrum
 from coalframe.data.writer import write
 from coalframe.model import simulation
 from coalframe.model.model import Model
@@ -46,6 +47,7 @@ def _dates(context: click.Context, option: click.Parameter, text: str | None) ->
     help="The number of sequences of each date, such as 2010:5,2008.5:3.",
 )
 @click.option("--sites", type=int, help="Their length; infinite-sites needs none.")
+@click.option("--loci", type=int, help="Unlinked loci, for snps; by default independent sites.")
 @click.option("-o", "--output", metavar="FILE", help="By default standard output.")
 @click.option(
     "--format",
@@ -68,7 +70,9 @@ def simulate(coalescent: str, mutation: str, seed: int | None, as_json: bool, **
     sample = simulation.simulate(model, seed=chosen, **given)
     if output is not None or not as_json:
         write(sample, sys.stdout if output is None else output, format)
-    if as_json:
+    if as_json and isinstance(sample, Spectrum):
+        common.print_json({"n": sample.n, "seed": chosen, "counts": sample.counts.tolist()})
+    elif as_json:
         figures = {"n": sample.n, "sites": sample.sites, "seed": chosen}
         dates = {"dates": sample.dates} if sample.dates else {}
         common.print_json({**figures, "counts": sample.counts, **dates})

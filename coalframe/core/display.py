@@ -13,6 +13,7 @@ from coalframe.core.errors import CoalframeError
 from coalframe.core.provenance import Provenance
 
 Rows = list[tuple[str, ...]]
+_LONGEST = 72  # characters that are shown of a free size history
 
 
 class Display(NamedTuple):
@@ -64,7 +65,7 @@ def aligned(rows: Sequence[Sequence[str]]) -> str:
 
 
 def likelihood_label(approximate: bool, provenance: Provenance | None) -> str:
-    composite = provenance is not None and provenance.samples > 1
+    composite = provenance is not None and (provenance.samples > 1 or provenance.linked)
     return "approximate " * approximate + "composite " * composite + "log-likelihood"
 
 
@@ -101,7 +102,10 @@ def model_rows(provenance: Provenance, *, with_theta: bool = True) -> Rows:
     if with_theta and isinstance(theta, int | float):
         rows.append(theta_row(theta))
     if provenance.demography != "constant":
-        rows.append(("demography", provenance.demography))
+        cut = provenance.spectrum and len(provenance.demography) > _LONGEST
+        rows.append(
+            ("demography", provenance.demography[:_LONGEST] + "…" if cut else provenance.demography)
+        )
     if provenance.errors is not None:
         rows.append(("errors", f"{provenance.errors:.6g} wrong bases a sequence"))
     rate, years, generation = (
@@ -113,7 +117,8 @@ def model_rows(provenance: Provenance, *, with_theta: bool = True) -> Rows:
         rows.append(("timescale", f"{years:.6g} years in a coalescent unit"))
         rate = theta / years if isinstance(theta, int | float) else rate
     if rate:
-        each = f"; {rate / provenance.sites:.4g} a site" * (provenance.samples == 1)
+        one_length = provenance.samples == 1 and provenance.sites
+        each = f"; {rate / provenance.sites:.4g} a site" if one_length else ""
         rows.append(("clock rate", f"{rate:.4g} mutations a year, over all the sites{each}"))
     if generation:
         size = f", so the effective size today is {years / generation:.4g}" if years else ""
@@ -122,6 +127,8 @@ def model_rows(provenance: Provenance, *, with_theta: bool = True) -> Rows:
 
 
 def run_rows(provenance: Provenance) -> Rows:
+    if provenance.spectrum:
+        return [("sample", provenance.spectrum), ("seed", str(provenance.seed))]
     size = f"{provenance.n:,} sequences of {provenance.sites:,} sites"
     if provenance.samples > 1:
         size = f"{provenance.samples:,} samples; {provenance.n:,} sequences in all"

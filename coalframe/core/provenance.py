@@ -11,7 +11,8 @@ class Provenance:
 
     For a composite of several ``samples``, ``n`` and ``sites`` are sums, and ``digest`` is the
     SHA-256 of their digests in order. They go by their ``labels``, and the specs leave out the
-    parameters that were ``separate``.
+    parameters that were ``separate``. A ``spectrum`` is described in words. Its ``sites`` are its
+    length, or 0 if that is not known, and they are ``linked`` unless declared independent.
     """
 
     digest: str
@@ -30,3 +31,5 @@ class Provenance:
     generation_time: float | None = None
     labels: tuple[str, ...] = attrs.field(default=(), converter=tuple)
     separate: tuple[str, ...] = attrs.field(default=(), converter=tuple)
+    spectrum: str | None = None
+    linked: bool = False

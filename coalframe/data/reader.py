@@ -24,6 +24,7 @@ from coalframe.data.parsing import limits, text, titles
 from coalframe.data.parsing.messages import printable
 from coalframe.data.parsing.records import Options, Parsed
 from coalframe.data.sample import Sample
+from coalframe.data.spectra.files import recognised
 from coalframe.data.splitting import samples_of
 
 MISSING = ("columns", "sequences", "keep")
@@ -197,6 +198,12 @@ def _from_file(path: Path, format: Format | None, options: Options, notes: list[
         format = BY_NAME["xlsx"]  # which holds a table, and passes on its name
     if format is None:
         format, content = detect(data, notes)
+        if format.name in ("table", "phylip") and (form := recognised(str(content))):
+            raise CoalframeError(
+                f"the file is a frequency spectrum, {form}, and holds no haplotypes. Open it with "
+                "read_spectrum, or give it to report, or to fit with --mutation snps. If it does "
+                f"hold alleles, set the format to {format.name}"
+            )
     else:
         content = data.pop() if format.binary else text.decode(data.pop())
     _check_applicable(format, options)

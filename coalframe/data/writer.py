@@ -1,4 +1,4 @@
-"""Writing a sample so that `read` gives it back."""
+"""Writing a sample or a spectrum so that it can be read back."""
 
 from __future__ import annotations
 
@@ -18,6 +18,8 @@ from coalframe.data.formats.tables import written
 from coalframe.data.parsing.alleles import is_plain
 from coalframe.data.parsing.messages import printable, quote
 from coalframe.data.sample import Sample, cohorts_of, date_text
+from coalframe.data.spectra.files import as_dadi
+from coalframe.data.spectra.spectrum import Spectrum
 
 _FORMATS = {"tsv": "tsv", "table": "tsv", "csv": "csv", "fasta": "fasta"}
 _SUFFIXES = {".csv": "csv"} | dict.fromkeys((".fasta", ".fa", ".fas", ".fna", ".fsa"), "fasta")
@@ -29,14 +31,15 @@ _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,8}|\?")
 
 
 def write(
-    sample: Sample, target: str | os.PathLike[str] | TextIO, format: str | None = None
+    sample: Sample | Spectrum, target: str | os.PathLike[str] | TextIO, format: str | None = None
 ) -> None:
-    """Write a sample in a form that `read` gives back.
+    """Write a sample in a form that `read` gives back, or a spectrum for `read_spectrum`.
 
     Parameters
     ----------
     sample
-        The `Sample`. Its notes are not written.
+        The `Sample`, or a `Spectrum`, which gets dadi's format with its blocks as comments.
+        Notes are not written.
     target
         A path or an open text stream. A path that ends in ``.gz`` is compressed. A file is replaced
         only once its new content is complete.
@@ -44,21 +47,17 @@ def write(
         One of ``"tsv"``, ``"csv"`` and ``"fasta"``. By default it follows the suffix of the path,
         and is otherwise ``"tsv"``.
     """
-    if not isinstance(sample, Sample):
+    if not isinstance(sample, Sample | Spectrum):
         raise CoalframeError(f"write takes a Sample first, not a {type(sample).__name__}")
     path = Path(os.fsdecode(target)) if isinstance(target, str | os.PathLike) else None
     if path is None and not hasattr(target, "write"):
         raise CoalframeError(f"write takes a path or a text stream, not a {type(target).__name__}")
-    chosen = _format(format, path)
-    texts = [*sample.counts, *([] if sample.ancestor is None else [sample.ancestor])]
-    _check(texts, chosen)
-    spaced = not isinstance(sample.alleles(texts[0]), str)
-    verbatim = not _is_plain(texts, spaced)
-    kept = not verbatim and any(map(_INEXACT.search, texts))
-    if chosen == "fasta":
-        content = _fasta(sample, spaced, verbatim, kept)
+    if isinstance(sample, Sample):
+        content = _content(sample, format, path)
+    elif str(format).lower() in ("none", "dadi", "moments"):
+        content = as_dadi(sample)
     else:
-        content = _table(sample, "," if chosen == "csv" else "\t", spaced, verbatim, kept)
+        raise CoalframeError(f"a spectrum is written in the format dadi, not {format!r}")
     try:
         if path is None:
             for piece in content:
@@ -70,6 +69,18 @@ def write(
     except (OSError, ValueError, TypeError) as error:
         cause = getattr(error, "strerror", None) or str(error)
         raise CoalframeError(printable(f"cannot write {path or 'the stream'}: {cause}")) from None
+
+
+def _content(sample: Sample, format: str | None, path: Path | None) -> Iterator[str]:
+    chosen = _format(format, path)
+    texts = [*sample.counts, *([] if sample.ancestor is None else [sample.ancestor])]
+    _check(texts, chosen)
+    spaced = not isinstance(sample.alleles(texts[0]), str)
+    verbatim = not _is_plain(texts, spaced)
+    kept = not verbatim and any(map(_INEXACT.search, texts))
+    if chosen == "fasta":
+        return _fasta(sample, spaced, verbatim, kept)
+    return _table(sample, "," if chosen == "csv" else "\t", spaced, verbatim, kept)
 
 
 def _format(format: str | None, path: Path | None) -> str:

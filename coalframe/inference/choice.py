@@ -15,6 +15,8 @@ from coalframe.core.notices import Notice
 from coalframe.data.sample import Sample
 from coalframe.demography.standard import Constant
 from coalframe.estimators.base import Estimate, Estimator
+from coalframe.estimators.spectra.estimator import for_spectrum
+from coalframe.estimators.spectra.problem import SpectrumProblem
 from coalframe.genealogies.chain.target import obstacle
 from coalframe.histories.problem import Problem
 from coalframe.inference import composite
@@ -44,6 +46,8 @@ def choose_estimator(
 
     Only an estimator that draws the parameters can be ``integrating`` a vector out.
     """
+    if isinstance(problems[0], SpectrumProblem):
+        return for_spectrum(given)
     if given is None:
         name, reason = (
             ("chain", "a vector is integrated out") if integrating else _cheaper(problems)

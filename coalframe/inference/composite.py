@@ -19,7 +19,9 @@ from coalframe.core.provenance import Provenance
 from coalframe.core.results import checksum, plain
 from coalframe.core.run import Progress
 from coalframe.data.sample import Sample
+from coalframe.data.spectra.spectrum import Spectrum
 from coalframe.estimators.base import Estimate, Estimator
+from coalframe.estimators.spectra.problem import SpectrumProblem
 from coalframe.histories.problem import Problem
 from coalframe.inference.likelihood import likelihood, provenance_of
 from coalframe.model.joint import Joint, member_names, members
@@ -52,6 +54,8 @@ def integrated_out(model: Model, names: Collection[str] = ()) -> list[Notice]:
 
 def notes(problems: Sequence[Problem], given: Model, model: Model) -> tuple[str, ...]:
     """What every result for these samples must say, under the model as ``given`` and as bound."""
+    if isinstance(problems[0], SpectrumProblem):
+        return tuple(problems[0].notes)
     said = [note for p in problems for note in (*p.sample.notes, *p.encoded.notes)]
     for problem in problems:
         if problem.model.demography != given.demography:
@@ -99,8 +103,9 @@ def _of_several(problems: Sequence[Problem], model: Joint) -> Iterator[Notice]:
         )
 
 
-def is_composite(model: Model) -> bool:
-    return isinstance(model, Joint) and not model.independent
+def is_composite(model: Model, samples: Sequence[Any]) -> bool:
+    joined = model if isinstance(model, Joint) else samples[0]
+    return isinstance(joined, Joint | Spectrum) and not joined.independent
 
 
 def provenance(
@@ -147,7 +152,8 @@ def rate_signature(coalescent: Coalescent, n: int = 12) -> list[Any]:
 
 def identity(task: str, samples: Samples, models: Sequence[Model], estimator: Estimator) -> Any:
     """The inputs that a checkpoint is valid for."""
-    described = [model.mutation.encode(samples[0]).loci for model in models]
+    by_site = isinstance(samples[0], Sample)
+    described = [model.mutation.encode(samples[0]).loci for model in models if by_site]
     changes = [np.multiply.outer(loci.factors, loci.changes) for loci in described]
     rounded = [[f"{rate:.8g}" for rate in table[table > 0]] for table in changes]
     separate = [sorted(model.separate) for model in models if isinstance(model, Joint)]

@@ -18,15 +18,19 @@ from coalframe.core.version import __version__
 from coalframe.csds.base import CSD
 from coalframe.csds.multivariate import Multivariate
 from coalframe.data.sample import Sample
+from coalframe.data.spectra.spectrum import Spectrum
 from coalframe.estimators.base import Estimate, Estimator, check_able, check_usable
+from coalframe.estimators.spectra.estimator import for_spectrum
+from coalframe.estimators.spectra.problem import SpectrumProblem
 from coalframe.histories.problem import Problem, configuration
 from coalframe.model.model import Model
+from coalframe.mutation.snps import FOR_SPECTRA, SNPs
 
 _DIVIDE = "divide two likelihoods instead"
 
 
 def likelihood(
-    sample: Sample,
+    sample: Sample | Spectrum,
     model: Model,
     estimator: Estimator | str = "flow",
     *,
@@ -39,7 +43,8 @@ def likelihood(
     Parameters
     ----------
     sample, model
-        The data, and the model with a value for every parameter.
+        The data, and the model with a value for every parameter. A `Spectrum` has an exact
+        composite likelihood, and takes no estimator.
     estimator
         An `Estimator`, or its spec string.
     seed
@@ -53,9 +58,12 @@ def likelihood(
     -------
     An `Estimate`, with its standard error in log units.
     """
+    run, problem = Run(seed, workers, progress), problem_of(sample, model)
+    if isinstance(problem, SpectrumProblem):
+        exact = for_spectrum(None if estimator == "flow" else estimator)
+        record = provenance_of(sample, problem.model, exact, run.seed)
+        return attrs.evolve(exact.estimate(problem, run), warnings=problem.notes, provenance=record)
     chosen = resolve(Estimator, estimator)
-    run = Run(seed, workers, progress)
-    problem = Problem(sample, model)
     check_able(chosen, problem)
     if problem.n == 1 and model.errors:
         raise CoalframeError("errors need two sequences or more, as one alone shows no difference")
@@ -64,6 +72,15 @@ def likelihood(
     else:
         estimate = chosen.estimate(problem, run)
     return complete(estimate, problem, chosen, run.seed)
+
+
+def problem_of(sample: Sample | Spectrum, model: Model) -> Any:
+    """A sample's `Problem`, or a spectrum's counterpart of it."""
+    if isinstance(sample, Spectrum):
+        return SpectrumProblem(sample, model)
+    if isinstance(getattr(model, "mutation", None), SNPs):
+        raise CoalframeError(FOR_SPECTRA)
+    return Problem(sample, model)
 
 
 def complete(estimate: Estimate, problem: Problem, estimator: Estimator, seed: int) -> Estimate:
@@ -77,12 +94,18 @@ def complete(estimate: Estimate, problem: Problem, estimator: Estimator, seed: i
     )
 
 
-def provenance_of(sample: Sample, model: Model, estimator: Estimator, seed: int) -> Provenance:
+def provenance_of(
+    sample: Sample | Spectrum, model: Model, estimator: Estimator, seed: int
+) -> Provenance:
     specs = model.coalescent.spec, model.mutation.spec, estimator.spec
-    model = model.for_sites(sample.sites)
+    sites = sample.sites if isinstance(sample, Sample) else round(sample.length or 0)
+    model = model.for_sites(sites)
     rest: Any = model.errors, model.clock_rate, model.generation_time
     time: Any = model.demography.spec, model.timescale and float(model.timescale), *rest
-    return Provenance(sample.digest, sample.n, sample.sites, *specs, seed, __version__, 1, *time)
+    record = Provenance(sample.digest, sample.n, sites, *specs, seed, __version__, 1, *time)
+    if isinstance(sample, Sample):
+        return record
+    return attrs.evolve(record, spectrum=str(sample), linked=not sample.independent)
 
 
 def conditional(

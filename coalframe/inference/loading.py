@@ -92,7 +92,8 @@ def _reader(cls: type[T], **converters: Callable[[Any], Any]) -> Callable[[Any],
     def read(content: dict[str, Any]) -> T:
         values = {name: value for name, value in content.items() if name in names}
         for name, convert in converters.items():
-            values[name] = None if values[name] is None else convert(values[name])
+            if name in values or names[name].default is attrs.NOTHING:
+                values[name] = None if values[name] is None else convert(values[name])
         if "warnings" in names:
             values["warnings"] = stored_notices(content)
         return cls(**values)
@@ -117,6 +118,7 @@ _fit = _reader(
     searched=_each_value(_reader(Axis)),
     evaluations=lambda points: tuple(map(_reader(Point), points)),
     provenance=_provenance,
+    spectrum=_each_value(tuple),
 )
 _forest = _reader(Forest, values=_each_value(np.array), legend=_reader(Legend))
 _setting = _reader(Setting, sample=_reader(StoredSample))

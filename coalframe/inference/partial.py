@@ -14,6 +14,7 @@ from coalframe.core.errors import CoalframeError
 from coalframe.demography.base import Demography
 from coalframe.model.model import ERRORS, TIMESCALE, Model, model_slots
 from coalframe.mutation.base import MutationModel
+from coalframe.mutation.snps import SNPs
 
 FREE = "free"
 C = TypeVar("C", bound=Component)
@@ -48,6 +49,11 @@ def partial_model(
     timescale = TIMESCALE.start if ("timescale",) in lacking else timescale
     model = Model(**sides, timescale=timescale, **settings)
     return model, [name for name, slot in model_slots(model).items() if slot.path in lacking]
+
+
+def names_snps(mutation: Any) -> bool:
+    """Whether this mutation model, with or without values, is that of a frequency spectrum."""
+    return isinstance(_filled(MutationModel, mutation)[0], SNPs)
 
 
 def _filled(interface: Callable[..., C], given: Any) -> tuple[C, list[Path]]:

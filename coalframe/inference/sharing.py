@@ -11,12 +11,15 @@ import numpy as np
 from coalframe.core.components.registry import suggest
 from coalframe.core.errors import CoalframeError
 from coalframe.data.sample import Sample
+from coalframe.data.spectra.spectrum import Spectrum
 from coalframe.histories.problem import Problem
+from coalframe.inference.likelihood import problem_of
 from coalframe.inference.space import as_names
 from coalframe.model.joint import Joint
 from coalframe.model.model import Model, model_slots, vectors
+from coalframe.model.spectra.expected import largest_sample
 
-Given = Sample | Sequence[Sample] | Mapping[str, Sample]
+Given = Sample | Spectrum | Sequence[Sample] | Mapping[str, Sample]
 
 
 class Sharing(NamedTuple):
@@ -33,6 +36,8 @@ class Sharing(NamedTuple):
     ) -> Sharing:
         listed = given if isinstance(given, list | tuple) else [given]
         labelled = given if isinstance(given, Mapping) else dict(enumerate(listed))
+        if any(isinstance(own, Spectrum) for own in labelled.values()):
+            return cls((_one_spectrum(labelled, separate, independent),), ("0",), (), False)
         strangers = [type(s).__name__ for s in labelled.values() if not isinstance(s, Sample)]
         if strangers or not labelled:
             raise CoalframeError(
@@ -44,6 +49,13 @@ class Sharing(NamedTuple):
             raise CoalframeError("two samples have the same name")
         names = as_names(separate, "separate")
         return cls(tuple(labelled.values()), labels, tuple(names), bool(independent))
+
+    def within_reach(self, models: Iterable[Model]) -> Sharing:
+        """A spectrum that is too large for one of these models is projected."""
+        if not isinstance(spectrum := self.samples[0], Spectrum):
+            return self
+        sizes = (largest_sample(model.coalescent) for model in models if isinstance(model, Model))
+        return self._replace(samples=(spectrum.project(min([spectrum.n, *sizes])),))
 
     def bind(self, model: Model) -> tuple[list[Problem], Model]:
         """Each sample's problem, and the model with what it leaves to the data filled in.
@@ -74,7 +86,7 @@ class Sharing(NamedTuple):
         problems = []
         for label, sample in zip(self.labels, self.samples, strict=True):
             try:
-                problems.append(Problem(sample, model))
+                problems.append(problem_of(sample, model))
             except CoalframeError as error:
                 if len(self.samples) == 1 or not isinstance(model, Model):
                     raise
@@ -88,6 +100,15 @@ class Sharing(NamedTuple):
             raise CoalframeError(
                 f"there is no parameter {name!r} to separate{suggest(name, known)}"
             )
+
+
+def _one_spectrum(labelled: Mapping[Any, Any], separate: Any, independent: bool) -> Any:
+    spectrum, *others = labelled.values()
+    if others or separate:
+        raise CoalframeError(
+            "a spectrum is fitted alone; read_spectrum joins a list of the parts of one genome"
+        )
+    return spectrum.replace(independent=True) if independent else spectrum
 
 
 def _common_epochs(problems: Sequence[Problem], given: Model) -> Any:

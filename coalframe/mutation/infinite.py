@@ -15,6 +15,7 @@ from coalframe.core.components.component import flag
 from coalframe.core.errors import CoalframeError
 from coalframe.core.notices import Notice
 from coalframe.data.differences import differences, symbols
+from coalframe.data.parsing.messages import USE_SPECTRUM
 from coalframe.data.sample import Sample
 from coalframe.data.sites.conflicts import conflicts, too_many
 from coalframe.data.sites.recombination import several_trees
@@ -106,7 +107,8 @@ def _advice(sample: Sample) -> str:
     """Dropping sites is no remedy if they have several trees, or if many would have to go."""
     found = describe(sample)
     if reasons := several_trees(found.notes):
-        return " ".join([*reasons, "Use a stretch of the sequences that does not recombine."])
+        advice = f"Use a stretch of the sequences that does not recombine. {USE_SPECTRUM}."
+        return " ".join([*(reason.statement for reason in reasons), advice])
     finite = "a finite-sites model such as jc69 or hky"
     with contextlib.suppress(CoalframeError):
         rows = [sample.alleles(haplotype) for haplotype in sample.counts]

@@ -26,7 +26,7 @@ from coalframe.inference.posterior.history import SizeHistory
 from coalframe.inference.posterior.result import Posterior
 from coalframe.inference.space import Space
 from coalframe.inference.surface.result import Surface
-from coalframe.plots import panels
+from coalframe.plots import panels, spectra
 from coalframe.plots.checks import draw_checks
 from coalframe.plots.panels import LITERAL, WARNING, NotebookFigure, Values, symbol
 
@@ -111,6 +111,12 @@ def _best_over_others(values: Values, i: int, j: int) -> Values:
 @_figure.register
 def _fit(result: Fit) -> Figure:
     """The profile of each shared parameter, the joint surface of two, and each sample's own."""
+    if result.spectrum:
+        figure, (axes,) = _panels(1)
+        spectra.beside_models(axes, result.provenance.n, {"fit": result.spectrum}, ["C1"])
+        spectra.carriers_axis(axes, result.provenance.n, result.spectrum["carriers"])
+        axes.legend()
+        return figure
     if not result.parameters:
         raise CoalframeError("there is nothing to plot: the fit has no free parameter")
     names = list(result.evaluations[0].parameters) if result.evaluations else []

@@ -25,6 +25,7 @@ from coalframe.report.page.command import repeating
 from coalframe.report.plan import BUDGET, TARGET_SE, Plan
 from coalframe.report.reading import given_options, prepare
 from coalframe.report.result import Report
+from coalframe.report.spectra.reporting import spectrum_report, wants_spectrum
 from coalframe.report.standing import COALESCENTS
 
 _KEPT = (
@@ -68,7 +69,8 @@ def report(
     Parameters
     ----------
     source, reading
-        A `Sample`, or whatever `read` takes, with its keywords.
+        A `Sample`, or whatever `read` takes, with its keywords. A `Spectrum`, a file of one or a
+        diploid VCF gets the report on a spectrum, with the keywords of `read_spectrum`.
     output
         The page. Until it is written, checkpoints lie beside it, so the same call resumes after an
         interruption.
@@ -97,16 +99,15 @@ def report(
     -------
     A `Report`, with the finding, the evidence and the posterior.
     """
-    reading = given_options(reading)
     target = None if output is None else as_path(output)
     if target is not None:
-        _check_output(target, [source, reading.get("dates")])
-    # A typo is reported before a large file is read.
+        _check_output(target, [source, reading.get("dates"), reading.get("populations")])
     settings: Any = {
         "timescale": timescale,
         "clock_rate": clock_rate,
         "generation_time": generation_time,
     }
+    # A typo is reported before a large file is read.
     partial_model("kingman", "flip", demography, errors=errors, **settings)
     others = _others(coalescents, mutation or "flip")
     MarkovChain(target_se=target_se, budget=budget)
@@ -115,6 +116,13 @@ def report(
     tell = progress or (lambda *_: None)
 
     tell("reading the data", 0, 1)
+    if wants_spectrum(source, mutation, reading):
+        settings |= {"bounds": bounds, "bootstrap": bootstrap, "seed": seed, "workers": workers}
+        settings |= {"executor": executor, "progress": tell}
+        asked = mutation, others, demography, errors
+        result = spectrum_report(source, output, _title(source), reading, *asked, settings)
+        return _written(result, target)
+    reading = given_options(reading)
     data = prepare(source, reading, as_read, may_drop=mutation is None)
     if mutation is None:
         choice = choose_mutation(data.sample, data.description)
@@ -165,14 +173,19 @@ def report(
         evidence=analysis.records(),
         size_histories=analysis.histories,
     )
+    _written(result, target, checkpoints.exist())
+    checkpoints.remove()
+    return result
+
+
+def _written(result: Report, target: PathLike | None, resumable: bool = False) -> Report:
     try:
         if target is not None:
-            write_whole(target, page.encode())
+            write_whole(target, result.html.encode())
     except CoalframeError as error:
-        unwritten = PageUnwritten(f"{error}. {_KEPT}" if checkpoints.exist() else str(error))
+        unwritten = PageUnwritten(f"{error}. {_KEPT}" if resumable else str(error))
         unwritten.report = result
         raise unwritten from None
-    checkpoints.remove()
     return result
 
 

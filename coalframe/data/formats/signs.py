@@ -49,7 +49,6 @@ _UNREADABLE = {
     r"version https://git-lfs": "a Git LFS pointer, not the data it points to",
     r"@\S.*\n[acgtn]+\n\+": "FASTQ, which holds reads and not an alignment",
     r"(?:.*\n){0,20}?.*\bMSF: +[0-9]+ +Type:": "an MSF alignment; save it as FASTA",
-    r"(?:#.*\n)*(?:[0-9]+ +)+(?:un)?folded\b": "a frequency spectrum from dadi, and no sample",
     _PLINK: "from PLINK, which has diploid genotypes; convert it with 'plink --recode vcf'",
     _GENALEX: (
         "in the layout of GenAlEx; if the data are haploid, remove its first two rows, which "

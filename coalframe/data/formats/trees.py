@@ -12,7 +12,7 @@ from coalframe.core.errors import CoalframeError
 from coalframe.core.notices import Notice
 from coalframe.data.parsing import limits
 from coalframe.data.parsing.alleles import NUMBER
-from coalframe.data.parsing.messages import printable, several
+from coalframe.data.parsing.messages import USE_SPECTRUM, printable, several
 from coalframe.data.parsing.records import UNKNOWN, Haplotype, Options, Parsed, Record
 
 T = TypeVar("T")
@@ -109,7 +109,8 @@ def _notes(trees: Any, omitted: int) -> list[str]:
         notes.append(f"Dropped {several(omitted, 'site')} with an allele that is not one base.")
     if trees.num_trees > 1:
         count = f"The tree sequence has {trees.num_trees:,} trees"
-        notes.append(Notice("recombination", f"{count}; the models have no recombination."))
+        words = f"{count}; the models have no recombination."
+        notes.append(Notice("recombination", words, f"{USE_SPECTRUM}."))
     if len(np.unique(trees.nodes_time[trees.samples()])) > 1:
         notes.append("The samples are from different times, which were not read as dates.")
     return notes

@@ -10,6 +10,8 @@ from typing import SupportsInt
 
 from coalframe.core.errors import CoalframeError
 
+USE_SPECTRUM = "A frequency spectrum serves such data: see read_spectrum, or --mutation snps"
+
 
 def quote(text: str, width: int = 40) -> str:
     """The text in quotes, shortened, with its control characters escaped."""

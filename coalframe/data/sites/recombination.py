@@ -14,6 +14,7 @@ import numpy as np
 
 from coalframe.core.arrays import Array
 from coalframe.core.notices import Notice, notices
+from coalframe.data.parsing.messages import USE_SPECTRUM
 from coalframe.data.sites.variation import Patterns
 
 LEVEL = 0.005  # the p-value up to which the data count as recombining
@@ -64,4 +65,4 @@ def recombination_notes(p_value: float | None) -> list[Notice]:
         f"The sequences seem to recombine: distant sites conflict more often than close ones (p = "
         f"{p_value:g}, by permutation). Every model here assumes one tree for all sites."
     )
-    return [Notice("recombination", words)]
+    return [Notice("recombination", words, f"{USE_SPECTRUM}.")]

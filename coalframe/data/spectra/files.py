@@ -21,7 +21,8 @@ from coalframe.data.spectra.spectrum import Spectrum
 FORMATS = ("dadi", "moments", "fastsimcoal", "angsd", "winsfs", "columns", "line")
 ROWS = "rows"
 _OURS = "coalframe"  # the word after # in the comments that `as_dadi` writes
-_HEAD = 2**22  # characters that are looked at to recognise a spectrum
+_COMMENTS = re.compile(r"(?:#.*\n)*+")
+_HEAD = 2**18  # characters that are looked at to recognise a spectrum
 _FEWEST = 6  # classes, from which bare numbers are taken for a spectrum rather than for alleles
 _MOSTLY = 0.9  # the share of a first class from which it may hold a genome's invariant sites
 _SIX_DECIMALS = re.compile(r"[0-9]+\.[0-9]{6}")  # as ANGSD prints them
@@ -35,23 +36,24 @@ _UNFOLDED = re.compile(r"(?i)\b(?:derived|da[fc]|unfolded)\b")
 def recognised(content: str) -> str | None:
     """In what form this text is a spectrum, if it clearly is one."""
     try:
-        rows = list(itertools.islice(cells.rows(content[:_HEAD]), 5000))
+        head = content[_COMMENTS.match(content).end() :][:_HEAD]  # type: ignore[union-attr]
+        rows = list(itertools.islice(cells.rows(head), 30))
         if found := programs.program(content, rows):
             return f"in the format of {found[0]}"
         titles, body = _titled(rows)
         if programs.is_old_dadi(body) and len(body[1].cells) >= _FEWEST:
             return "in the format of dadi"
-        if titles and not _SPECTRAL.search(titles):
+        if (titles and not _SPECTRAL.search(titles)) or len({len(row) for _, row in body}) > 1:
             return None
-        values = np.array(cells.numbers(body)) if len({len(row) for _, row in body}) == 1 else None
+        values = np.array(cells.numbers([Row(line, row[:30]) for line, row in body]))
     except CoalframeError:
         return None
-    if values is None or max(values.shape) < _FEWEST:
+    if max(values.shape) < _FEWEST:
         return None
-    if len(values) == 1 or ((values % 1).any() and values.shape[1] != 2):
+    if (len(values) == 1 and values.max() > 1) or ((values % 1).any() and values.shape[1] != 2):
         return "as a list of numbers"
     numbered = values.shape[1] == 2 and values[0, 0] <= 1 and (np.diff(values[:, 0]) == 1).all()
-    return "in two columns" if numbered and values[:, 1].argmax() < 2 else None
+    return "in two columns" if numbered and values[:4, 1].argmax() < 2 else None
 
 
 def parse(content: str, name: str, request: Request) -> Spectrum:

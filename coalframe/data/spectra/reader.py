@@ -24,6 +24,7 @@ from coalframe.data.spectra.spectrum import Spectrum
 from coalframe.data.spectra.tally import CONTIGS, Tally
 
 FORMATS = ("vcf", "bcf", "trees", *files.FORMATS)
+SHARED_OPTIONS = ("format", "ancestor", "population", "exclude", "length")  # with `read`
 _LARGEST_TEXT = 2**26  # bytes of a file that is opened only to see whether it is a spectrum
 
 

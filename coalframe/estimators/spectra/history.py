@@ -10,7 +10,6 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy.optimize import nnls
 
 from coalframe.core.arrays import Floats
 from coalframe.estimators.spectra.poisson import log_ratio, tolerance
@@ -31,6 +30,8 @@ def clocks(n: int) -> Floats:
 
 def best_thetas(basis: Floats, observed: Floats, start: Floats | None) -> Floats:
     """Each epoch's θ at the maximum, by non-negative least squares with renewed weights."""
+    from scipy.optimize import nnls  # which is slow to import
+
     totals, enough = basis.sum(axis=1), tolerance(observed) / 10
     thetas = np.ones(len(basis)) if start is None else start
     thetas = thetas * observed.sum() / (thetas @ totals)

@@ -6,6 +6,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
+import attrs
+
 from coalframe.coalescents.base import Coalescent
 from coalframe.coalescents.measures import Kingman
 from coalframe.core.components.component import check_integer
@@ -15,10 +17,12 @@ from coalframe.core.notices import Notice
 from coalframe.core.run import Progress
 from coalframe.demography.standard import Constant
 from coalframe.estimators.base import Estimator
+from coalframe.estimators.spectra.estimator import Poisson
 from coalframe.inference import composite
 from coalframe.inference.choice import choose_estimator
 from coalframe.inference.compare import bootstrap as boot
 from coalframe.inference.compare.answer import answer, close_call
+from coalframe.inference.compare.blocks import block_tests
 from coalframe.inference.compare.result import Comparison, RatioTest
 from coalframe.inference.fit.fitting import fit_notes, fit_objectives
 from coalframe.inference.fit.result import Fit, interval_drop
@@ -74,7 +78,8 @@ def compare(
     errors, clock_rate, generation_time
         As in `Model`. With ``errors="free"``, the errors are fitted.
     bootstrap
-        The number of data sets to simulate under the fitted null, for the p-values.
+        The number of data sets to simulate under the fitted null, for the p-values. A spectrum's
+        blocks are resampled instead, and give p-values even without replicates.
     free
         The names of parameters to fit although they have a value.
     sample, estimator, separate, independent, bounds, level
@@ -87,14 +92,16 @@ def compare(
     A `Comparison`: a fit of each model, and a test of each against the null.
     """
     sharing, level = Sharing.of(sample, separate, independent), check_level(level)
-    samples = sharing.samples
     if check_integer(bootstrap, "bootstrap", 0) > MAX_REPLICATES:
         raise CoalframeError(f"bootstrap must be at most {MAX_REPLICATES:,}; got {bootstrap:,}")
     demographies = list(demography) if isinstance(demography, list | tuple) else [demography]
     errors = FREE if errors is None and "errors" in (free := as_names(free)) else errors
-    settings: Any = {"timescale": timescale, "dated": any(len(s.dates or ()) > 1 for s in samples)}
+    dated = any(len(getattr(own, "dates", None) or ()) > 1 for own in sharing.samples)
+    settings: Any = {"timescale": timescale, "dated": dated}
     settings |= {"errors": errors, "clock_rate": clock_rate, "generation_time": generation_time}
     asked = _models(coalescents, mutation, demographies, settings, as_names(free))
+    sharing = sharing.within_reach(given for given, _ in asked)
+    samples = sharing.samples
     models, notes, firsts = [], tuple[str, ...](), []
     for given, names in asked:
         problems, model = sharing.bind(given)
@@ -122,8 +129,10 @@ def compare(
 
     fitted, summits = fit_objectives(objectives, runner, level, notes, "compare")
     fits = {objective.name: fit for objective, fit in zip(objectives, fitted, strict=True)}
-    tests = _tests(summits, bootstrap, runner)
-    verdict, words, closeness = _answer(summits, len(coalescents), level)
+    testing = block_tests if isinstance(chosen, Poisson) else _tests
+    tests, inflation = testing(summits, bootstrap, runner)
+    verdict, words, closeness = _answer(summits, len(coalescents), level, inflation)
+    remarks = _growth(summits, tests, level) if not isinstance(chosen, Poisson) else ()
     steady = all(t.doubtful <= _DOUBTFUL_SHARE * bootstrap for t in tests.values())
     return Comparison(
         fits=fits,
@@ -131,11 +140,12 @@ def compare(
         tests=tests,
         reliable=steady and all(fit.reliable for fit in fits.values()),
         approximate=any(fit.approximate for fit in fits.values()),
-        composite=composite.is_composite(models[0][0]),
-        warnings=[*_warnings(fits, tests, bootstrap), *_growth(summits, tests, level), *closeness],
+        composite=composite.is_composite(models[0][0], samples),
+        warnings=[*_warnings(fits, tests, bootstrap), *remarks, *closeness],
         provenance=composite.provenance(samples, models[0][0], chosen, runner.seed, models[0][1]),
         verdict=verdict,
         answer=words,
+        inflation=inflation,
     )
 
 
@@ -164,7 +174,9 @@ def _models(
     return freed
 
 
-def _tests(summits: list[Summit], size: int, runner: Runner) -> dict[str, RatioTest]:
+def _tests(
+    summits: list[Summit], size: int, runner: Runner
+) -> tuple[dict[str, RatioTest], float | None]:
     null, *alternatives = summits
     task = boot.Replicate(null.typical, [summit.objective for summit in summits])
     replicates = runner.run({f"replicate {i}": task for i in range(size)}, "bootstrap")
@@ -174,7 +186,7 @@ def _tests(summits: list[Summit], size: int, runner: Runner) -> dict[str, RatioT
         tests[alternative.objective.name] = boot.ratio_test(
             observed.log_likelihood, observed.standard_error, [each[i] for each in replicates]
         )
-    return tests
+    return tests, 1.0
 
 
 def _constant(summit: Summit) -> bool:
@@ -187,12 +199,17 @@ def _plain(summit: Summit) -> bool:
 
 
 def _answer(
-    summits: list[Summit], width: int, level: float
+    summits: list[Summit], width: int, level: float, inflation: float | None
 ) -> tuple[str | None, str | None, list[Notice]]:
     """The verdict, its sentence and any warning about it, if the models allow the question."""
     if not (1 < width < len(summits) and _plain(summits[0])):
         return None, None, []
-    heights, drop = [summit.height for summit in summits], interval_drop(level)
+    if inflation is None:
+        return "unknown", "No answer: the spectrum has no blocks to show how sure it is.", []
+    drop = interval_drop(level)
+    heights = [
+        attrs.evolve(s.height, log_likelihood=s.height.log_likelihood / inflation) for s in summits
+    ]
     table = [heights[i : i + width] for i in range(0, len(summits), width)]
     grows = all(summit.model.demography.name == "exponential" for summit in summits[width:])
     verdict, words = answer(table, drop, "growth" if grows else "a change in size")
@@ -230,6 +247,8 @@ def _warnings(
                 "not converge. Failures count as more extreme than the data; the others count as "
                 "they came out, and may make the p-value too small.",
             )
+    if not size and next(iter(fits.values())).provenance.spectrum:
+        return  # its p-values need no replicates, and its own warnings say if it has none
     if not size:
         yield Notice(
             "no-p-value",

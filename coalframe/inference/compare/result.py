@@ -50,6 +50,9 @@ class Comparison(Result):
         With several demographies, of which the first is constant: what the data ask for, and its
         gist. That is "multiple mergers", "growth" (or "a change in size"), "both", "cannot tell",
         "neither", or "unknown" if the comparison is not reliable.
+    inflation
+        How many times a spectrum's linked sites overstate the ratios, or None if that is not known.
+        The answer and the AIC allow for it.
     """
 
     kind: ClassVar[str] = "comparison"
@@ -64,6 +67,7 @@ class Comparison(Result):
     provenance: Provenance = attrs.field(repr=False)
     verdict: str | None = None
     answer: str | None = None
+    inflation: float | None = 1.0
 
     @property
     def aic(self) -> dict[str, float | None]:
@@ -74,7 +78,8 @@ class Comparison(Result):
     def delta_aic(self) -> dict[str, float]:
         """Each model's AIC above the lowest. This needs only ratios, so it is always known."""
         scores = {
-            name: 2 * len(fit.parameters) - getattr(self.tests.get(name), "statistic", 0.0)
+            name: 2 * len(fit.parameters)
+            - getattr(self.tests.get(name), "statistic", 0.0) / (self.inflation or 1)
             for name, fit in self.fits.items()
         }
         return {name: value - min(scores.values()) for name, value in scores.items()}
@@ -91,21 +96,24 @@ class Comparison(Result):
     def display(self) -> text.Display:
         label = text.likelihood_label(self.approximate, self.provenance)
         aic = "ΔAIC" if None in self.aic.values() else "AIC"
-        table: text.Rows = [("coalescent", label, "free", aic, "2 log ratio", "bootstrap p")]
+        p_value = "p" if self.provenance.spectrum else "bootstrap p"
+        table: text.Rows = [("coalescent", label, "free", aic, "2 log ratio", p_value)]
         lines = textwrap.wrap(self.answer or "", 72)
         facts: text.Rows = [("" if i else "answer", line) for i, line in enumerate(lines)]
         for name, fit in self.fits.items():
             value, score = "out of reach", self.delta_aic[name] if fit.aic is None else fit.aic
             if fit.log_likelihood is not None:
                 value = text.with_error(fit.log_likelihood, fit.standard_error or 0.0)
-            table.append((name, value, str(len(fit.parameters)), f"{score:.2f}", *self._test(name)))
+            shown = f"{score:.2f}" if self.inflation else "not known"
+            table.append((name, value, str(len(fit.parameters)), shown, *self._test(name)))
             for i, (parameter, estimate, interval, _, remark) in enumerate(fit.parameter_rows()):
-                line = f"{parameter} = {estimate} ({100 * fit.level:g}%: {interval}) {remark}"
+                within = f" ({100 * fit.level:g}%: {interval})" * bool(fit.intervals)
+                line = f"{parameter} = {estimate}{within} {remark}"
                 facts.append(("" if i else name, line.rstrip()))
             for derived, estimate, interval, *_ in fit.year_rows():
                 facts.append(("", f"{derived} = {estimate}" + f" ({interval})" * bool(interval)))
         facts += [
-            ("lowest AIC", self.best),
+            *([("lowest AIC", self.best)] if self.inflation else []),
             text.reliable_row(self.reliable),
             *text.model_rows(self.provenance)[1:],
             *text.run_rows(self.provenance),
@@ -119,8 +127,9 @@ class Comparison(Result):
         if test.standard_error:
             statistic = text.with_error(test.statistic, test.standard_error)
         if test.p_value is None:
-            return statistic, "not run"
-        size = len(test.replicates)
+            return statistic, "not run" if self.inflation else "not known"
+        if not (size := len(test.replicates)):
+            return statistic, f"{test.p_value:.3g}"
         return statistic, f"{test.p_value:.3g} ± {test.p_value_error:.2g} ({size:,} replicates)"
 
     def _records(self) -> list[Record]:
@@ -133,9 +142,12 @@ class Comparison(Result):
             for field in ("statistic", "p_value", "p_value_error"):
                 record[field] = getattr(test, field, None)
             record["reliable"] = fit.reliable and self.reliable
-            record |= {"delta_aic": self.delta_aic[name]} if fit.aic is None else {}
-            for parameter, (low, high) in fit.intervals.items():
-                record[parameter] = fit.parameters[parameter]
+            record |= (
+                {"delta_aic": self.delta_aic[name]} if fit.aic is None and self.inflation else {}
+            )
+            for parameter, estimate in fit.parameters.items():
+                low, high = fit.intervals.get(parameter, (None, None))
+                record[parameter] = estimate
                 record |= {f"{parameter}_low": low, f"{parameter}_high": high}
             records.append(record)
         return records

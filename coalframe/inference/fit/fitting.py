@@ -61,6 +61,7 @@ def fit(
     ----------
     sample
         The data: a `Sample`, or a list or a mapping of several, whose log-likelihoods are added.
+        Or a `Spectrum`, with the mutation model ``snps``; its intervals come from its blocks.
     model
         The model. The parameters that are not free keep its values.
     free
@@ -75,6 +76,7 @@ def fit(
     independent
         Whether the samples are separate species or outbreaks. If not, they are taken for unlinked
         loci of one population: the likelihood is a composite, and the intervals allow for that.
+        For a spectrum, it says that every site has its own genealogy.
     bounds
         Ranges to search in place of the declared ones, as in ``{"alpha": (1, 2)}``.
     level
@@ -94,7 +96,7 @@ def fit(
     -------
     A `Fit`: the estimates, their intervals and their Monte Carlo errors.
     """
-    sharing, given = Sharing.of(sample, separate, independent), model
+    sharing, given = Sharing.of(sample, separate, independent).within_reach([model]), model
     samples, (problems, model) = sharing.samples, sharing.bind(given)
     sharing.check_names(problems)
     notes, names = fit_notes(problems, given, model), free_names(model, free)
@@ -111,7 +113,9 @@ def fit(
 
 def fit_notes(problems: Sequence[Problem], given: Model, model: Model) -> tuple[str, ...]:
     """What every fit to these samples must say."""
-    varies = any(len(problem.counts) > 1 for problem in problems)
+    varies = any(
+        not isinstance(problem, Problem) or len(problem.counts) > 1 for problem in problems
+    )
     return (*composite.notes(problems, given, model), *[_NO_VARIATION] * (not varies))
 
 
@@ -157,6 +161,8 @@ def _fit(
     intervals, widening = widened(
         objective.samples, model, axes, reading.values, reading.intervals, seed
     )
+    record = composite.provenance(objective.samples, model, objective.estimator, seed)
+    has_aic = not record.linked
     return Fit(
         parameters=reading.values,
         intervals=intervals,
@@ -165,14 +171,17 @@ def _fit(
         interval_errors=reading.interval_errors,
         log_likelihood=likelihood.log_likelihood if likelihood else None,
         standard_error=likelihood.standard_error if likelihood else None,
-        aic=2 * len(reading.values) - 2 * likelihood.log_likelihood if likelihood else None,
+        aic=2 * len(reading.values) - 2 * likelihood.log_likelihood
+        if likelihood and has_aic
+        else None,
         reliable=height.reliable,
         approximate=height.approximate or bool(likelihood and likelihood.approximate),
-        composite=composite.is_composite(model),
+        composite=composite.is_composite(model, objective.samples),
         boundary=reading.boundary,
         warnings=[*warnings, *widening],
         searched=axes,
         evaluations=tuple(points),
-        provenance=composite.provenance(objective.samples, model, objective.estimator, seed),
+        provenance=record,
+        spectrum=getattr(reading, "spectrum", None),
         model=model.shared if isinstance(model, Joint) else model,
     )

@@ -5,9 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from coalframe.core.errors import CoalframeError
+from coalframe.estimators.spectra.estimator import Poisson
 from coalframe.inference import composite
 from coalframe.inference.interface import IMPOSSIBLE, RatioEstimator
 from coalframe.inference.maximum.search import Objective
+from coalframe.inference.maximum.spectra.summit import spectrum_summit
 from coalframe.inference.maximum.summit import Summit, search_summit
 from coalframe.inference.relative import relative
 from coalframe.inference.running.runner import Runner
@@ -18,6 +20,8 @@ def find_summit(objective: Objective, runner: Runner, drop: float) -> Summit:
     """The maximum, with intervals that end ``drop`` log units below it; with 0, a rough one."""
     if isinstance(objective.estimator, RatioEstimator):
         return objective.estimator.find_summit(objective, runner, drop)
+    if isinstance(objective.estimator, Poisson):
+        return spectrum_summit(objective, drop)
     return search_summit(objective, runner, drop)
 
 

@@ -34,7 +34,8 @@ class Fit(Result):
     Parameters
     ----------
     parameters, intervals, level
-        The estimates, their profile intervals, and the nominal coverage of those.
+        The estimates, their profile intervals, and the nominal coverage of those. A spectrum whose
+        linkage is not known has no intervals.
     monte_carlo_errors, interval_errors
         How far another seed would move each estimate, and each end of its interval.
     log_likelihood, standard_error, aic
@@ -44,6 +45,8 @@ class Fit(Result):
         The ranges that were searched, and the parameters whose maximum is at an end of theirs.
     evaluations
         The points that the search visited; or for ``chain``, some draws with smoothed values.
+    spectrum
+        For a spectrum: the ``carriers`` of each class, and its ``observed`` and ``expected`` sites.
     """
 
     kind: ClassVar[str] = "fit"
@@ -65,6 +68,7 @@ class Fit(Result):
     evaluations: tuple[Point, ...] = attrs.field(repr=False)
     provenance: Provenance = attrs.field(repr=False)
     _model: Model | None = attrs.field(default=None, eq=False, repr=False)
+    spectrum: Mapping[str, tuple[float, ...]] | None = attrs.field(default=None, repr=False)
 
     @property
     def model(self) -> Model:
@@ -93,7 +97,9 @@ class Fit(Result):
         )
         values = model.parameters | {"timescale": float(model.timescale or 1)}
         powers = {name: p.time_power for name, p in model.ranges.items() if p.time_power}
-        derived = in_years(values, powers, sites, model.generation_time, None)
+        derived = in_years(values, powers, sites or 1, model.generation_time, None)
+        if not sites:  # a spectrum may have no length
+            derived.pop("clock_rate_per_site", None)
         return {"timescale": values["timescale"], **derived}
 
     def year_rows(self) -> text.Rows:
@@ -104,6 +110,8 @@ class Fit(Result):
             ]
         except CoalframeError:  # a saved fit may lack its plugin
             return []
+        if self.spectrum and not ends:
+            return [(name, f"{value:.4g}", "", "", "") for name, value in self.in_years.items()]
         rows: text.Rows = []
         for name, value in self.in_years.items() if ends else ():
             spans = [sorted(end[name] for end in pair) for pair in ends]
@@ -111,7 +119,8 @@ class Fit(Result):
             if len(spans) == 1 and name not in self.parameters:
                 rows.append((name, f"{value:.4g}", "{:.4g} to {:.4g}".format(*spans[0]), "", ""))
             elif len(spans) > 1:
-                rows.append((name, f"{value:.4g}", "", "", "a posterior gives its interval"))
+                remark = "" if self.spectrum else "a posterior gives its interval"
+                rows.append((name, f"{value:.4g}", "", "", remark))
         return rows
 
     @property
@@ -130,6 +139,9 @@ class Fit(Result):
         return rows
 
     def _row(self, name: str, label: str, factor: int) -> tuple[str, ...]:
+        if name not in self.intervals:
+            remark = DOUBLED if factor == 2 else "at the boundary" * (name in self.boundary)
+            return label, f"{factor * self.parameters[name]:.5g}", "none", "0", remark
         axis, (low, high) = self.searched[name], self.intervals[name]
         error, end_error = self.monte_carlo_errors[name], max(self.interval_errors[name])
         remarks = ["at the boundary"] * (name in self.boundary)
@@ -171,8 +183,8 @@ class Fit(Result):
             {
                 "parameter": name,
                 "estimate": value,
-                "low": self.intervals[name][0],
-                "high": self.intervals[name][1],
+                "low": self.intervals.get(name, (None, None))[0],
+                "high": self.intervals.get(name, (None, None))[1],
                 "level": self.level,
                 "monte_carlo_error": self.monte_carlo_errors[name],
                 "boundary": name in self.boundary,

@@ -120,6 +120,8 @@ def posterior(
     """
     sharing, given = Sharing.of(sample, separate, independent), model
     samples, level = sharing.samples, check_level(level)
+    if not isinstance(samples[0], Sample):
+        raise CoalframeError("a spectrum has no genealogy to draw; use fit, compare or report")
     problems, model = sharing.bind(_for_priors(samples, given, priors))
     sharing.check_names(problems)
     sampler = _sampler(estimator, effective_size, budget)

@@ -80,7 +80,7 @@ def surface(
     -------
     A `Surface`: the natural log of the likelihood at each point, with its standard error.
     """
-    sharing, given = Sharing.of(sample, separate, independent), model
+    sharing, given = Sharing.of(sample, separate, independent).within_reach([model]), model
     samples, (problems, model) = sharing.samples, sharing.bind(given)
     sharing.check_names(problems)
     by_histories = estimator is None and (method != "auto" or drivers is not None)
@@ -122,7 +122,7 @@ def surface(
         method=method,
         drivers=tuple(driving),
         approximate=any(e.approximate for e in estimates if e),
-        composite=composite.is_composite(model),
+        composite=composite.is_composite(model, samples),
         warnings=[*notes, *model_at.notes(), *_warnings(estimates, places, refusals, method)],
         provenance=composite.provenance(samples, model, chosen, runner.seed, axes),
         relative=relative,

@@ -47,8 +47,8 @@ def _is_text(value: Any) -> bool:
 def _flags(options: Mapping[str, Any]) -> Iterator[str]:
     for name, value in options.items():
         flag = "--coalescent" if name == "coalescents" else f"--{name.replace('_', '-')}"
-        if value is True:
-            yield flag
+        if isinstance(value, bool):
+            yield from [flag] if value else ["--unfolded"] * (name == "folded")
             continue
         for item in value if isinstance(value, list) else [value]:
             yield from (flag, str(item).removesuffix(".0") if isinstance(item, Real) else item)

@@ -19,14 +19,6 @@ _OPEN_NAMES = 200  # sequences, up to which their names are not folded away
 
 
 def render(analysis: Analysis, title: str, command: str) -> str:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("coalframe.report.page"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        keep_trailing_newline=True,
-    )
     data, standing = analysis.plan.data, analysis.standing
     post = analysis.posterior or next(reversed(analysis.runs.values()), None)
     series = {symbol(name): post.draws[name] for name in tables.drawn(post)} if post else {}
@@ -36,7 +28,8 @@ def render(analysis: Analysis, title: str, command: str) -> str:
             svg.inline(figures.trace(draws, label), f"trace{i}", f"Traces of {label}")
             for i, (label, draws) in enumerate(series.items())
         ]
-    page = environment.get_template("page.html").render(
+    return filled(
+        "page.html",
         title=title,
         finding=analysis.finding,
         standing=standing,
@@ -61,6 +54,18 @@ def render(analysis: Analysis, title: str, command: str) -> str:
         versions=methods.versions(analysis),
         several=several,
     )
+
+
+def filled(template: str, **content: Any) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("coalframe.report.page"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    page = environment.get_template(template).render(content)
     return page.encode(errors="backslashreplace").decode()  # a name may hold half a character
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from coalframe.core.arrays import Array
 from coalframe.core.errors import CoalframeError
 from coalframe.data.parsing.choose import canonical
-from coalframe.data.parsing.messages import at, listing, quote, several
+from coalframe.data.parsing.messages import USE_SPECTRUM, at, listing, quote, several
 from coalframe.data.parsing.records import Options
 
 # The allele numbers of a call that cannot be used, and of no call.
@@ -92,7 +92,8 @@ class Calls:
         for kind, what in ((_HAPLOID, "a haploid call"), (_UNPHASED, "an unphased heterozygote")):
             if (wrong := self._used & (kinds == kind)).any():
                 name = quote(self._names[wrong.argmax()])
-                raise at(line, f"sample {name} has {what}, which cannot be split in two")
+                cause = f"sample {name} has {what}, which cannot be split in two"
+                raise at(line, f"{cause}. {USE_SPECTRUM}")
         self._check_phase(fields, chromosome, np.flatnonzero(self._used & (kinds == _PHASED)))
         return np.column_stack([first, second]).ravel()
 
@@ -144,7 +145,7 @@ class Calls:
                 f"the VCF is diploid in {diploid.sum():,} of {several(self._used.sum(), 'sample')} "
                 f"({which}; first on line {self._first_diploid}), but haplotypes are needed. Set "
                 "the diploid option to 'split' for phased genotypes, or to 'collapse' for a "
-                "haploid organism that was called as diploid"
+                f"haploid organism that was called as diploid. {USE_SPECTRUM}"
             )
         if mixed := tally[_PHASED:].sum():
             carriers = several(np.count_nonzero(tally[_PHASED:].sum(axis=0)), "sample")

@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import lsq_linear
 
 from coalframe.core.arrays import Floats
 from coalframe.core.errors import CoalframeError
@@ -140,6 +139,8 @@ def _bounded_step(
     slopes: Floats, misses: Floats, room: tuple[Floats, Floats], radius: float
 ) -> Floats:
     """The least-squares step within the box. A slight ridge keeps an idle parameter where it is."""
+    from scipy.optimize import lsq_linear  # which is slow to import
+
     scale = max(float(np.abs(slopes).max()), 1e-300)
     design = np.vstack([slopes / scale, 1e-6 * np.eye(slopes.shape[1])])
     target = np.r_[misses / scale, np.zeros(slopes.shape[1])]
