@@ -16,7 +16,8 @@ _NUMBER = re.compile(r"[-+]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}(?:[.,'’\s][0-9]{3})+")
 _WORD = re.compile(r'"([^"]*)"|([^ \t]+)')
 _QUOTED = re.compile(r'"[^"]*"')
-_SEPARATOR_HINT = re.compile(r'"?sep=.?"?\s*$')  # Excel's
+_NO_DATA = re.compile(r'"?sep=.?"?\s*$|```')  # Excel's hint, and Markdown's fence
+_COMMENT = re.compile(r'[",;\s]*#(?!N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!)')  # no cell's error
 
 
 class Row(NamedTuple):
@@ -45,7 +46,7 @@ def rows(content: str, comments: bool = False) -> Iterator[Row]:
     """The rows that are not empty: either those that begin with #, or the others."""
     for number, line in text.lines(content):
         line = line.replace("\xa0", " ").replace("\u202f", " ").strip()
-        if line.lstrip('"\t,; ').startswith("#") != comments or _SEPARATOR_HINT.match(line):
+        if bool(_COMMENT.match(line)) != comments or _NO_DATA.match(line):
             continue
         if found := _split(line, number):
             yield Row(number, found)

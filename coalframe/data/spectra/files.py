@@ -29,6 +29,7 @@ _SIX_DECIMALS = re.compile(r"[0-9]+\.[0-9]{6}")  # as ANGSD prints them
 _SPECTRAL = re.compile(
     r"(?i)\b(?:[dmu]?sfs|afs|[dm]a[fc]|spectrum|carriers|derived|minor|sites|snps)\b"
 )
+_NO_VALUE = re.compile(r"(?i)nan?|n/a|null|-?inf|#.*|[-?.]")
 _FOLDED = re.compile(r"(?i)\b(?:minor|ma[fc]|folded)\b")
 _UNFOLDED = re.compile(r"(?i)\b(?:derived|da[fc]|unfolded)\b")
 
@@ -107,6 +108,12 @@ def _titled(rows: Sequence[Row]) -> tuple[str, list[Row]]:
             "the file is no spectrum, VCF, BCF or tree sequence. For an alignment, use "
             "read_spectrum(read(FILE))"
         )
+    # The row above may be no heading, but the first row of the data with a fault in it.
+    above, first = rows[start - 1].cells if start else [], rows[start].cells
+    if len(above) == len(first) and (
+        _NO_VALUE.fullmatch(above[-1]) or (cells.is_number(above[-1]) and first[0] == "2")
+    ):
+        start -= 1
     return " ".join(cell for _, row in rows[:start] for cell in row).replace("_", " "), [
         *rows[start:]
     ]
@@ -115,6 +122,8 @@ def _titled(rows: Sequence[Row]) -> tuple[str, list[Row]]:
 def _bare(body: list[Row], titles: str, request: Request) -> Table:
     """Numbers with no mark of a program: a line or a column of them, or classes and their sites."""
     for line, row in body:
+        if len(row) == 1 and len(body[-1].cells) == 2:
+            raise at(line, f"{quote(row[0])} stands alone, but a row needs carriers and sites")
         if len(row) != len(body[0].cells):
             raise at(line, f"expected {len(body[0].cells):,} values as on the first row; got "
                      f"{len(row):,}, from {quote(row[0])} on")  # fmt: skip
@@ -128,13 +137,14 @@ def _bare(body: list[Row], titles: str, request: Request) -> Table:
     by_class = len(columns) == 2 and len(body) > 1 and request.format is None
     if by_class or request.format == "columns":
         values, first = _by_class(columns, request)
+    elif len(body) > 2 and _numbering(columns[0]):
+        raise CoalframeError(
+            "a table needs just two columns, the carriers and the sites; this one "
+            f"has {len(columns)}"
+        )
     else:
         values = np.array(cells.numbers(body))
         values = values.T if len(columns) == 1 else values
-        if len(values) > max(len(columns), 1) and _numbering(columns[0]):
-            raise CoalframeError(
-                f"the table has {len(columns)} columns; keep only the carriers and the sites"
-            )
         first = int(not _has_invariant(values.sum(axis=0), body[0].cells, request))
         folded = False if folded is None and not first and request.folded is None else folded
     return _completed(values, first, folded, request)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -68,6 +69,9 @@ class Request:
         if len(self.population) > 1:
             self.note("pooled-populations", f"Pooled the populations {listing(self.population)}.")
         chosen = {n for n in kept if not self.population or homes.get(n) in self.population}
+        if self.population:
+            words = f"Kept {len(chosen):,} of the {len(names):,} samples, by their population."
+            self.note("chosen-population", words)
         if not chosen:
             raise CoalframeError(f"no sample is left of {listing(names)}")
         return np.array([name in chosen for name in names])
@@ -102,5 +106,10 @@ def _homes(rows: Iterable[cells.Row]) -> dict[str, str]:
         if len(row) < 2 or not row[1]:
             raise at(line, f"expected a sample and its population; got {quote(row[0])}")
         if homes.setdefault(row[0], row[1]) != row[1]:
-            raise at(line, f"the sample {quote(row[0])} is listed in two populations")
+            raise at(line, f"the sample {quote(row[0])} has two populations; list samples first")
+    spellings: dict[str, str] = {}
+    for home in homes.values():
+        letters = "".join(filter(str.isalnum, unicodedata.normalize("NFKC", home).casefold()))
+        if not home[-1:].isdigit() and spellings.setdefault(letters, home) != home:
+            raise CoalframeError(f"{listing([spellings[letters], home])} seem to be one population")
     return homes
