@@ -58,7 +58,7 @@ def _end(
     for attempt in range(_MOST_TRIES):
         try:
             here = landscape.at(top.point + move * distance / abs(move[index]), last)
-            here = landscape.climb(here, index, enough)
+            here = landscape.climb(here, [index], enough)
         except (
             CoalframeError
         ):  # a component refuses such values, so the interval stops short of them

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -56,28 +56,33 @@ class Landscape:
         return sorted(positions, key=lambda position: -self.rise(position, positions[0]))
 
     def summit(self) -> Position:
-        """The best of the climbs from the model's own values and from a scan of the whole space."""
-        space, rough = self.space, 1e3 * tolerance(self.observed)
-        own = self._scaled(space.point(space.clip(self.problem.model.parameters)))
-        tops = [self.climb(own, enough=rough)]
-        if starts := list(self._scan(tops[0].point)):
-            tops += [self.climb(start, enough=rough) for start in self.highest(starts)[:_CLIMBED]]
+        """The best of the climbs from the model's own values and from a scan of the whole space.
+
+        The mutation model's parameters are cheap to move and have one peak, so they are not
+        scanned, but fitted at each point.
+        """
+        space, model, rough = self.space, self.problem.model, 1e3 * tolerance(self.observed)
+        scanned = [
+            i for i, name in enumerate(space.axes) if name not in model.mutation.parameters()
+        ]
+        own = self._scaled(space.point(space.clip(model.parameters)))
+        tops, starts = [self.climb(self.climb(own, scanned, rough), (), rough)], []
+        for point in self._scan(tops[0].point, scanned):
+            with contextlib.suppress(CoalframeError):
+                start = self._scaled(point)
+                behind = self.rise(tops[0], start)
+                starts.append(self.climb(start, scanned, max(rough, behind / 30)))
+        tops += [self.climb(start, (), rough) for start in self.highest(starts)[:_CLIMBED]]
         return self.climb(self.highest(tops)[0])
 
-    def _scan(self, climbed: Floats) -> Iterator[Position]:
+    def _scan(self, centre: Floats, scanned: list[int]) -> Iterator[Floats]:
         """The ends of each axis, where models turn into simpler ones, and points spread evenly."""
-        space, mutation = self.space, self.problem.model.mutation.parameters()
-        # The mutation model's parameters have one peak, so they stay where the first climb ended.
-        scanned = np.array([name not in mutation for name in space.axes], dtype=bool)
-        along = np.eye(len(climbed), dtype=bool)[scanned]
-        points = [np.where(axis, end, climbed) for axis in along for end in (space.low, space.high)]
-        steps = np.log(2 + np.arange(len(climbed)) * np.pi)  # no simple fraction links any two
-        for k in range(_SCANNED * len(along)):
-            spread = space.low + (0.5 + k * steps) % 1 * (space.high - space.low)
-            points.append(np.where(scanned, spread, climbed))
-        for point in points:
-            with contextlib.suppress(CoalframeError):
-                yield self._scaled(point)
+        low, high, axes = self.space.low, self.space.high, np.arange(len(centre))
+        yield from (np.where(axes == i, end, centre) for i in scanned for end in (low, high))
+        steps = np.log(2 + axes * np.pi)  # no simple fraction links any two
+        for k in range(_SCANNED * len(scanned)):
+            spread = low + (0.5 + k * steps) % 1 * (high - low)
+            yield np.where(np.isin(axes, scanned), spread, centre)
 
     def _scaled(self, point: Floats) -> Position:
         """The position, with the θ that gives as many sites as there are, if θ is free."""
@@ -104,9 +109,9 @@ class Landscape:
             slopes -= span @ (span.T @ slopes)
         return slopes
 
-    def climb(self, here: Position, fixed: int | None = None, enough: float = 0.0) -> Position:
-        """Go uphill, along all axes but a ``fixed`` one, until a step would gain too little."""
-        moving = [i for i in range(len(here.point)) if i != fixed]
+    def climb(self, here: Position, fixed: Sequence[int] = (), enough: float = 0.0) -> Position:
+        """Go uphill, along all but the ``fixed`` axes, until a step would gain too little."""
+        moving = [i for i in range(len(here.point)) if i not in fixed]
         enough, radius = enough or tolerance(self.observed), 1.0
         if not moving:
             return here
