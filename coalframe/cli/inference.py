@@ -26,7 +26,7 @@ from coalframe.inference.surface import surfaces
 from coalframe.inference.surface.grid import MAX_POINTS
 from coalframe.model.model import Model
 
-files_argument = click.argument(
+_files = click.argument(
     "files", nargs=-1, required=True, metavar="FILE...", type=click.Path(readable=False)
 )
 _coalescent = click.option(
@@ -130,7 +130,7 @@ def _axis(name: str, text: str) -> list[float]:
 
 
 @click.command()
-@files_argument
+@_files
 @_coalescent
 @_mutation
 @common.demography_option
@@ -166,7 +166,7 @@ def surface(files: Sequence[str], **given: Any) -> None:
 
 
 @click.command()
-@files_argument
+@_files
 @_coalescent
 @_mutation
 @common.demography_option
@@ -188,7 +188,7 @@ def fit(files: Sequence[str], **given: Any) -> None:
 
 
 @click.command()
-@files_argument
+@_files
 @click.option(
     "--coalescent",
     "coalescents",

@@ -11,6 +11,7 @@ import click
 from coalframe.cli import common
 from coalframe.cli import inference as shared
 from coalframe.cli.running import Outputs, every_output, running
+from coalframe.cli.samples import several_files
 from coalframe.inference.posterior import sampling
 from coalframe.inference.posterior.ancestry.exports import check_trees
 from coalframe.inference.posterior.ancestry.summary import check_summary
@@ -62,7 +63,7 @@ class Exports(NamedTuple):
 
 
 @click.command()
-@shared.files_argument
+@several_files
 @shared.model_options
 @click.option(
     "--estimator",
@@ -77,14 +78,14 @@ class Exports(NamedTuple):
 @click.option("--genealogies", type=int, help="How many to keep; by default 400.")
 @export_options
 @shared.run_options
-def posterior(files: Sequence[str], **given: Any) -> None:
+def posterior(file: Sequence[str], **given: Any) -> None:
     """Draw the parameters that have no value, and the genealogy, from their posterior.
 
     Each prior is uniform between its bounds, on the scale that a fit searches.
     """
     exports = Exports.take(given)
-    outputs = Outputs.take(given, files, others=exports)
-    bounds, samples, model, free = shared.problem_of(files, given)
+    outputs = Outputs.take(given, file, others=exports)
+    bounds, samples, model, free = shared.problem_of(file, given)
     with running(given) as keywords:
         result = sampling.posterior(samples, model, free, bounds=bounds, **keywords)
     with every_output() as write:

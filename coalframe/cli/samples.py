@@ -15,6 +15,9 @@ from coalframe.data.sample import Sample
 from coalframe.data.splitting import file_labels, part_label
 from coalframe.inference.partial import names_snps
 
+several_files = click.argument(
+    "file", nargs=-1, required=True, metavar="FILE...", type=click.Path(readable=False)
+)
 sample_options = options(
     click.option(
         "--by",

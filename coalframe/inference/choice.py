@@ -33,6 +33,7 @@ _SIMPLE = 12
 _CROWDED = 1500  # sequences for each unit of that sum, from which the chain's work is the greater
 # The same sum, past which `flow` is not tried: 1.5 times where it stops converging in general.
 _HOPELESS = 120
+_SEVERAL = "chain:effective_size=300"  # each draw costs a sweep of every sample
 _SAMPLES = 4  # several samples may together be so many times as diverse
 
 
@@ -52,7 +53,8 @@ def choose_estimator(
         name, reason = (
             ("chain", "a vector is integrated out") if integrating else _cheaper(problems)
         )
-        if (kept := estimator_of(checkpoint)) in ("flow", "chain"):
+        name = _SEVERAL if name == "chain" and len(problems) > 1 else name
+        if (kept := estimator_of(checkpoint)) in ("flow", "chain", _SEVERAL):
             name, reason = kept, "the checkpoint began with it"
         _log.info("using %s, as %s", name, reason)
     chosen = resolve(Estimator, name if given is None else given)

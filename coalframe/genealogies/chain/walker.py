@@ -41,8 +41,13 @@ SHARES = {
     ch.COLLAPSED: (0.04, 0.1),
 }
 # The same for the moves of shared parameters, over all the samples; and the most in a sweep.
-_SHARED = {ch.SHARED_CENTRED: 0.3, ch.SHARED_NONCENTRED: 0.3, ch.SHARED_SIZES: 1.0}
-_SHARED[ch.SHARED_MATRIX], _MOST_SHARED = 0.15, 20.0
+_SHARED = {
+    ch.SHARED_CENTRED: 0.15,
+    ch.SHARED_NONCENTRED: 0.35,
+    ch.SHARED_SIZES: 1.0,
+    ch.SHARED_MATRIX: 0.15,
+}
+_MOST_SHARED = 20.0
 # On a small sample one table from Python costs as much as many sweeps, but some parameters have no
 # other moves than these.
 _FEWEST = {ch.CENTRED: 0.1, ch.NONCENTRED: 0.1, ch.MATRIX: 0.1, ch.NONCENTRED_SIZES: 2.0}

@@ -160,6 +160,7 @@ def _prior(target: Target, pieces: int) -> Prior:
         table=np.zeros((target.shapes, (n + 2) ** 2)),  # only the part in use is ever touched
         stride=np.zeros(_PADDING, np.int64),
         totals=np.zeros(n + 2),
+        log_pairs=np.zeros(n + 2),
         boxes=np.zeros((target.shapes, BOXES)),
         pieces=np.zeros((pieces, 4)),
         log_factorials=gammaln(np.arange(n + 2) + 1),

@@ -206,13 +206,16 @@ class Chains:
 
     @property
     def least_size(self) -> float:
-        return min(min(own[1:]) for name, own in self.mixing.items() if name not in HIDDEN)
+        shown = {name: own for name, own in self.mixing.items() if name not in HIDDEN}
+        return min(min(own[1:]) * self.ensemble.leniency(name) for name, own in shown.items())
 
     def faults(self) -> list[str]:
         """Why the draws cannot be trusted, if they cannot."""
         faults = []
         excess = {
-            name: (own.r_hat - 1) / ((_HIDDEN_R_HAT if name in HIDDEN else MAX_R_HAT) - 1)
+            name: (own.r_hat - 1)
+            / ((_HIDDEN_R_HAT if name in HIDDEN else MAX_R_HAT) - 1)
+            / self.ensemble.leniency(name)
             for name, own in self.mixing.items()
         }
         if excess[worst := max(excess, key=excess.__getitem__)] > 1:

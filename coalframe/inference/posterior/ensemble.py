@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -54,6 +55,11 @@ class Ensemble:
             for own, draws in _series(family, np.moveaxis(records[:, :, sample], 2, 0)).items():
                 found[names[own] if own in family.ranges else own + suffix] = draws
         return found | {name: records[..., STATISTICS.index(name)].sum(axis=2) for name in HIDDEN}
+
+    def leniency(self, name: str) -> float:
+        """On the checks of one sample's own quantity, as the worst of many is poor by chance."""
+        is_own = len(self.families) > 1 and self.names[0].get(name) != name and name not in HIDDEN
+        return 1 + is_own * math.log(len(self.families)) / 2
 
     def named(self, records: Floats, sample: int) -> dict[str, Floats]:
         """The values of one sample's free parameters, by its own names: [chain, draw]."""

@@ -28,6 +28,7 @@ class Prior(NamedTuple):
     table: Floats  # [shape, b × stride + k]: the rate of events in which any k of b take part
     stride: Ints  # [0]
     totals: Floats  # [b]: g
+    log_pairs: Floats  # [b]: under a Ξ, the log rate at which a given pair merges, and no other
     boxes: Floats  # [shape, box], the widest first
     pieces: Floats  # [piece, field]; those not in use start at infinity
     log_factorials: Floats
@@ -64,7 +65,10 @@ class Prior(NamedTuple):
             self._walk(self.table[shape], own[BOXES:], given[column:], width)
         self.sizes[0] = 2
         for b in range(2, n + 1):  # one more lineage adds just the events that pair it with another
-            pairs = math.exp(self._log_groups(b, 1, 2)) if self.simultaneous else self.any_k(b, 2)
+            pairs = self.any_k(b, 2)
+            if self.simultaneous:
+                log_any = self._log_groups(b, 1, 2)
+                pairs, self.log_pairs[b] = math.exp(log_any), log_any - self.log_choices(b, 2)
             self.totals[b] = self.totals[b - 1] + 2.0 * pairs / b
 
     @inline
@@ -103,6 +107,8 @@ class Prior(NamedTuple):
             return (
                 math.log(self.any_k(b, merged)) - self.log_choices(b, merged) if merged > 1 else 0.0
             )
+        if merged == 2 and tree.events[e].groups == 1:  # by far the commonest event
+            return self.log_pairs[unsigned(b)]
         v = tree.events[e].node
         while v:
             size = self.sizes[groups] = tree.nodes[v].degree + (v == more) - (v == less)
@@ -231,7 +237,9 @@ class Prior(NamedTuple):
                 break
             hazard, last = hazard + extra * abs(event.clock - last), event.clock
             b, k, other = event.lineages, event.merged, event.lineages + change
-            if xi:
+            if xi and k == 2:
+                factor += self.log_pairs[unsigned(other)] - self.log_pairs[unsigned(b)]
+            elif xi:
                 factor += self.log_rate(tree, met, other, 0, 0) - self.log_rate(tree, met, b, 0, 0)
             elif k:
                 ways = logs[unsigned(b)] - logs[unsigned(b - k)]
@@ -277,5 +285,4 @@ class Prior(NamedTuple):
     def log_pair(self, b: int) -> float:
         if not self.simultaneous:
             return math.log(self.any_k(b, 2)) - self.log_choices(b, 2)
-        self.sizes[0] = 2
-        return self._log_groups(b, 1, 2) - self.log_choices(b, 2)
+        return self.log_pairs[unsigned(b)]
