@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import textwrap
+from collections.abc import Sequence
 from typing import Any
 
 import click
@@ -13,6 +14,7 @@ from coalframe.cli.inference import bounds_option, parse_bounds
 from coalframe.cli.posterior import Exports, export_options
 from coalframe.cli.reading import reading_options
 from coalframe.cli.running import check_targets, every_output, running
+from coalframe.cli.samples import sample_options
 from coalframe.cli.spectra import spectrum_options, take_spectrum_options
 from coalframe.core.run import Progress
 from coalframe.inference.partial import FREE
@@ -20,11 +22,12 @@ from coalframe.plots import check_plot
 from coalframe.report import reporting
 from coalframe.report.plan import BUDGET, TARGET_SE
 from coalframe.report.reading import EXAMPLE
+from coalframe.report.several.result import JointReport
 from coalframe.report.spectra.reporting import SpectrumReport
 
 
 @click.command()
-@click.argument("file", required=False, type=click.Path(readable=False))
+@click.argument("file", nargs=-1, metavar="[FILE]...", type=click.Path(readable=False))
 @click.option("--example", is_flag=True, help="Use a small simulated alignment in place of FILE.")
 @click.option(
     "-o", "--output", default="report.html", show_default=True, metavar="FILE", help="The page."
@@ -75,31 +78,30 @@ from coalframe.report.spectra.reporting import SpectrumReport
     help="Keep records that are named like an ancestor or a reference, and conflicting SNPs.",
 )
 @common.json_option
-@click.option("--csv", metavar="FILE", help="Write the finding as a row of a table.")
-@click.option("--plot", metavar="FILE", help="Draw the size through time, as .png, .pdf or .svg.")
-@click.option("--independent", is_flag=True, help="Every site of a spectrum has its own genealogy.")
+@click.option("--csv", metavar="FILE", help="Write a table with a row for each sample.")
+@click.option("--plot", metavar="FILE", help="Draw the size through time, or each sample's α.")
+@sample_options
 @spectrum_options
 @export_options
 @reading_options
 def report(
-    file: str | None, example: bool, output: str, reading: dict[str, Any], **given: Any
+    file: Sequence[str], example: bool, output: str, reading: dict[str, Any], **given: Any
 ) -> None:
     """Ask whether FILE shows multiple mergers or growth, and write the answer as one page.
 
-    Errors are estimated unless they are given. After an interruption, the same command resumes.
+    Several files share the page, which asks whether they share an α. Errors are estimated unless
+    they are given. After an interruption, the same command resumes.
     """
-    if example == (file is not None):
+    if example == bool(file):
         raise click.UsageError("Give either FILE or --example.")
     source = click.get_current_context().get_parameter_source
     named = {k: v for k, v in reading.items() if source(f"reading_{k}") != ParameterSource.DEFAULT}
-    named |= take_spectrum_options(given) | (
-        {"independent": True} if given.pop("independent") else {}
-    )
+    named |= take_spectrum_options(given)
     exports, (as_json, csv, plot) = Exports.take(given), map(given.pop, ("as_json", "csv", "plot"))
     files = [path for path in (csv, plot, *exports) if path is not None]
     check_targets(
         [output, *files],
-        [path for path in (file, reading["dates"], named.get("populations")) if path],
+        [path for path in (*file, reading["dates"], named.get("populations")) if path],
     )
     check_plot(plot)
     given["bounds"] = parse_bounds(given["bounds"])
@@ -108,13 +110,17 @@ def report(
     with running(given) as keywords:
         keywords["progress"] = keywords["progress"] or _steps()
         try:
-            found = reporting.report(EXAMPLE if example else file, output, **keywords, **named)
+            data = EXAMPLE if example else file[0] if len(file) == 1 else list(file)
+            found = reporting.report(data, output, **keywords, **named)
         except reporting.PageUnwritten as error:
             found, failures = error.report, [error]
     with every_output(*failures) as write:
         write(found.to_csv, csv)
         write(exports.write, found.posterior)
-        drawn = isinstance(found, SpectrumReport) or found.posterior is not None
+        several = isinstance(found, JointReport) and found.reliable
+        for label, part in found.samples.items() if several else ():
+            write(exports.of(label).write, part.posterior)
+        drawn = several or isinstance(found, SpectrumReport) or found.posterior is not None
         write(found.plot, plot if drawn else None)
         if as_json:
             write(common.print_json, found.to_dict())
@@ -126,7 +132,7 @@ def report(
         if not failures:
             click.echo(f"The page is {click.format_filename(output)}", err=True)
         unwritten = [path for path in files if path is not csv and not (drawn and path is plot)]
-        if found.posterior is None and unwritten:
+        if found.posterior is None and unwritten and not several:
             lack = "A spectrum has no posterior" if drawn else "There is no finding"
             common.warn([f"{lack}, so nothing was written to {', '.join(unwritten)}."])
 

@@ -64,9 +64,8 @@ def assemble(parsed: Parsed, options: Options) -> Sample:
     for record, row in alignment.members:
         groups[record.year][finished[row]] += record.copies
     sample = from_cohorts(groups, ancestor=root, notes=notes)
-    named = ((r.year, finished[row], r.name, r.copies) for r, row in alignment.members)
-    demes = ((r.population, finished[row], r.copies) for r, row in alignment.members)
-    return labelled(sample, named, alignment.positions, demes)
+    named = ((r.year, finished[i], r.name, r.copies, r.population) for r, i in alignment.members)
+    return labelled(sample, named, alignment.positions)
 
 
 def _drop_conflicts(alignment: Alignment, notes: list[str], *, whole: bool) -> None:

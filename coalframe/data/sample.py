@@ -42,8 +42,8 @@ class Labels(NamedTuple):
     # For a date, or None, and a haplotype: the name of each record, and its copies.
     names: Mapping[tuple[When | None, str], list[tuple[str, int]]] = _Frozen()
     positions: Any = None  # of the first sites, or None if they are numbered from 1
-    # For each population that the file names, the count of each haplotype.
-    populations: Mapping[str, Mapping[str, int]] = _Frozen()
+    # For each population that the file names, the same as ``names``.
+    populations: Mapping[str, Mapping[tuple[When | None, str], list[tuple[str, int]]]] = _Frozen()
 
 
 @attrs.frozen(init=False, repr=False)
@@ -213,28 +213,21 @@ def from_cohorts(cohorts: Mapping[Any, Mapping[Any, int]], **keywords: Any) -> S
     return Sample(cohorts[None], **keywords) if undated else Sample.dated(cohorts, **keywords)
 
 
-def labelled(
-    sample: Sample,
-    records: Iterable[tuple[When | None, Any, str, int]],
-    positions: Any,
-    members: Iterable[tuple[str | None, Any, int]] = (),
-) -> Sample:
+def labelled(sample: Sample, records: Iterable[tuple[Any, ...]], positions: Any) -> Sample:
     """Give a new sample its labels.
 
-    A record is a date, a haplotype, a name and its copies. The ``members`` are the same records,
-    each as a population, a haplotype and its copies.
+    A record is a date, a haplotype, a name and its copies, and then perhaps its population.
     """
-    names, texts = defaultdict(list), {}
+    names: dict[Any, list[tuple[str, int]]] = defaultdict(list)
+    texts: dict[Any, str] = {}
+    populations: dict[str, Any] = defaultdict(lambda: defaultdict(list))
     kept = {text: text for text in sample.counts}  # so that a genome is not held twice
-    for date, haplotype, name, copies in records:
+    for date, haplotype, name, copies, *population in records:
         if copies:
             if haplotype not in texts:
                 texts[haplotype] = kept[_text(haplotype)]
-            names[date, texts[haplotype]].append((name, copies))
-    populations: dict[str, Counter[str]] = defaultdict(Counter)
-    for population, haplotype, copies in members:
-        if population and copies:
-            populations[population][texts[haplotype]] += copies
+            for table in (names, *(populations[own] for own in population if own)):
+                table[date, texts[haplotype]].append((name, copies))
     object.__setattr__(sample, "labels", Labels(_Frozen(names), positions, _Frozen(populations)))
     return sample
 

@@ -49,16 +49,27 @@ def widened(
     """
     if not (isinstance(model, Joint) and not model.independent):
         return dict(intervals), []
-    problems = list(map(Problem, samples, model.members))
-    axes = {name: axis for name, axis in axes.items() if model.names[0].get(name) == name}
-    model = model.members[0]
-    slots, sites = model_slots(model), np.array([len(p.segregating) for p in problems])
+    sizes = [(p.n, len(p.segregating)) for p in map(Problem, samples, model.members)]
+    shared = {name: axis for name, axis in axes.items() if model.names[0].get(name) == name}
+    return for_loci(sizes, model.members[0], shared, estimates, intervals, seed)
+
+
+def for_loci(
+    sizes: Sequence[tuple[int, int]],
+    model: Model,
+    axes: Mapping[str, Axis],
+    estimates: Mapping[str, float],
+    intervals: Mapping[str, tuple[float, float]],
+    seed: int,
+) -> tuple[Intervals, list[Notice]]:
+    """`widened`, for loci of so many sequences and segregating sites that share the ``axes``."""
+    slots, (leaves, sites) = model_slots(model), np.transpose(sizes)
     sides = {name: slots[name].path[0] for name in axes}
     shaping = {n: axis for n, axis in axes.items() if sides[n] in ("coalescent", "demography")}
     roots = np.sqrt(sites + 0.5)  # a sample's weight grows with its sites
     count = roots.sum() ** 2 / (roots @ roots)
-    n = int(np.clip(np.mean([problem.n for problem in problems]), 3, _MOST_LEAVES))
-    sets = min(_LEAST_SETS + _SETS_EACH * len(problems), _MOST_WORK // n)
+    n = int(np.clip(leaves.mean(), 3, _MOST_LEAVES))
+    sets = min(_LEAST_SETS + _SETS_EACH * len(sizes), _MOST_WORK // n)
 
     def factors(at: Model) -> dict[str, float]:
         found = correlations(at, shaping, n, sites.mean() + 0.5, sets, seed)

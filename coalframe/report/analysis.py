@@ -35,6 +35,15 @@ def roughly_converged(run: Posterior) -> bool:
     )
 
 
+def evidence_record(title: str, deciding: bool, evidence: Support | None) -> Record:
+    record: Record = {"alternative": title, "deciding": deciding}
+    if evidence:
+        low, high = evidence.interval
+        record |= {"alpha": evidence.alpha, "alpha_low": low, "alpha_high": high}
+        record |= {name: getattr(evidence, name) for name in ("fall", "error", "at_least")}
+    return record
+
+
 class Analysis:
     """The runs of a ``plan``. ``running`` holds the workers, the executor and the progress.
 
@@ -49,6 +58,7 @@ class Analysis:
         self.runs: dict[str, Posterior] = {}
         self.supports: dict[str, Support | None] = {}
         self.histories: dict[str, SizeHistory] = {}
+        self.weakest: Support | None = None  # of those on which the finding rests
         self.posterior: Posterior | None = None
         self.checks: Predictive | None = None
         self.standing: Standing | None = None
@@ -72,15 +82,8 @@ class Analysis:
 
     def records(self) -> tuple[Record, ...]:
         """The evidence under each alternative, as plain values. There is none without a finding."""
-        records = []
-        for under in self.alternatives if self.checks else ():
-            record: Record = {"alternative": under.title, "deciding": under.deciding}
-            if evidence := self.supports[under.title]:
-                low, high = evidence.interval
-                record |= {"alpha": evidence.alpha, "alpha_low": low, "alpha_high": high}
-                record |= {name: getattr(evidence, name) for name in ("fall", "error", "at_least")}
-            records.append(record)
-        return tuple(records)
+        every = self.alternatives if self.checks else ()
+        return tuple(evidence_record(a.title, a.deciding, self.supports[a.title]) for a in every)
 
     def _find(self) -> Finding:
         plan, shown = self.plan, self.alternatives[-1]
@@ -92,7 +95,7 @@ class Analysis:
             if evidence is None:
                 return withheld(f"Beta with {under.title}", plan.budget, self._cautions)
             deciding.append(evidence)
-        weakest = min(deciding, key=lambda evidence: evidence.fall)
+        weakest = self.weakest = min(deciding, key=lambda evidence: evidence.fall)
         spare = min(max(_SIDE_EFFORT * merging.effort, _LEAST_EFFORT), plan.budget)
         for under in [under for under in self.alternatives if not under.deciding]:
             self._weigh(under, LEAST_SIZE, spare, weakest.leaning)

@@ -8,10 +8,12 @@ prior that leans towards that end.
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
+from scipy.special import chdtrc
 
 from coalframe.core.algebra import one_thread
 from coalframe.core.arrays import Floats
@@ -48,11 +50,24 @@ class Leaning:
         return np.interp(shares, self._masses(), self.edges)
 
 
+class Curve(NamedTuple):
+    """How far the log-likelihood is below its peak at each of the ``alphas``, with its error.
+
+    Past the last few draws the smoothed ``falls`` are a guess, and ``least`` is a lower bound.
+    """
+
+    alphas: Floats
+    falls: Floats
+    least: Floats
+    errors: Floats
+
+
 class Support(NamedTuple):
     """The likeliest ``alpha`` and its ``interval``, and how far Kingman's coalescent is below it.
 
     ``fall`` is in log units, with its Monte Carlo ``error``. It is a lower bound if ``at_least``,
     since the chains did not reach α = 2. The interval is ``open`` if only the bounds end it below.
+    The ``curve`` is all that was found.
     """
 
     alpha: float
@@ -61,7 +76,14 @@ class Support(NamedTuple):
     fall: float
     error: float
     at_least: bool
-    leaning: Leaning
+    curve: Curve
+
+    @property
+    def leaning(self) -> Leaning:
+        """The prior under which draws would go as often to α = 2 as to the peak."""
+        edges, falls, *_ = self.curve
+        leaning = np.maximum.accumulate(np.where(edges > self.alpha, falls, 0))[1:]
+        return Leaning(edges, np.minimum(leaning, _STEEPEST).round(2))
 
     @property
     def needed(self) -> bool:
@@ -103,19 +125,45 @@ def support(draws: Floats, size: float, low: float, prior: Leaning | None) -> Su
     falls = heights[peak] - heights
     errors = smooth.gap_errors(grid, np.repeat(grid[[peak]], len(grid), axis=0))
     last = peak + int(np.flatnonzero(errors[peak : last + 1] <= _VAGUE).max())
-    outside = np.flatnonzero(falls > CUT)
+    reached = np.arange(len(edges)).clip(first, last)
+    least = falls[reached]
+    guessed = np.where(reached == np.arange(len(edges)), falls, np.maximum(falls, least))
+    return _read(Curve(edges, guessed, least, errors[reached]), at_least=bool(last < _BINS))
+
+
+def _read(curve: Curve, at_least: bool) -> Support:
+    peak, outside = int(curve.falls.argmin()), np.flatnonzero(curve.falls > CUT)
     lowest = outside[outside < peak].max(initial=0)
     highest = outside[outside > peak].min(initial=_BINS)
-    leaning = np.maximum.accumulate(np.where(edges > edges[peak], falls, 0))[1:]
     return Support(
-        alpha=float(edges[peak]),
-        interval=(float(edges[lowest]), float(edges[highest])),
+        alpha=float(curve.alphas[peak]),
+        interval=(float(curve.alphas[lowest]), float(curve.alphas[highest])),
         open=not (outside < peak).any(),
-        fall=float(falls[last]),
-        error=float(errors[last]),
-        at_least=bool(last < _BINS),
-        leaning=Leaning(edges, np.minimum(leaning, _STEEPEST).round(2)),
+        fall=max(float(curve.least[-1]), 0.0),
+        error=float(curve.errors[-1]),
+        at_least=at_least,
+        curve=curve,
     )
+
+
+def combined(supports: Sequence[Support]) -> tuple[Support, float | None]:
+    """The support of samples that share α and nothing else, and the p-value of their sharing it.
+
+    That is a likelihood-ratio test against an α for each. One sample alone has none.
+    """
+    _, falls, least, errors = np.array([support.curve for support in supports]).swapaxes(0, 1)
+    total, peak = falls.sum(axis=0), int(falls.sum(axis=0).argmin())
+    gaps = np.hypot(errors, errors[:, [peak]]) * (np.arange(_BINS + 1) != peak)
+    curve = Curve(
+        supports[0].curve.alphas,
+        total - total[peak],
+        least.sum(axis=0) - total[peak],
+        np.sqrt((gaps**2).sum(axis=0)),
+    )
+    p_value = (
+        float(chdtrc(len(supports) - 1, 2 * least.sum(axis=0).min())) if supports[1:] else None
+    )
+    return _read(curve, any(support.at_least for support in supports)), p_value
 
 
 def effective_size(target_se: float) -> int:

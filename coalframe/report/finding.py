@@ -17,16 +17,20 @@ from coalframe.report.words import joined, number, span, within
 
 # The falls in log-likelihood that end intervals of 99.9% and 99%.
 _GRADES = ((interval_drop(0.999), "Strong"), (interval_drop(0.99), "Moderate"), (0.0, "Weak"))
-_HEADLINES = {
+HEADLINES = {
     "multiple mergers": "The data point to multiple mergers",
     "growth": "The data point to population growth",
     "both": "The data point to both multiple mergers and growth",
     "cannot tell": "The data cannot tell multiple mergers from other causes",
     "neither": "The data show no sign of multiple mergers or growth",
 }
-_MERGERS = "many lineages can merge at once, as when a few parents leave most of the offspring"
+MERGERS = "many lineages can merge at once, as when a few parents leave most of the offspring"
 _INTERVAL = f"{100 * LEVEL:g}% interval"
 _SIGNIFICANT = 0.05
+CLOSE_CALL = (
+    "The fall is within Monte Carlo error of its threshold, so another seed may judge it "
+    "otherwise; a smaller --target-se steadies it."
+)
 
 
 class Finding(NamedTuple):
@@ -112,7 +116,7 @@ def finding(
     facts: Facts, checks: Predictive, cautions: Sequence[str], standing: Standing | None = None
 ) -> Finding:
     """``checks`` are of the model that the verdict names, and ``cautions`` are about the data."""
-    verdict, headline = facts.verdict, _HEADLINES[facts.verdict]
+    verdict, headline = facts.verdict, HEADLINES[facts.verdict]
     if verdict == "neither" and facts.support.open:
         headline = "The data say too little to show multiple mergers or growth"
     doubts = _not_borne_out(verdict, standing) if standing and standing.replicates else ()
@@ -124,10 +128,20 @@ def finding(
     falls = {"multiple mergers": facts.support.fall, "growth": facts.growth()}
     falls["both"], grade = min(falls.values()), "Undecided"
     if verdict in falls:
-        grade = next(word for least, word in _GRADES if falls[verdict] >= least)
-        grade = "Tentative" if cautions else grade
+        grade = graded(falls[verdict], cautions)
     sentences, grounds = " ".join(_sentences(facts)), " ".join(_grounds(facts, standing))
     return Finding(verdict, headline, sentences, grade, grounds, tuple(cautions))
+
+
+def graded(fall: float, cautions: Sequence[str]) -> str:
+    return "Tentative" if cautions else next(word for least, word in _GRADES if fall >= least)
+
+
+def alpha_sentence(support: Support, kind: str = "") -> str:
+    return (
+        f"Under the Beta coalescent, {kind}α is {support.alpha:.2f} ({_INTERVAL} "
+        f"{alpha_interval(support)}), where α = 2 would mean no multiple mergers."
+    )
 
 
 def alpha_interval(support: Support) -> str:
@@ -160,10 +174,7 @@ def _sentences(facts: Facts) -> list[str]:
     """What the data do not ask for is left open, with the limit that they set on it."""
     sample, support = f"These {facts.n:,} sequences", facts.support
     standard = "the standard model, Kingman's coalescent at a constant size"
-    alpha = (
-        f"Under the Beta coalescent, α is {support.alpha:.2f} ({_INTERVAL} "
-        f"{alpha_interval(support)}), where α = 2 would mean no multiple mergers."
-    )
+    alpha = alpha_sentence(support)
     limit = (
         "any α in the range searched" if support.open else f"α down to {support.interval[0]:.2f}"
     )
@@ -174,7 +185,7 @@ def _sentences(facts: Facts) -> list[str]:
     no_growth = (
         f"Whether the population has grown is left open: the chance is {facts.chance():.2f}."
     )
-    mergers = f"{sample} fit better if {_MERGERS}, even allowing for {facts.allowed}."
+    mergers = f"{sample} fit better if {MERGERS}, even allowing for {facts.allowed}."
     match facts.verdict:
         case "multiple mergers":
             return [mergers, alpha, no_growth]
@@ -203,10 +214,7 @@ def _grounds(facts: Facts, standing: Standing | None) -> Iterator[str]:
         f"of growth is {_chance(facts.chance())}, and more than {(1 + LEVEL) / 2:g} counts."
     )
     if facts.support.is_close:
-        yield (
-            "The fall is within Monte Carlo error of its threshold, so another seed may judge it "
-            "otherwise; a smaller --target-se steadies it."
-        )
+        yield CLOSE_CALL
     if standing is None or not standing.replicates:
         yield "No bootstrap was run, so there is no p-value."
     elif (tested := standing.named(facts.verdict)).p_value is not None:

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import functools
 import inspect
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,9 +15,10 @@ from coalframe.core.errors import CoalframeError
 from coalframe.core.notices import Notice, notices
 from coalframe.data.parsing.messages import listing, quote, several
 from coalframe.data.parsing.titles import is_reference_name
-from coalframe.data.reader import read
+from coalframe.data.reader import read, read_all
 from coalframe.data.sample import Sample, bounds
 from coalframe.data.sites.recombination import several_trees
+from coalframe.data.sites.structure import populations
 from coalframe.data.summary import Description, describe
 from coalframe.report.choice import worth_dropping
 
@@ -70,16 +72,11 @@ def prepare(source: Any, options: Mapping[str, Any], as_read: bool, may_drop: bo
             raise CoalframeError(
                 f"{', '.join(options)}: these options are for reading a file; give them to cf.read"
             )
-        return _checked(source, [], [])
-    if isinstance(source, list | tuple):
-        raise CoalframeError("report takes one file or one sample; for several loci, use compare")
-    if as_read or (isinstance(source, str | os.PathLike) and not os.path.isfile(source)):
-        return _checked(read(source, **options), [], [])
-
-    options, decisions = _without_references(source, options)
-    decisions += [_SIMULATED] * (source is EXAMPLE)
-    data = _checked(read(source, **options), decisions, _unused_dates(source, options))
-    if may_drop and "conflicts" not in options and worth_dropping(data.sample, data.description):
+        return checked(source)
+    options, decisions, cautions = _careful(source, options, as_read)
+    data = checked(read(source, **options), decisions, cautions)
+    may_drop &= _may_change(source, as_read) and "conflicts" not in options
+    if may_drop and worth_dropping(data.sample, data.description):
         decisions.append(
             "The data hold varying sites only, and a few of those conflict. They were dropped, as "
             "by --conflicts drop. To keep them, give the true length with --length."
@@ -87,6 +84,33 @@ def prepare(source: Any, options: Mapping[str, Any], as_read: bool, may_drop: bo
         sample = read(source, **{**options, "conflicts": "drop"})
         return data._replace(sample=sample, description=describe(sample), decisions=(*decisions,))
     return data
+
+
+def parts(source: Any, by: Any, options: Mapping[str, Any], as_read: bool) -> dict[str, Any]:
+    """For each population or locus of a source, a function that gives its `Data`."""
+    if isinstance(source, Sample):
+        if by != "population" or options or not source.labels.populations:
+            raise CoalframeError(
+                "a Sample can be split only by the populations that it was read with"
+            )
+        return {name: functools.partial(checked, own) for name, own in populations(source).items()}
+    options, decisions, cautions = _careful(source, options, as_read)
+    samples = read_all(source, by, **options).items()
+    return {name: functools.partial(checked, own, decisions, cautions) for name, own in samples}
+
+
+def _may_change(source: Any, as_read: bool) -> bool:
+    return not (as_read or (isinstance(source, str | os.PathLike) and not os.path.isfile(source)))
+
+
+def _careful(
+    source: Any, options: Mapping[str, Any], as_read: bool
+) -> tuple[Mapping[str, Any], list[str], list[str]]:
+    """The options that a careful user would give, the decisions in those, and the cautions."""
+    if not _may_change(source, as_read):
+        return options, [], []
+    options, decisions = _without_references(source, options)
+    return options, decisions + [_SIMULATED] * (source is EXAMPLE), _unused_dates(source, options)
 
 
 def _tried(source: Any, options: Mapping[str, Any]) -> Sample | None:
@@ -140,16 +164,24 @@ def _unused_dates(source: Any, options: Mapping[str, Any]) -> list[str]:
     return [Notice("unused-dates", warning)]
 
 
-def _checked(sample: Sample, decisions: list[str], cautions: list[str]) -> Data:
+class Uninformative(CoalframeError):
+    """The sample is sound, but says nothing about multiple mergers."""
+
+
+def checked(sample: Sample, decisions: Sequence[str] = (), cautions: Sequence[str] = ()) -> Data:
     found = describe(sample)
     if found.n < 3:
-        raise CoalframeError(
+        raise Uninformative(
             f"the sample has {several(found.n, 'sequence')}, and a multiple merger takes three"
         )
     if not found.segregating_sites:
-        raise CoalframeError(
+        raise Uninformative(
             " ".join(["no site varies, so the data cannot tell the models apart.", *sample.notes])
         )
     codes = {note.code for note in notices(sample.notes)}
+    if found.structure and not found.structure.matters:
+        codes.discard("pooled-populations")
+        alike = f"The populations were pooled, as they do not differ: {found.structure}."
+        decisions = [*decisions, alike]
     worries = [Notice(code, words) for code, words in _WORRIES.items() if code in codes]
     return Data(sample, found, tuple(decisions), (*worries, *cautions))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
@@ -13,18 +13,21 @@ from coalframe.core.components.component import check_integer
 from coalframe.core.errors import CoalframeError
 from coalframe.core.files import PathLike, as_path, check_writable, write_whole
 from coalframe.core.run import Progress
-from coalframe.data.parsing.messages import printable
+from coalframe.data.parsing.messages import listing, printable
+from coalframe.data.sample import Sample
+from coalframe.data.splitting import file_labels, part_label
 from coalframe.demography.base import Demography
 from coalframe.inference.chain.estimator import MarkovChain
 from coalframe.inference.partial import FREE, partial_model
 from coalframe.inference.running.runner import Runner
 from coalframe.mutation.base import MutationModel
-from coalframe.report.analysis import Analysis
-from coalframe.report.choice import Choice, choose_mutation
 from coalframe.report.page.command import repeating
-from coalframe.report.plan import BUDGET, TARGET_SE, Plan
-from coalframe.report.reading import given_options, prepare
+from coalframe.report.plan import BUDGET, TARGET_SE
+from coalframe.report.reading import Data, given_options, parts, prepare
 from coalframe.report.result import Report
+from coalframe.report.several.finding import finding_of, joint_finding
+from coalframe.report.several.result import case_report, joint_report
+from coalframe.report.several.study import Case, Examiner, Study
 from coalframe.report.spectra.reporting import spectrum_report, wants_spectrum
 from coalframe.report.standing import COALESCENTS
 
@@ -44,6 +47,8 @@ def report(
     source: Any,
     output: PathLike | None = None,
     *,
+    by: str | None = None,
+    independent: bool = False,
     mutation: MutationModel | type[MutationModel] | str | None = None,
     coalescents: Sequence[Coalescent | type[Coalescent] | str] = (),
     demography: Demography | str = "skyline",
@@ -70,7 +75,11 @@ def report(
     ----------
     source, reading
         A `Sample`, or whatever `read` takes, with its keywords. A `Spectrum`, a file of one or a
-        diploid VCF gets the report on a spectrum, with the keywords of `read_spectrum`.
+        diploid VCF gets the report on a spectrum, with the keywords of `read_spectrum`. A list or
+        a mapping of files or samples gets one page, which asks whether they share an α.
+    by, independent
+        "population" or "locus" splits each file, as in `read_all`. Several samples are taken for
+        loci of one population unless they are ``independent``, as in `fit`.
     output
         The page. Until it is written, checkpoints lie beside it, so the same call resumes after an
         interruption.
@@ -101,7 +110,9 @@ def report(
     """
     target = None if output is None else as_path(output)
     if target is not None:
-        _check_output(target, [source, reading.get("dates"), reading.get("populations")])
+        _check_output(
+            target, [*_sources(source).values(), reading.get("dates"), reading.get("populations")]
+        )
     settings: Any = {
         "timescale": timescale,
         "clock_rate": clock_rate,
@@ -116,36 +127,17 @@ def report(
     tell = progress or (lambda *_: None)
 
     tell("reading the data", 0, 1)
-    if wants_spectrum(source, mutation, reading):
+    if not by and wants_spectrum(source, mutation, reading):
+        reading |= {"independent": True} if independent else {}
         settings |= {"bounds": bounds, "bootstrap": bootstrap, "seed": seed, "workers": workers}
         settings |= {"executor": executor, "progress": tell}
         asked = mutation, others, demography, errors
         result = spectrum_report(source, output, _title(source), reading, *asked, settings)
         return _written(result, target)
     reading = given_options(reading)
-    data = prepare(source, reading, as_read, may_drop=mutation is None)
-    if mutation is None:
-        choice = choose_mutation(data.sample, data.description)
-    else:
-        choice = Choice("", "The mutation model was named by the user.")
-    models = mutation or choice.spec, [*COALESCENTS, *others], demography, errors
-    plan = Plan(data, choice, *models, settings, bounds, bootstrap, target_se, budget, seed)
-    checkpoints = plan.checkpoints(target)
-    if checkpoints.exist():
-        tell("resuming an earlier run", 0, 1)
-    running = {"workers": workers, "executor": executor, "progress": tell}
-    analysis = Analysis(plan, checkpoints, running)
-    try:
-        found = analysis.finding
-    except CoalframeError as error:
-        if not checkpoints.exist():
-            raise
-        raise CoalframeError(f"{str(error).rstrip('.')}. {_KEPT}") from error
-
-    tell("drawing the page", 0, 1)
-    from coalframe.report.page.rendering import render
-
     chosen = {
+        "by": by,
+        "independent": bool(independent),
         "as_read": bool(as_read),
         "mutation": mutation,
         "coalescents": others,
@@ -157,25 +149,88 @@ def report(
         "budget": budget != BUDGET and budget,
     }
     options = reading | {name: v for name, v in chosen.items() if v}
-    options |= ({} if errors == FREE else {"errors": errors or 0}) | {"seed": analysis.plan.seed}
-    page = render(analysis, _title(source), repeating(source, output, options))
-    later = functools.partial(analysis.plan.comparison, workers=workers)
-    result = Report(
-        verdict=found.verdict,
-        finding=str(found),
-        reliable=analysis.checks is not None,
-        warnings=found.cautions,
-        notes=analysis.notes,
-        sample=data.sample,
-        comparison=analysis.standing.comparison if analysis.standing else later,
-        posterior=analysis.posterior,
-        html=page,
-        evidence=analysis.records(),
-        size_histories=analysis.histories,
+    options |= {} if errors == FREE else {"errors": errors or 0}
+    fields: Any = {"mutation": mutation, "coalescents": [*COALESCENTS, *others], "errors": errors}
+    fields |= {"demography": demography, "settings": settings, "bounds": bounds, "seed": seed}
+    fields |= {"bootstrap": bootstrap, "target_se": target_se, "budget": budget}
+    running = {"workers": workers, "executor": executor, "progress": tell}
+    examiner, samples = (
+        Examiner(fields, target, running),
+        _samples(source, by, reading, as_read, mutation is None),
     )
-    _written(result, target, checkpoints.exist())
-    checkpoints.remove()
+    try:
+        work = _examined(examiner, samples, independent)
+    except CoalframeError as error:
+        if not any(checkpoints.exist() for checkpoints in examiner.checkpoints):
+            raise
+        raise CoalframeError(f"{str(error).rstrip('.')}. {_KEPT}") from error
+
+    tell("drawing the page", 0, 1)
+    command = repeating(source, output, options | {"seed": examiner.seed})
+    result = _with_page(work, _title(source), command, workers)
+    _written(result, target, any(checkpoints.exist() for checkpoints in examiner.checkpoints))
+    for checkpoints in examiner.checkpoints:
+        checkpoints.remove()
     return result
+
+
+def _sources(source: Any) -> dict[str, Any]:
+    """Each file or sample under its label. A mapping of counts is one sample, as in `read`."""
+    kinds = Sample | str | os.PathLike
+    if (
+        isinstance(source, Mapping)
+        and source
+        and all(isinstance(s, kinds) for s in source.values())
+    ):
+        return {str(label): own for label, own in source.items()}
+    if isinstance(source, list | tuple):
+        return dict(zip(file_labels(source), source, strict=True))
+    return {file_labels([source])[0]: source}
+
+
+def _samples(
+    source: Any, by: str | None, reading: Mapping[str, Any], as_read: bool, may_drop: bool
+) -> dict[str, Callable[[], Data]]:
+    """For each label, a function that gives its data or raises what is wrong with it."""
+    sources, samples = _sources(source), dict[str, Any]()
+    if not sources:
+        raise CoalframeError("report needs a file or a sample; got an empty list")
+    for label, own in sources.items():
+        try:
+            whole = functools.partial(prepare, own, reading, as_read, may_drop)
+            split = parts(own, by, reading, as_read) if by else {"": whole}
+        except CoalframeError as error:
+            split = {"": functools.partial(_fail, error)}
+        samples |= {part_label(label, name, len(sources)): data for name, data in split.items()}
+    return samples
+
+
+def _fail(error: CoalframeError) -> Data:
+    raise error
+
+
+def _examined(
+    examiner: Examiner, samples: Mapping[str, Callable[[], Data]], independent: bool
+) -> Case | Study:
+    if len(samples) == 1:
+        return examiner.case(next(iter(samples.values()))())
+    study = Study(samples, examiner, independent)
+    if not study.cases:
+        errors = (f"{label}: {error}" for label, error in (study.failures | study.idle).items())
+        raise CoalframeError("no sample could be analysed. " + "; ".join(errors))
+    return study
+
+
+def _with_page(work: Case | Study, title: str, command: str, workers: int | None) -> Report:
+    from coalframe.report.page.rendering import render
+    from coalframe.report.several import page
+
+    if isinstance(work, Study):
+        return joint_report(work, workers, page.render(work, joint_finding(work), title, command))
+    apart = work.apart and page.section(work.apart, Case(work.analysis).support)
+    return case_report(
+        work, workers, render(work.analysis, finding_of(work), apart, title, command)
+    )
 
 
 def _written(result: Report, target: PathLike | None, resumable: bool = False) -> Report:
@@ -206,5 +261,8 @@ def _others(coalescents: Any, mutation: Any) -> list[Any]:
 
 
 def _title(source: Any) -> str:
+    if len(sources := _sources(source)) > 1:
+        return printable(listing(sources))
+    (source,) = sources.values()
     is_path = isinstance(source, str | os.PathLike)
     return printable(os.path.basename(os.fsdecode(source))) if is_path else "a sample"

@@ -44,6 +44,11 @@ class Report:
         rests on those that are ``deciding``. One whose chains did not converge has no numbers.
     size_histories
         The size through time "with" and "without" multiple mergers.
+    samples, failures
+        Of several samples, or of populations that differ: the report of each, which has no page,
+        and the error of each that could not be analysed. The ``evidence`` then ends with that of
+        their shared α, and its ``p_value`` tests whether they do share it. The ``posterior`` is of
+        the pooled populations; several samples have none.
     """
 
     verdict: str
@@ -57,6 +62,8 @@ class Report:
     html: str = attrs.field(repr=False)
     evidence: tuple[Record, ...] = attrs.field(default=(), repr=False)
     size_histories: Mapping[str, SizeHistory] = attrs.field(factory=dict, repr=False)
+    samples: Mapping[str, Report] = attrs.field(factory=dict, repr=False)
+    failures: Mapping[str, str] = attrs.field(factory=dict, repr=False)
 
     @functools.cached_property
     def comparison(self) -> Comparison:
@@ -75,22 +82,27 @@ class Report:
             "posterior",
         ]
         codes = {"warning_codes": [warning.code for warning in notices(self.warnings)]}
-        return {name: plain(getattr(self, name)) for name in names} | codes
+        parts = {label: own.to_dict() for label, own in self.samples.items()}
+        several = {"samples": parts, "failures": dict(self.failures)} if parts else {}
+        return {name: plain(getattr(self, name)) for name in names} | codes | several
 
     def to_csv(self, path: PathLike) -> None:
         """Write the verdict, the deciding evidence and the main expansion as a row of a table."""
+        write_csv(path, self._rows())
+
+    def _rows(self) -> list[Record]:
         row: Record = {"n": self.sample.n, "verdict": self.verdict, "reliable": self.reliable}
         deciding: list[Any] = [record for record in self.evidence if record["deciding"]]
         row |= min(deciding, key=lambda record: record["fall"]) if self.reliable else {}
         row.pop("deciding", None)
-        history = self.posterior and self.posterior.size_history()
+        history = not self.samples and self.posterior and self.posterior.size_history()
         if history and (rise := history.expansion):
             row |= {"growth_chance": rise.chance, "time_unit": history.time_unit}
             for name in ("factor", "time"):
                 values = getattr(rise, name), *getattr(rise, f"{name}_interval")
                 ends = (f"expansion_{name}{end}" for end in ("", "_low", "_high"))
                 row |= dict(zip(ends, values, strict=True))
-        write_csv(path, [row | {"finding": self.finding}])
+        return [row | {"finding": self.finding}]
 
     def plot(self, path: PathLike | None = None) -> Figure:
         """Draw the page's figure of size through time, and save it as .png, .pdf or .svg."""

@@ -99,7 +99,7 @@ def test_only_a_few_conflicting_snps_are_dropped(tmp_path, private, sites, spec)
     [
         ([(f"v{i}|201{i}-03-01", text) for i, text in enumerate(TREE)], "use --dates names"),
         ([(f"Hap_{i}", text) for i, text in enumerate(TREE[:5])], "counts are probably lost"),
-        ([(f"f{i} pop={'ab'[i % 2]}", text) for i, text in enumerate(TREE)], "pools several"),
+        ([(f"f{i} pop={t[0]}", t) for i, t in enumerate(4 * TREE)], "pools several"),
         (named([*TREE, "NNNG"]), "Missing data cost most"),
     ],
 )

@@ -7,8 +7,18 @@ import msprime
 import numpy as np
 
 import coalframe as cf
+from coalframe.data.sample import labelled
 
 N, SITES = 80, 70
+LABELLED = ("uneven",)  # the scenarios whose populations the report is told
+
+
+def with_populations(haplotypes, demes):
+    pairs = enumerate(zip(haplotypes, demes, strict=True))
+    records = [
+        (None, text, f"s{i}", 1, deme is not None and f"deme {deme}") for i, (text, deme) in pairs
+    ]
+    return labelled(cf.Sample(Counter(haplotypes)), records, None)
 
 
 def dated(seed):
@@ -51,8 +61,9 @@ def scenarios(path):
 
     def drawing(name):
         def draw(seed):
-            rows = more["draw"](name, seed)[0].astype(int)
-            return cf.Sample(Counter("".join(map(str, row)) for row in rows))
+            rows, demes = more["draw"](name, seed)
+            haplotypes = ["".join(map(str, row)) for row in rows.astype(int)]
+            return with_populations(haplotypes, demes if name in LABELLED else [None] * len(rows))
 
         return draw
 

@@ -1,12 +1,13 @@
 """How often the report claims multiple mergers, and how often it finds recombination.
 
-    python -m verification.report [claims] [recombination] [--scenarios FILE] [--names a,b]
-                                  [--sets 50] [--first 1001] [--errors free] [--workers 2]
+    python -m verification.report [claims] [labels] [recombination] [--scenarios FILE]
+                                  [--names a,b] [--sets 50] [--first 1001] [--errors free]
 
 `claims` makes only the runs that decide about multiple mergers, with the report's own settings.
 Scenarios whose names start with "beta" have such mergers. It fails if, of any other, over 10% get
-the claim. `recombination` fails if the test fires on under 90% of the sets that recombine, or on
-over 10% of those that do not.
+the claim. `labels` gives the scenarios with multiple mergers four populations at random, and fails
+if over 10% are then split, which bounds the power lost. `recombination` fails if the test
+fires on under 90% of the sets that recombine, or on over 10% of those that do not.
 """
 
 import time
@@ -15,12 +16,14 @@ from collections import Counter
 import msprime
 import numpy as np
 from support.commands import main
-from support.scenarios import scenarios
+from support.scenarios import scenarios, with_populations
 
 import coalframe as cf
 from coalframe.data.sites.recombination import several_trees
+from coalframe.data.sites.structure import populations
 from coalframe.report.analysis import Analysis
 from coalframe.report.choice import choose_mutation
+from coalframe.report.evidence import combined
 from coalframe.report.plan import BUDGET, TARGET_SE, Plan
 from coalframe.report.reading import prepare
 from coalframe.report.standing import COALESCENTS
@@ -30,6 +33,10 @@ MOST_FALSE = 0.1
 
 def weighed(sample, seed, errors, workers):
     data = prepare(sample, {}, False, True)
+    if data.description.structure and data.description.structure.matters:
+        parts = [own for own in populations(sample).values() if own.n > 2 and len(own.counts) > 1]
+        supports = list(filter(None, (weighed(own, seed, errors, workers) for own in parts)))
+        return combined(supports)[0] if supports else None
     choice = choose_mutation(sample, data.description)
     models = choice.spec, COALESCENTS, "skyline", errors
     plan = Plan(data, choice, *models, {}, None, 0, TARGET_SE, BUDGET, seed)
@@ -65,6 +72,19 @@ def claims(arguments):
     return all(count["claimed"] <= MOST_FALSE * arguments.sets for count in kingman)
 
 
+def labels(arguments):
+    split = []
+    for name, draw in scenarios(arguments.scenarios).items():
+        for seed in range(
+            arguments.first, arguments.first + arguments.sets * name.startswith("beta")
+        ):
+            haplotypes = list(Counter(draw(seed).counts).elements())
+            demes = np.random.default_rng(seed).integers(4, size=len(haplotypes))
+            split.append(cf.describe(with_populations(haplotypes, demes)).structure.matters)
+    print(f"{sum(split)} of {len(split)} were split")
+    return sum(split) <= MOST_FALSE * len(split)
+
+
 def alignment(seed, rho, rates):
     """40 sequences. Each of the ``rates`` is that of a site in one equal part of 10,000."""
     trees = msprime.sim_ancestry(
@@ -97,4 +117,4 @@ def recombination(arguments):
 
 if __name__ == "__main__":
     options = {"scenarios": "", "names": "", "errors": "free", "workers": 2}
-    main(__doc__, claims, recombination, sets=50, first=1001, **options)
+    main(__doc__, claims, labels, recombination, sets=50, first=1001, **options)

@@ -6,13 +6,17 @@ analysis of molecular variance (Excoffier, Smouse and Quattro 1992).
 
 from __future__ import annotations
 
+from collections import defaultdict
+from typing import Any
+
 import attrs
 import numpy as np
 
 from coalframe.core.arrays import Array, Floats
-from coalframe.data.sample import Sample
+from coalframe.data.sample import Sample, from_cohorts, labelled
 
 _PERMUTATIONS, _ENOUGH = 999, 50  # it stops once so many shuffles are as extreme as the data
+_SIGNIFICANT = 0.05
 _MOST_CELLS, _MOST_SEQUENCES = 1e8, 1e6  # haplotypes × alleles; past either, there is no test
 
 
@@ -24,13 +28,34 @@ class Structure:
     phi_st: float
     p_value: float
 
+    @property
+    def matters(self) -> bool:
+        """Whether the populations differ, at the 5% level."""
+        return self.p_value <= _SIGNIFICANT
+
     def __str__(self) -> str:
         return f"{self.populations:,}, with Phi_ST = {self.phi_st:.3f} (p = {self.p_value:.2g})"
 
 
+def populations(sample: Sample) -> dict[str, Sample]:
+    """A sample for each population that its file names, with all the sites and no notes."""
+    parts = {}
+    for name, table in sample.labels.populations.items():
+        cohorts: dict[Any, dict[Any, int]] = defaultdict(dict)
+        records = []
+        for (date, text), named in table.items():
+            alleles = sample.alleles(text)
+            haplotype = alleles if isinstance(alleles, str) else tuple(alleles)
+            cohorts[date][haplotype] = sum(copies for _, copies in named)
+            records += [(date, haplotype, *record) for record in named]
+        part = from_cohorts(cohorts, ancestor=sample.ancestor)
+        parts[name] = labelled(part, records, sample.labels.positions)
+    return parts
+
+
 def structure(sample: Sample, sites: Array, unknown: str) -> Structure | None:
     """From the varying ``sites``. The ``unknown`` alleles count as their site's average."""
-    demes = sample.labels.populations
+    demes = {name: own.counts for name, own in populations(sample).items()}
     sizes = np.array([sum(counts.values()) for counts in demes.values()])
     n, haplotypes = sizes.sum(), list(sample.counts)
     too_large = n > _MOST_SEQUENCES or 2 * len(haplotypes) * len(sites) > _MOST_CELLS

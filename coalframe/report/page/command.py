@@ -21,10 +21,18 @@ def repeating(source: Any, output: Any, options: Mapping[str, Any]) -> str:
     flags = dict(options)
     if "bounds" in flags:
         flags["bounds"] = [f"{name}={low}:{high}" for name, (low, high) in flags["bounds"].items()]
-    if isinstance(source, str | os.PathLike) and all(map(_is_text, flags.values())):
-        path = os.fsdecode(source)
-        path = "--example" if source is EXAMPLE else "./" * path.startswith("-") + path
-        words = ["coalframe", "report", path, "-o", page]
+    sources = source if isinstance(source, list | tuple) else [source]
+    if all(isinstance(s, str | os.PathLike) for s in sources) and all(
+        map(_is_text, flags.values())
+    ):
+        paths = ["./" * path.startswith("-") + path for path in map(os.fsdecode, sources)]
+        words = [
+            "coalframe",
+            "report",
+            *(["--example"] if source is EXAMPLE else paths),
+            "-o",
+            page,
+        ]
         return shlex.join([*words, *_flags(flags)])
     what = "sample" if isinstance(source, Sample) else "source"
     what = repr(os.fsdecode(source)) if isinstance(source, str | os.PathLike) else what

@@ -35,19 +35,20 @@ def _plain(value: float, _: Any = None) -> str:
     return f"{value:,.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.6g}"
 
 
-def sizes(histories: Mapping[str, SizeHistory]) -> Figure:
+def sizes(histories: Mapping[str, SizeHistory], small: bool = False) -> Figure:
     """The size through time, "with" and "without" multiple mergers."""
-    figure, axes = _axes(5.6, 3.3)
+    figure, axes = _axes(3.5, 2.5) if small else _axes(5.6, 3.3)
     for mergers, history in histories.items():
         size_curve(axes, history, *_CURVES[mergers])
     axes.set_xlim(0, min(history.times[-1] for history in histories.values()))
-    axes.xaxis.set_major_locator(MaxNLocator(5))
+    axes.xaxis.set_major_locator(MaxNLocator(3 if small else 5))
     axes.xaxis.set_major_formatter(FuncFormatter(_plain))
     # Past the root of a draw, its size is only the prior's, so the lower bands can plunge.
     medians = np.concatenate([history.median for history in histories.values()])
     axes.set_ylim(max(axes.get_ylim()[0], medians.min() / 30), None)
     axes.yaxis.set(major_formatter=FuncFormatter(_plain), minor_formatter=NullFormatter())
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0.2)
+    if not small:
+        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0.2)
     return figure
 
 

@@ -11,6 +11,7 @@ import jinja2
 from coalframe.core.notices import Notice
 from coalframe.data.parsing.messages import printable, several
 from coalframe.report.analysis import Analysis
+from coalframe.report.finding import Finding
 from coalframe.report.page import figures, methods, svg, tables
 from coalframe.report.words import symbol
 
@@ -18,7 +19,8 @@ _ELSEWHERE = ("out-of-reach", "epochs-chosen", "boundary", "no-invariant-sites")
 _OPEN_NAMES = 200  # sequences, up to which their names are not folded away
 
 
-def render(analysis: Analysis, title: str, command: str) -> str:
+def render(analysis: Analysis, finding: Finding, apart: Any, title: str, command: str) -> str:
+    """``apart`` is the section on the populations, if the finding rests on those."""
     data, standing = analysis.plan.data, analysis.standing
     post = analysis.posterior or next(reversed(analysis.runs.values()), None)
     series = {symbol(name): post.draws[name] for name in tables.drawn(post)} if post else {}
@@ -31,7 +33,8 @@ def render(analysis: Analysis, title: str, command: str) -> str:
     return filled(
         "page.html",
         title=title,
-        finding=analysis.finding,
+        finding=finding,
+        apart=apart,
         standing=standing,
         models=standing and tables.models(standing),
         model=analysis.title,
