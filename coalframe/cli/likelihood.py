@@ -9,7 +9,8 @@ import click
 from coalframe.cli import common
 from coalframe.cli.reading import reading_options
 from coalframe.cli.running import Outputs, output_options
-from coalframe.data.reader import read
+from coalframe.cli.samples import read_samples
+from coalframe.cli.spectra import spectrum_options
 from coalframe.inference.likelihood import likelihood as compute
 from coalframe.model.model import Model
 
@@ -24,14 +25,13 @@ from coalframe.model.model import Model
 @common.seed_option
 @common.workers_option
 @output_options
+@spectrum_options
 @reading_options
-def likelihood(
-    file: str, coalescent: str, mutation: str, reading: dict[str, Any], **given: Any
-) -> None:
+def likelihood(file: str, coalescent: str, mutation: str, **given: Any) -> None:
     """Compute the log-likelihood of the sample in FILE."""
     outputs = Outputs.take(given, [file])
     model = Model(coalescent, mutation, given.pop("demography"), **common.settings(given))
-    sample = read(file, **reading)
+    (sample,) = read_samples([file], given, mutation).values()
     with common.progress_bar() as progress:
         estimate = compute(sample, model, progress=progress, **given)
     outputs.deliver(estimate)

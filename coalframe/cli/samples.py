@@ -37,7 +37,7 @@ def read_samples(
     files: Sequence[str], given: dict[str, Any], mutation: Any = None
 ) -> dict[str, Any]:
     """Each under its file's name, or its part's. This takes its options out of ``given``."""
-    by, reading, samples = given.pop("by"), given.pop("reading"), dict[str, Sample]()
+    by, reading, samples = given.pop("by", None), given.pop("reading"), dict[str, Sample]()
     own = take_spectrum_options(given)
     if mutation is not None and names_snps(mutation):
         if by:

@@ -19,9 +19,9 @@ def spectrum_file(name):
 
 
 def diploid_beta(alpha, size=1e4):
-    """Keywords of sim_ancestry, and the generations for a pair to merge, by msprime's manual."""
+    """Keywords of sim_ancestry, and the generations for a pair to merge: 4 of msprime's units."""
     offspring = 2 + 2**alpha / (3 ** (alpha - 1) * (alpha - 1))
-    pair = offspring**alpha * (size / 2) ** (alpha - 1) / (alpha * beta(2 - alpha, alpha))
+    pair = 4 * offspring**alpha * (size / 2) ** (alpha - 1) / (alpha * beta(2 - alpha, alpha))
     return {"model": msprime.BetaCoalescent(alpha=alpha), "population_size": size}, pair
 
 

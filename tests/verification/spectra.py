@@ -124,11 +124,11 @@ def covered(sets, **design):
 
 
 def coverage(arguments):
-    return bool(covered(arguments.sets) >= 0.85)
+    return bool(covered(arguments.sets, rho=80, theta=240) >= 0.85)
 
 
 def shared(arguments):
-    covered(arguments.sets, count=1, rho=150, theta=600)
+    covered(arguments.sets, count=1, rho=600, theta=2400)
 
 
 def loci(arguments):

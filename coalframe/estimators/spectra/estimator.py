@@ -10,9 +10,6 @@ from coalframe.core.algebra import one_thread
 from coalframe.core.errors import CoalframeError
 from coalframe.core.run import Run
 from coalframe.estimators.base import Estimate, Estimator
-from coalframe.estimators.spectra.poisson import log_likelihood
-
-_IMPOSSIBLE = 1e-25  # of a mean, relative to the largest
 
 
 @attrs.frozen
@@ -24,9 +21,7 @@ class Poisson(Estimator):
     def estimate(self, problem: Any, run: Run) -> Estimate:
         with one_thread():
             means = problem.means(problem.model, problem.observed).values
-        if (problem.observed[means < _IMPOSSIBLE * means.max()] > 0).any():
-            raise CoalframeError(f"{problem.model} cannot give the sites of this spectrum")
-        return Estimate(log_likelihood(problem.observed, means))
+        return Estimate(problem.log_likelihood(means))
 
 
 def for_spectrum(given: Any) -> Poisson:

@@ -14,7 +14,7 @@ from coalframe.core.errors import CoalframeError
 from coalframe.core.notices import Notice
 from coalframe.data.spectra.spectrum import Spectrum, fold
 from coalframe.demography.epochs import Skyline
-from coalframe.estimators.spectra import history
+from coalframe.estimators.spectra import history, poisson
 from coalframe.estimators.spectra.linkage import Linkage
 from coalframe.model.model import Model
 from coalframe.model.spectra.expected import check_model, fates_of, misoriented
@@ -76,6 +76,12 @@ class SpectrumProblem:
         if not self.free_history:
             return Means(basis, np.ones(1))
         return Means(basis, history.best_thetas(basis, observed, near and near.weights))
+
+    def log_likelihood(self, means: Floats) -> float:
+        """A mean at its floor stands for 0, and then a site in that class is refused."""
+        if (self.observed[means < 1e5 * _LEAST * means.max()] > 0).any():
+            raise CoalframeError(f"{self.model} cannot give the sites of this spectrum")
+        return poisson.log_likelihood(self.observed, means)
 
     def with_history(self, model: Model, means: Means) -> tuple[Model, Notice]:
         """The model with a smooth history that fits about as well as the best, and a word on it."""

@@ -20,6 +20,7 @@ from coalframe.report.page.command import repeating
 from coalframe.report.result import Report
 from coalframe.report.spectra.analysis import FREE_HISTORY, Analysis, History
 from coalframe.report.spectra.finding import find
+from coalframe.report.spectra.populations import with_spread
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -85,7 +86,9 @@ def spectrum_report(
         raise CoalframeError(f"a report needs {_FEWEST} copies or more; this is {spectrum}")
     tell("fitting the models", 0, 1)
     analysis = Analysis(spectrum, mutation or "snps", others, demography, options)
-    finding = find(analysis)
+    finding, fit = find(analysis), analysis.described.fit
+    cautions = (with_spread(caution, fit, analysis.spectrum) for caution in finding.cautions)
+    finding = finding._replace(cautions=tuple(cautions))
 
     tell("drawing the page", 0, 1)
     from coalframe.report.spectra.page import render

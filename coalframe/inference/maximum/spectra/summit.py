@@ -12,7 +12,6 @@ from coalframe.core.algebra import one_thread
 from coalframe.core.errors import CoalframeError
 from coalframe.core.notices import Notice
 from coalframe.estimators.base import Estimate
-from coalframe.estimators.spectra.poisson import log_likelihood
 from coalframe.estimators.spectra.problem import SpectrumProblem
 from coalframe.inference.maximum.reading import Reading
 from coalframe.inference.maximum.search import Objective
@@ -88,7 +87,7 @@ def spectrum_summit(objective: Objective, drop: float) -> Summit:
     reading.doubts += _doubts(landscape, top)
     if not all(position.settled for pair in ([top], *ends) for position in pair):
         reading.distrust("the search was still moving when it ended.", "Narrow the bounds.")
-    height = Estimate(log_likelihood(problem.observed, top.means.values), 0, not reading.faults)
+    height = Estimate(problem.log_likelihood(top.means.values), 0, not reading.faults)
     return Summit(attrs.evolve(objective, model=model, space=space), reading, (), height, False)
 
 
@@ -136,7 +135,7 @@ def _doubts(landscape: Landscape, top: Position) -> Iterator[Notice]:
         if problem.linkage.known:
             yield Notice(
                 "shared-events",
-                "Intervals and tests leave out whatever the whole genome shares. If the multiple "
-                "mergers come from a few very large families, they describe this population's "
-                "own past, and are too narrow for the parameters of its reproduction.",
+                "The intervals leave out whatever the whole genome shares. If the multiple mergers "
+                "come from a few very large families, every locus has the same ones, so the "
+                "intervals can be far too narrow, however long the genome.",
             )
