@@ -31,6 +31,7 @@ Intervals = dict[str, tuple[float, float]]
 _LOCI, _MOST_LEAVES = 8, 100  # of a simulated set, and of each locus
 _LEAST_SETS, _SETS_EACH, _MOST_WORK = 300, 30, 40_000  # for each sample; and sets × leaves
 _STEP = 0.15  # over which a spectrum's change is measured: in the log, or as a share of the range
+_MUTATINGS = 8  # of each simulated genealogy
 _SCALE = "theta"
 
 
@@ -139,7 +140,10 @@ def correlations(
     centred = features(together)
     centred -= centred.mean(axis=(0, 1))
     weights = slopes @ np.linalg.pinv(np.cov(centred.reshape(sets * _LOCI, -1).T), 1e-9)
-    influences = centred @ (np.linalg.pinv(weights @ slopes.T) @ weights).T
-    squares = (influences**2).sum(axis=(0, 1)) + 1e-300
-    products = (influences.sum(axis=1) ** 2).sum(axis=0) - squares
-    return dict(zip(names, (products / squares / (_LOCI - 1)).tolist(), strict=True))
+    influences = (np.linalg.pinv(weights @ slopes.T) @ weights).T
+    variances = ((centred @ influences) ** 2).sum(axis=(0, 1)) + 1e-300
+    # Mutations are not shared, so averaging over them leaves the covariance, with less noise.
+    means = np.mean([features(together) @ influences for _ in range(_MUTATINGS)], axis=0)
+    means -= means.mean(axis=(0, 1))
+    products = (means.sum(axis=1) ** 2 - (means**2).sum(axis=1)).sum(axis=0)
+    return dict(zip(names, (products / variances / (_LOCI - 1)).tolist(), strict=True))

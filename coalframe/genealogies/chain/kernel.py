@@ -28,6 +28,7 @@ from coalframe.genealogies.chain.state.sites import FULL
 #: A record holds these, and then the parameters. The density leaves out the mutations' rates.
 STATISTICS = ("root_age", "length", "mergers", "mutations", "log_density", "impossible")
 _STATISTICS = len(STATISTICS)
+_REPEATS = 4  # sweeps of one of several samples in a row, while it is in the processor's cache
 GO_ON, LOADED, BARE = range(3)  # whether the arrays have just been filled, and with mutations
 
 
@@ -54,10 +55,12 @@ def run_chain(
         for _ in range(thinning):
             for sample in range(len(rows)):
                 chain = member(leader, rows, sample)
-                if chain.stop[0] or chain.sites.tally[FULL]:
-                    return
-                move_genealogy(chain)
-                rescale.rescale(chain)
+                for repeat in range(_REPEATS if len(rows) > 1 else 1):
+                    if chain.stop[0] or chain.sites.tally[FULL]:
+                        return
+                    move_genealogy(chain)
+                    if repeat % 2 == 0:  # a sample's own parameters mix sooner than the shared
+                        rescale.rescale(chain)
                 if chain.sites.tally[FULL]:
                     return
             if len(rows) > 1:

@@ -42,12 +42,12 @@ SHARES = {
 }
 # The same for the moves of shared parameters, over all the samples; and the most in a sweep.
 _SHARED = {
-    ch.SHARED_CENTRED: 0.15,
-    ch.SHARED_NONCENTRED: 0.35,
+    ch.SHARED_CENTRED: 0.07,
+    ch.SHARED_NONCENTRED: 0.23,
     ch.SHARED_SIZES: 1.0,
     ch.SHARED_MATRIX: 0.15,
 }
-_MOST_SHARED = 20.0
+_MOST_SHARED = 60.0
 # On a small sample one table from Python costs as much as many sweeps, but some parameters have no
 # other moves than these.
 _FEWEST = {ch.CENTRED: 0.1, ch.NONCENTRED: 0.1, ch.MATRIX: 0.1, ch.NONCENTRED_SIZES: 2.0}

@@ -11,9 +11,10 @@ from scipy.special import ndtri
 
 from coalframe.core.algebra import one_thread
 from coalframe.core.arrays import Floats
+from coalframe.core.notices import Notice
 from coalframe.estimators.base import Estimate
 from coalframe.genealogies.chain.families import SLICES, Range
-from coalframe.inference.chain.profiles import Part, parts, slices
+from coalframe.inference.chain.profiles import MOST_PROFILED, Part, parts, slices
 from coalframe.inference.maximum.peaks import Peaks
 from coalframe.inference.maximum.reading import Reading
 from coalframe.inference.maximum.search import Objective, Point
@@ -75,6 +76,12 @@ def climb(objective: Objective, runner: Runner, drop: float, size: float, budget
             run.draw(min(growth * reached, _MOST_DRAWS * size))
         if run.least_size == reached:  # the estimates are precise, or no more could be drawn
             break
+    if len(objective.samples) > MOST_PROFILED and axes.keys() - run.ensemble.names[0].values():
+        words = (
+            f"With over {MOST_PROFILED} samples, maximising over the separate parameters would "
+            "bias the shared ones, so they were integrated out under flat priors."
+        )
+        reading.doubts.append(Notice("integrated-out", words))
     if faults := run.faults():
         reading.distrust(f"{', and '.join(faults)}.", _MORE_WORK)
     if short:

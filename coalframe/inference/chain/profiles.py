@@ -21,6 +21,9 @@ from coalframe.inference.posterior.chains import Chains
 from coalframe.inference.space import Axis, Space
 
 _NEAR = 0.02  # of the draws' range: nearer than this to a bound, they reach it
+# Each sample's maximum over its own parameters leans a little, and over many samples that adds up
+# to more than the standard error (Neyman and Scott 1948). So theirs are integrated out instead.
+MOST_PROFILED = 10
 
 
 class Part(NamedTuple):
@@ -81,6 +84,11 @@ def parts(
         return
     common, conditionals = peaks(shared, []), [peaks(names, shared) for names in separate]
     marginal: Any = common.surrogate
+    if len(separate) > MOST_PROFILED:
+        yield part(shared, [], marginal, common)
+        for names, own in zip(separate, conditionals, strict=True):
+            yield part(names, shared, _Sum(own.surrogate, marginal), own)  # type: ignore[arg-type]
+        return
     places = marginal.points
     tops = [own.profile(list(range(len(shared))), places) for own in conditionals]
     errors = [own.surrogate.covariance(top[0]) for own, top in zip(conditionals, tops, strict=True)]
