@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 from coalframe.core.arrays import Floats
 
-_TICKS = (1, 3, 10, 30, 100, 300)
+_TICKS = (3, 10, 100)
 _DATA = "0.25"
 
 
@@ -21,9 +21,8 @@ def log_odds(carriers: Any, n: int) -> Floats:
 
 def carriers_axis(axes: Axes, n: int, carriers: Sequence[float]) -> None:
     folded = max(carriers) <= n / 2
-    ticks = [tick for tick in _TICKS if tick < n / 3.5] or [1]
-    ticks += [n // 2] + [n - tick for tick in ticks[::-2] if not folded and n - tick > n // 2]
-    ticks = sorted({*ticks, *([] if folded else [n - 1])})
+    ticks = [tick for tick in _TICKS if tick < n / 6] + [1, n // 2]
+    ticks = sorted({*ticks, *([] if folded else [n - 1, *[n - 10] * (n > 60)])})
     axes.set_xticks(log_odds(ticks, n), map(str, ticks))
     axes.set_xlabel(f"carriers among {n:,} copies")
 

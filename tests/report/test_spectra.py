@@ -40,6 +40,11 @@ def test_verdicts(spectrum, verdict):
     assert find(Analysis(spectrum, "snps", [], "skyline", {"bounds": None})).verdict == verdict
 
 
+def test_a_bootstrap_that_could_never_reject_is_refused():
+    with pytest.raises(cf.CoalframeError, match="need a bootstrap of"):
+        cf.report(spectrum_of("kingman"), bootstrap=9)
+
+
 def test_the_models_follow_the_ploidy():
     betas = [
         [

@@ -233,9 +233,9 @@ class _Counter:
         # In one byte, the codes for a missing call and for a lower ploidy both halve to 0.
         alleles = np.concatenate(calls, dtype=np.int8, casting="unsafe").view(np.uint8) >> 1
         alleles = alleles.reshape(len(calls), *calls[0].shape)
-        contigs, positions, ancestral = np.reshape(sites, (-1, 3)).T
-        if (stray := alleles.max(axis=(1, 2)) > _SECOND).any():
-            position = positions[stray.argmax()] + 1
+        contigs, positions, ancestral = np.fromiter(sites, np.int64, len(sites)).reshape(-1, 3).T
+        if alleles.max() > _SECOND:
+            position = positions[alleles.max(axis=(1, 2)).argmax()] + 1
             raise CoalframeError(f"at position {position}, a call names an allele that ALT lacks")
         if self._outgroup is not None:
             first, second = (
@@ -248,8 +248,9 @@ class _Counter:
         if not self._heterozygous:
             self._heterozygous = bool((np.bitwise_or.reduce(alleles, axis=2) == 3).any())
         flat = alleles.reshape(len(calls), -1)
-        seconds = (flat >> 1).sum(axis=1, dtype=np.uint32)
-        firsts = (flat & 1).sum(axis=1, dtype=np.uint32)
+        narrow = np.uint16 if flat.shape[1] < 2**15 else np.uint32  # which is summed fastest
+        firsts = (flat & 1).sum(axis=1, dtype=narrow)
+        seconds = (flat.sum(axis=1, dtype=narrow) - firsts) // _SECOND
         known = ancestral > 0
         self._tally.drop(
             np.count_nonzero(~known & (firsts > 0) & (seconds > 0)),

@@ -13,6 +13,7 @@ from scipy.special import chdtri
 from coalframe.coalescents.base import MAX_BOXES
 from coalframe.core.arrays import Floats
 from coalframe.core.components.registry import registry
+from coalframe.core.errors import CoalframeError
 from coalframe.data.spectra.spectrum import Spectrum
 from coalframe.estimators.spectra.linkage import Linkage, Residuals
 from coalframe.inference.compare.comparing import compare
@@ -55,6 +56,15 @@ class History(NamedTuple):
     time_unit: str
     size_unit: str
 
+    @property
+    def change(self) -> float:
+        """The largest size over the smallest, each a harmonic mean over a doubling of time."""
+        clocks = np.r_[0, np.cumsum(np.diff(self.times) / self.sizes)]
+        count = math.ceil(math.log2(self.times[-1] / self.times[0]))
+        ends = np.geomspace(self.times[0], self.times[-1], count + 1)
+        sizes = np.diff(ends) / np.diff(np.interp(ends, self.times, clocks))
+        return float(sizes.max() / sizes.min())
+
 
 def coalescents_for(spectrum: Spectrum, others: Sequence[Any]) -> dict[str, Any]:
     """Each by its title, Kingman first. An unknown ploidy gets both kinds of Beta."""
@@ -91,6 +101,11 @@ class Analysis:
         self.linkage = Linkage(self.spectrum)
         self.coalescents = coalescents_for(spectrum, others)
         specs = list(self.coalescents.values())
+        if 0 < options.get("bootstrap", 0) < (fewest := round((len(specs) - 1) / LEVEL) - 1):
+            raise CoalframeError(
+                f"these models need a bootstrap of {fewest} or more for a test at {LEVEL:.0%}; or "
+                "leave it out, since the blocks give a p-value without one"
+            )
         demographies = list(dict.fromkeys([*_HISTORIES, demography]))
         demographies.remove(FREE_HISTORY)
         run = functools.partial(compare, self.spectrum, specs, mutation, **options)

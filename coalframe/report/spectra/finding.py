@@ -84,8 +84,7 @@ def _sentences(analysis: Analysis, verdict: str) -> Iterator[str]:
         described.residuals.poor and verdict != "no model fits"
     )
     yield f"Under {_named(described)}, {_estimates(described)}{poorly}."
-    sizes = analysis.history.sizes
-    needs = f"a size that changes about {number(sizes.max() / sizes.min(), 2)}-fold"
+    needs = f"a size that changes about {number(analysis.history.change, 2)}-fold"
     if verdict in ("cannot tell", "a change in size") and not rival.residuals.poor:
         yield f"Kingman's coalescent fits as well as multiple mergers do, given {needs}."
     elif verdict == "multiple mergers":
@@ -110,6 +109,7 @@ def _estimates(entry: Entry) -> str:
         f"{symbol(name)} is {within(fit.parameters[name], ends)} (95%: {span(ends)})"
         if (ends := fit.intervals.get(name))
         else f"{symbol(name)} is {number(fit.parameters[name])}"
+        + " (the end of its range)" * (name in fit.boundary)
         for name in names
     ]
     return joined(parts) or "there is nothing to estimate"

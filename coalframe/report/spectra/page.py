@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 import numpy as np
@@ -40,7 +41,7 @@ def render(analysis: Analysis, finding: Finding, title: str, command: str) -> st
         figures=figures,
         panels=panels,
         models=_models(analysis),
-        years=[row[:3] for row in analysis.described.fit.year_rows()],
+        years=[(row[0], *map(_spelt_out, row[1:3])) for row in analysis.described.fit.year_rows()],
         described=analysis.described.title,
         challengers=len(analysis.flexible),
         replicates=len(next(iter(analysis.deciding.tests.values())).replicates),
@@ -48,6 +49,10 @@ def render(analysis: Analysis, finding: Finding, title: str, command: str) -> st
         command=command,
         version=__version__,
     )
+
+
+def _spelt_out(text: str) -> str:
+    return re.sub(r"[0-9.]+(e[-+][0-9]+)?", lambda match: number(float(match[0])), text)
 
 
 def _spectrum(analysis: Analysis, shown: list[Entry]) -> Figure:
@@ -120,9 +125,11 @@ def _models(analysis: Analysis) -> Table:
             [
                 Cell(entry.title),
                 Cell("; ".join(chief), "; ".join(rest)),
-                Cell(f"{entry.fall:,.1f}" if not analysis.spectrum.shares else ""),
+                Cell(f"{entry.fall:,.1f}"),
                 Cell(f"{residuals.misplaced:.1%}", "a poor fit" * residuals.poor, residuals.poor),
             ]
         )
-    headings = "Model", "Estimates", "Fall in log-likelihood", "Sites misplaced"
+    headings = ["Model", "Estimates", "Fall in log-likelihood", "Sites misplaced"]
+    if analysis.spectrum.shares:  # whose log-likelihood has no scale
+        headings, rows = [*headings[:2], headings[3]], [[*row[:2], row[3]] for row in rows]
     return Table(headings, rows, len(analysis.simple))

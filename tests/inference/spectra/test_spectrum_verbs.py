@@ -50,6 +50,20 @@ def test_an_expected_spectrum_gives_its_model_and_no_interval(spectrum):
     assert "no-blocks" in fit.warning_codes
 
 
+def test_the_sizes_of_epochs_are_fitted():
+    truth = cf.Model("kingman", "snps:theta=1e4", "epochs:times=[0.05,0.3],sizes=[0.1,2]")
+    model = cf.Model("kingman", "snps:theta=1e4", "epochs:times=[0.05,0.3]")
+    fit = cf.fit(cf.Spectrum(cf.expected_spectrum(truth, 20)), model, [])
+    assert fit.parameters == pytest.approx({"sizes.0": 0.1, "sizes.1": 2}, rel=0.01)
+
+
+def test_a_search_may_pass_a_model_that_gives_only_masked_sites():
+    model = cf.Model("dirac:psi=0.2", "snps:theta=1e4")
+    spectrum = cf.Spectrum(cf.expected_spectrum(model, 12), mask="singletons")
+    fit = cf.fit(spectrum, model.replace(psi=0.9), ["theta", "psi"])
+    assert fit.parameters["psi"] == pytest.approx(0.2, abs=0.002)
+
+
 def test_shares_give_estimates_only():
     shares = cf.Spectrum(EXACT.counts / EXACT.counts.sum())
     fit = cf.fit(shares, START)

@@ -65,7 +65,7 @@ class Landscape:
         scanned = [
             i for i, name in enumerate(space.axes) if name not in model.mutation.parameters()
         ]
-        own = self._scaled(space.point(space.clip(model.parameters)))
+        own = self._scaled(space.point(space.clip(model.started().parameters)))
         tops, starts = [self.climb(self.climb(own, scanned, rough), (), rough)], []
         for point in self._scan(tops[0].point, scanned):
             with contextlib.suppress(CoalframeError):
@@ -146,7 +146,7 @@ def _bounded_step(
     """The least-squares step within the box. A slight ridge keeps an idle parameter where it is."""
     from scipy.optimize import lsq_linear  # which is slow to import
 
-    scale = max(float(np.abs(slopes).max()), 1e-300)
+    scale = max(np.abs(slopes).max(), 1e-30 * np.abs(misses).max(), 1e-100)
     design = np.vstack([slopes / scale, 1e-6 * np.eye(slopes.shape[1])])
     target = np.r_[misses / scale, np.zeros(slopes.shape[1])]
     bounds = np.maximum(room[0], -radius), np.minimum(room[1], radius)
