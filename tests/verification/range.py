@@ -1,13 +1,17 @@
 """Measures the range of data on which the default estimator converges, and is honest.
 
-    python -m verification.range [simulated] [hard] [--budget 20]
+    python -m verification.range [simulated] [hard] [outbreaks] [--budget 20] [--files a,b]
 
 Each simulated sample gets two runs with seeds of their own, which must agree if both claim to be
-reliable. The hard samples get a budget of 1,500 core-seconds.
+reliable. The hard samples get a budget of 1,500 core-seconds. Each of the `outbreaks` gets the
+default estimator at its fitted Beta, and a rougher run at another α. That part fails if the first
+is not reliable to 0.3, or if their difference is over 4 standard errors from the chain's ratio.
 """
 
 import math
 
+import numpy as np
+from benchmarks import corpus
 from support.commands import main, published, shown, timed
 
 import coalframe as cf
@@ -19,6 +23,7 @@ SIZES_AND_THETAS = [
     *((200, theta) for theta in (0.5, 1.5, 4)),
     *((1000, theta) for theta in (0.2, 0.6, 2)),
 ]
+OUTBREAK_TARGET, CHAIN = 0.3, "chain:absolute_budget=0"
 HARD = [("woodmouse.fasta", 8), ("dolph.seqs.fasta", 3), ("large.tsv", 0.7)]
 
 
@@ -56,5 +61,25 @@ def hard(arguments):
         print(f"{name}: {shown(run.result)} in {run.seconds:.0f} s, {run.result.diagnostics}")
 
 
+def outbreaks(arguments):
+    passed, options = True, {"seed": arguments.seed, "workers": arguments.workers}
+    for name in arguments.files.split(","):
+        sample, start = corpus.read(name), cf.Model("beta:alpha=1.5", corpus.INFINITE)
+        model = cf.fit(sample, start, estimator=CHAIN, **options).model
+        alphas = [model.parameters["alpha"], model.parameters["alpha"] + 0.25]
+        best, seconds, cpu = timed(cf.likelihood, sample, model, **options)
+        print(f"{name}, {model}: {shown(best)} in {seconds:.0f} s, {cpu:.0f} CPU s")
+        rival = model.replace(alpha=alphas[1])
+        other = cf.likelihood(sample, rival, f"flow:target_se={OUTBREAK_TARGET}", **options)
+        ratios = cf.surface(sample, model, {"alpha": alphas}, CHAIN, **options)
+        gaps = best.log_likelihood - other.log_likelihood, -np.diff(ratios.log_likelihood)[0]
+        errors = math.hypot(best.standard_error, other.standard_error), ratios.standard_error.max()
+        print("  at α + 0.25: {} lower by {:.2f}; by the chain, {:.2f}".format(shown(other), *gaps))
+        passed &= best.reliable and best.standard_error <= OUTBREAK_TARGET
+        passed &= bool(abs(gaps[0] - gaps[1]) < 4 * math.hypot(*errors))
+    return passed
+
+
 if __name__ == "__main__":
-    main(__doc__, simulated, hard, budget=20.0, seed=1)
+    options = {"files": "Lee2015,Eldholm2015", "workers": 2}
+    main(__doc__, simulated, hard, outbreaks, budget=20.0, seed=1, **options)

@@ -204,3 +204,13 @@ def test_refusals(split, tmp_path):
     post.save(tmp_path / "post.json")
     with pytest.raises(cf.CoalframeError, match="Install its plugin"):
         cf.load(tmp_path / "post.json").predictive()
+
+
+def test_sizes_past_the_root_do_not_reach_the_simulations():
+    """Under the vast older size, a pair that got so far back would differ at 1e9 sites."""
+    model = cf.Model("kingman", "infinite-sites:theta=1", "skyline:times=[1]")
+    post = cf.posterior(cf.Sample({"0": 1, "1": 1}), model, [], effective_size=100, seed=1)
+    draws = {"sizes.0": np.full((4, 2), 1e9), "root_age": np.full((4, 2), 0.5)}
+    checked = attrs.evolve(post, draws=draws).predictive(seed=1)
+    sites = checked.simulated["segregating_sites"]
+    assert abs(sites.mean() - 2) < 4 * math.sqrt(6 / len(sites))

@@ -22,12 +22,15 @@ from coalframe.core.notices import Notice
 from coalframe.core.provenance import Provenance
 from coalframe.core.run import choose_seed
 from coalframe.data.parsing.records import UNKNOWN
+from coalframe.data.sample import spans_time
+from coalframe.demography.epochs import Epochs
 from coalframe.inference.posterior.checks.base import Check, scored, tied, words
 from coalframe.inference.posterior.checks.polymorphism import Polymorphism
 from coalframe.inference.posterior.checks.result import Curve, Predictive, Rank
 from coalframe.inference.posterior.checks.setting import Setting
 from coalframe.inference.running.runner import derive_seed
 from coalframe.model.imitation import Imitator
+from coalframe.model.model import Model
 
 FALSE_ALARMS = 0.05
 # Each check puts two members of the pool as far out as any can be. With too few replicates for
@@ -52,7 +55,7 @@ def predictive(
     if check_integer(replicates, "replicates", _FEWEST) > _MOST:
         raise CoalframeError(f"replicates must be at most {_MOST:,}; got {replicates}")
     seed, sample, model = choose_seed(seed), setting.sample.sample(), setting.model()
-    draws = {name: draws[name] for name in model.ranges if name in draws}
+    roots, draws = draws.get("root_age"), {n: draws[n] for n in model.ranges if n in draws}
     if sample.n < 2:
         raise CoalframeError("the checks need at least two sequences")
     encoded = model.mutation.encode(sample)
@@ -78,7 +81,12 @@ def predictive(
     measure(view(sample))
     for i in range(replicates):
         values = {name: float(v.flat[i * v.size // replicates]) for name, v in draws.items()}
-        measure(view(imitator.draw(model.replace(**values), derive_seed(seed, i), whole=False)))
+        drawn = model.replace(**values)
+        if roots is not None and any(name.endswith("sizes.0") for name in values):
+            drawn = _held_past(
+                drawn, roots.flat[i * roots.size // replicates], spans_time(sample.dates)
+            )
+        measure(view(imitator.draw(drawn, derive_seed(seed, i), whole=False)))
     scores = {name: scored(check, statistics[name]) for name, check in checks.items()}
     ranks = ranked(checks, scores, level)
     warning = "The posterior had not converged, so these simulations are not from it."
@@ -97,6 +105,19 @@ def predictive(
         provenance=attrs.evolve(provenance, seed=seed),
         words={name: words(check) for name, check in checks.items()},
     )
+
+
+def _held_past(model: Model, root_age: float, dated: bool) -> Model:
+    """The model with the size of the root's epoch in all earlier ones.
+
+    Their own sizes are only the prior's, which can make a simulated tree millions of times longer.
+    """
+    if not isinstance(history := model.demography, Epochs):
+        return model
+    times, sizes = model.scaled_demography(dated).pieces().starts, (1, *(history.sizes or ()))
+    last = int(np.searchsorted(times, root_age, "right")) - 1
+    held = [sizes[min(epoch, last)] for epoch in range(1, len(sizes))]
+    return attrs.evolve(model, demography=attrs.evolve(history, sizes=held))
 
 
 def _applicable(chosen: Any, data: Polymorphism) -> dict[str, Check]:
