@@ -117,7 +117,7 @@ def _held_past(model: Model, root_age: float, dated: bool) -> Model:
     times, sizes = model.scaled_demography(dated).pieces().starts, (1, *(history.sizes or ()))
     last = int(np.searchsorted(times, root_age, "right")) - 1
     held = [sizes[min(epoch, last)] for epoch in range(1, len(sizes))]
-    return attrs.evolve(model, demography=attrs.evolve(history, sizes=held))
+    return attrs.evolve(model, demography=attrs.evolve(history, sizes=tuple(held)))
 
 
 def _applicable(chosen: Any, data: Polymorphism) -> dict[str, Check]:
