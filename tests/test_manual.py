@@ -8,7 +8,7 @@ from support import ROOT, guide
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("plugins/*/*.md"))]
 RUNNABLE = ["README.md", "docs/models.md", "docs/estimators.md", "docs/inference.md"]
-RUNNABLE += ["docs/growth.md", "docs/ancestry.md", "docs/history.md"]
+RUNNABLE += ["docs/growth.md", "docs/ancestry.md", "docs/history.md", "docs/spectrum.md"]
 
 
 @pytest.mark.slow
