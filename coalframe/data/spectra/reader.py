@@ -105,6 +105,9 @@ def read_spectrum(
             ready += filter(None, [_take(part, tally)])
     if len(ready) not in (0, len(sources)) or not sources:
         raise CoalframeError("a list must hold either spectra or genotypes, and not be empty")
+    if len(sources) > 1:
+        words = f"The {len(sources):,} sources were taken as the parts of one genome, and added up."
+        request.note("assumed-spectrum", words)
     with _naming(source):
         spectrum = _joined(ready, request) if ready else tally.spectrum(length)
         given = {"independent": independent, "length": length if ready else None, "ploidy": ploidy}

@@ -39,6 +39,7 @@ class Tally:
         self.oriented, self.recombines = True, False
         self.ploidy: int | None = None
         self.length: float | None = None
+        self.samples: set[str] = set()  # the names that an earlier VCF had
         self._dropped: Counter[str] = Counter()
         self._lost = 0  # the dropped sites that stand for a part of the length
         self._contigs: dict[Hashable, int] = {}

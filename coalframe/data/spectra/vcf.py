@@ -145,6 +145,13 @@ class _Counter:
         tally.oriented &= self._ancestor is not None
         self._outgroup = names.index(self._ancestor) if self._ancestor in names else None
         self._chosen = request.choose(names, {})
+        chosen = set(itertools.compress(names, self._chosen))
+        if strangers := sorted(chosen ^ (tally.samples or chosen)):
+            raise CoalframeError(
+                "several VCFs are taken as the parts of one genome, so they need the same samples, "
+                f"but only some have {listing(strangers)}"
+            )
+        tally.samples = chosen
         self._ploidies: Counter[int] = Counter()
         self._heterozygous = False
 

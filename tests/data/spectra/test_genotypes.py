@@ -92,6 +92,16 @@ def test_bcf_and_a_truncated_one(read, tmp_path):
         read((tmp_path / "a.bcf").read_bytes()[:-28])
 
 
+def test_several_files_are_one_genome_of_the_same_samples(tmp_path):
+    paths = [tmp_path / f"{name}.vcf" for name in "abc"]
+    texts = PLAIN, PLAIN.replace("\n2\t", "\n3\t"), PLAIN.replace("\tout", "\tother")
+    for path, content in zip(paths, texts, strict=True):
+        path.write_text(content)
+    assert cf.read_spectrum(paths[:2]).counts.tolist() == [2, 2, 4, 0, 0]
+    with pytest.raises(cf.CoalframeError, match=r"c\.vcf: .*only some have 'other', 'out'"):
+        cf.read_spectrum(paths)
+
+
 def test_any_ploidy(read):
     spectrum = read(vcf("A G A 0/0/1/1 0/1/1/1 0/0/0/0", "A G A 0/0/0/1 0/0/0/0 0/0/0/0"))
     assert (spectrum.n, spectrum.ploidy) == (12, 4)
