@@ -16,7 +16,7 @@ from coalframe.cli.samples import read_samples, sample_options
 from coalframe.cli.spectra import spectrum_options
 from coalframe.core.components.specs import parse_spec
 from coalframe.core.errors import CoalframeError
-from coalframe.data.sample import Sample
+from coalframe.data.sample import Sample, spans_time
 from coalframe.inference.compare import comparing
 from coalframe.inference.fit import fitting
 from coalframe.inference.loading import load
@@ -83,7 +83,7 @@ def _inputs(
     settings = common.settings(given)
     partial_model(*sides, **settings)  # a typo is reported before a large file is read
     samples = read_samples(files, given, sides[1])
-    dated = any(len(getattr(sample, "dates", None) or ()) > 1 for sample in samples.values())
+    dated = any(spans_time(getattr(sample, "dates", None)) for sample in samples.values())
     return samples, *partial_model(sides[0], sides[1], sides[2], dated=dated, **settings)
 
 

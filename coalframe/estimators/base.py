@@ -71,7 +71,8 @@ class Estimator(Component):
 
     It meets a model whose sites have random rates only if it declares ``averages_rates``; a
     changing population size or several dates only if it declares ``handles_time``; missing
-    alleles only if it declares ``handles_missing``; and errors only with ``handles_errors``.
+    alleles only if it declares ``handles_missing``; errors only with ``handles_errors``; and a
+    date that is a range only with ``handles_ranges``.
     """
 
     kind: ClassVar[str] = "estimator"
@@ -79,6 +80,7 @@ class Estimator(Component):
     handles_time: ClassVar[bool] = False
     handles_missing: ClassVar[bool] = False
     handles_errors: ClassVar[bool] = False
+    handles_ranges: ClassVar[bool] = False
     gives_ratios: ClassVar[bool] = False  # only a description: the verbs go by `RatioEstimator`
 
     @abstractmethod
@@ -94,6 +96,8 @@ class Estimator(Component):
 def check_able(estimator: Estimator, problem: Problem) -> None:
     """Refuse a problem that has something which the estimator would ignore."""
     user = f"the estimator {estimator}"
+    if not estimator.handles_ranges:
+        problem.need_exact_dates(user)
     if not estimator.averages_rates:
         problem.need_known_rates(user)
     if not estimator.handles_time and problem.timed:

@@ -23,9 +23,10 @@ import numpy as np
 from coalframe.coalescents.rates import Rates
 from coalframe.core.arrays import Array
 from coalframe.core.errors import CoalframeError
-from coalframe.data.sample import Sample
+from coalframe.data.sample import Sample, spans_time
 from coalframe.demography.base import Demography
 from coalframe.demography.pieces import Pieces
+from coalframe.histories.cohorts import Cohorts
 from coalframe.histories.depth import rough_depth
 from coalframe.model.model import MAX_LINEAGES, Model
 
@@ -88,8 +89,6 @@ class Problem:
             raise CoalframeError(f"expected a cf.Model(coalescent, mutation); got {model!r}")
         if sample.n > MAX_LINEAGES:
             raise CoalframeError(f"the sample has {sample.n:,} lineages; {MAX_LINEAGES:,} at most")
-        if any(isinstance(date, tuple) for date in sample.dates or ()):
-            raise CoalframeError("no estimator takes a date that is a range; give each one date")
         self.sample, self.model, self.n = sample, model, sample.n
         self.encoded = model.mutation.encode(sample)
         self.loci = self.encoded.loci
@@ -102,7 +101,7 @@ class Problem:
     def _settled(self, model: Model) -> Model:
         """The model with all that it leaves to the data: a sequence's clock rate, and epochs."""
         model = model.for_sites(self.sample.sites)
-        model.need_timescale(len(self.sample.dates or ()))
+        model.need_timescale(max(len(self.sample.dates or ()), 2 * self.ranged))
 
         def depth() -> float:
             table, rate = self.haplotypes[:, self.segregating], model.clock_rate
@@ -158,6 +157,14 @@ class Problem:
                 f"needs; {advice}"
             )
 
+    def need_exact_dates(self, user: str) -> None:
+        """Refuse a range, for a method that would take some date within it for the true one."""
+        if self.ranged:
+            raise CoalframeError(
+                f"{user} cannot handle a date that is known only to a range; posterior, fit, "
+                "surface and compare can, with the estimator chain"
+            )
+
     def need_plain(self, user: str, advice: str) -> None:
         """Refuse a problem that `start` and `events` do not describe in full."""
         if self.timed or self.missing or self.model.errors:
@@ -185,7 +192,7 @@ class Problem:
     @property
     def demography(self) -> Demography:
         """The model's, with its times in coalescent units."""
-        return self.model.scaled_demography(len(self.sample.dates or ()) > 1)
+        return self.model.scaled_demography(spans_time(self.sample.dates))
 
     @property
     def pieces(self) -> Pieces:
@@ -195,7 +202,7 @@ class Problem:
     @property
     def timed(self) -> bool:
         """Whether the size of the population changes, or the sample has several dates."""
-        return len(self.sample.dates or ()) > 1 or not self.pieces.constant
+        return spans_time(self.sample.dates) or not self.pieces.constant
 
     @property
     def timing(self) -> str:
@@ -229,13 +236,19 @@ class Problem:
         return self.encoded.log_factor
 
     @functools.cached_property
+    def entries(self) -> Cohorts:
+        """The `cohorts`, with the ranges of their dates."""
+        return Cohorts.of(self.sample, self.row_of, len(self.counts))
+
+    @property
     def cohorts(self) -> tuple[Array, Array]:
         """The years from each date to the latest, rising; and the counts [date, haplotype]."""
-        dates = self.sample.dates or {0.0: self.sample.counts}
-        counts = np.zeros((len(dates), len(self.counts)), np.int64)
-        for own, cohort in zip(counts, dates.values(), strict=True):
-            np.add.at(own, [self.row_of[name] for name in cohort], list(cohort.values()))
-        return max(dates) - np.array(list(dates), dtype=float), counts
+        return self.entries.ages, self.entries.counts
+
+    @property
+    def ranged(self) -> bool:
+        """Whether some date is known only to a range. Its age in `cohorts` is then arbitrary."""
+        return any(isinstance(date, tuple) for date in self.sample.dates or ())
 
     @functools.cached_property
     def segregating(self) -> Array:

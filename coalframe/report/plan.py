@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from coalframe.core.errors import CoalframeError
 from coalframe.core.results import plain
 from coalframe.core.version import __version__
+from coalframe.data.sample import spans_time
 from coalframe.demography.epochs import Skyline
 from coalframe.inference import composite
 from coalframe.inference.chain.estimator import MarkovChain
@@ -76,7 +77,7 @@ class Plan(NamedTuple):
 
     def model(self, coalescent: Any, under: Alternative) -> tuple[Model, list[str]]:
         """With the names of its free parameters."""
-        settings: Any = {"dated": len(self.data.sample.dates or ()) > 1, "errors": under.errors}
+        settings: Any = {"dated": spans_time(self.data.sample.dates), "errors": under.errors}
         return partial_model(
             coalescent, self.mutation, under.demography, **settings, **self.settings
         )

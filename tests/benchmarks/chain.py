@@ -23,7 +23,7 @@ from typing import NamedTuple
 
 import numpy as np
 from benchmarks import corpus
-from support.commands import main, timed
+from support.commands import main, published, timed
 
 import coalframe as cf
 
@@ -175,6 +175,23 @@ def missing(arguments):
     return passed
 
 
+def ranges(arguments):
+    """The least effective size a core-second with imprecise dates drawn, over that without."""
+    model = cf.Model("kingman", arguments.mutation, timescale=5)
+    free, rates = ["theta", "kappa", "timescale"], {}
+    row("Imprecise dates", "Drawn", "Core-seconds", "Least effective size", "A second", "Reliable")
+    for imprecise in ("middle", "range"):
+        sample = published("corpus/h3n2_na_200.fasta", dates="names", imprecise=imprecise)
+        options = {"effective_size": 10**7, "seed": arguments.seed, "workers": 1}
+        cf.posterior(sample, model, free, budget=0.01, **options)
+        post, _, cpu = timed(cf.posterior, sample, model, free, budget=arguments.seconds, **options)
+        size = min(post.effective_sizes.values())
+        rates[imprecise], figures = size / cpu, (f"{x:.1f}" for x in (cpu, size, size / cpu))
+        row(imprecise, len(post.sampling_dates), *figures, post.reliable)
+    print(f"\nRatio: {rates['range'] / rates['middle']:.2f}")
+    return rates["range"] >= rates["middle"] / 2
+
+
 def fits(arguments):
     """A fit that had to compile something is run again. Details go to standard error."""
     passed = True
@@ -238,4 +255,4 @@ def compile(arguments):
 if __name__ == "__main__":
     peers = {"binary": "", "drivers": "", "seconds": 10.0, "steps": 10_000_000}
     models = {"growth": 0, "mutation": "hky:theta=1,kappa=4", "limit": 600.0}
-    main(__doc__, mixing, missing, fits, compile, files="", seed=1, **peers, **models)
+    main(__doc__, mixing, missing, ranges, fits, compile, files="", seed=1, **peers, **models)

@@ -9,7 +9,7 @@ import numpy as np
 from coalframe.core.errors import CoalframeError
 from coalframe.core.notices import notices
 from coalframe.data.formats.trees import population_name
-from coalframe.data.sample import Sample
+from coalframe.data.sample import Sample, spans_time
 from coalframe.data.sites.recombination import several_trees
 from coalframe.data.sites.variation import variation
 from coalframe.data.spectra.tally import Tally
@@ -53,7 +53,7 @@ def count_sample(sample: Sample, tally: Tally) -> None:
     source = "a Sample; give it to read"
     request.refuse(source, "ancestor", "population", "populations", "exclude")
     request.notes.extend(note for note in notices(sample.notes) if not several_trees([note]))
-    if len(sample.dates or ()) > 1:
+    if spans_time(sample.dates):
         request.note("unused-dates", "The sequences are from different times, but were pooled.")
     rows = [sample.alleles(haplotype) for haplotype in sample.counts]
     rooted = sample.ancestor and not request.folded

@@ -8,9 +8,10 @@ from typing import Any
 from coalframe.compiling.jit import inline, inner, kernel
 from coalframe.compiling.reference import by_reference
 from coalframe.core.arrays import Floats
-from coalframe.genealogies.chain.moves import reroot, rescale, split, spr, times
+from coalframe.genealogies.chain.moves import dates, reroot, rescale, split, spr, times
 from coalframe.genealogies.chain.moves.shared import member, move_shared
 from coalframe.genealogies.chain.state.chain import (
+    DATE,
     DISPLACEMENT,
     EFFORT,
     NOW,
@@ -91,6 +92,8 @@ def move_genealogy(chain: Chain) -> None:
         spr.regraft_in_regions(chain)
     for _ in range(chain.draw_number(DISPLACEMENT)):
         times.displace(chain)
+    for _ in range(chain.draw_number(DATE) if len(chain.timeline.uncertain) else 0):
+        dates.redate(chain)
     for _ in range(chain.draw_number(REGROUP) if chain.prior.simultaneous else 0):
         times.regroup(chain)
     scalings, reroots = chain.draw_number(SCALING), chain.draw_number(REROOT)

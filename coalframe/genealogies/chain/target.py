@@ -78,6 +78,8 @@ class Target:
         self.guessed, self.kinds = guessed(problem), loci.kind[sites]
         self.ages, cohorts = problem.cohorts
         self.dates, self.leaves = (np.repeat(i, cohorts[cohorts > 0]) for i in np.nonzero(cohorts))
+        self.windows = problem.entries.windows
+        self.uncertain = np.flatnonzero(np.diff(self.windows)[self.dates])  # leaves with a range
         self.groups, examples = invariant_groups(problem), grouped_sites(problem)[0]
         self.patterns = np.ascontiguousarray(problem.haplotypes[:, np.r_[sites, examples]])
         self.ends, self.missing = problem.ends.astype(float), problem.missing

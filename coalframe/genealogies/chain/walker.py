@@ -56,6 +56,7 @@ _SPRS, _DISPLACEMENTS, _SCALINGS = 2.0, 0.7, 6.0  # for each leaf, for each leaf
 # The least effort of node displacements over that of all other moves: under finite sites, and with
 # dates. Dates pin the leaves, so the tree's length in years changes mostly by displacements.
 _DISPLACING = {False: 0.08, True: 0.5}
+_DATING = 0.5  # how often a date with a range is moved, over how often a merger is displaced
 _MOST_RECURRING = 16.0  # beyond it, the mergers and their times would hardly move
 _JOINING, _NEAR, _DURING, _CLOCKED = 0.6, 0.4, 0.35, 0.2
 REGROUPS = 0.3  # for each leaf, under a Ξ
@@ -143,7 +144,9 @@ def begin(
             values[TIMESCALE] = values[THETA] - ends.mean()
     values[TIMESCALE] = values[THETA] - family.log_clock if tied else values[TIMESCALE]
     if len(target.ages) > 1:
-        tree = start.with_dates(tree, target.ages[target.dates] / math.exp(values[TIMESCALE]))
+        ages = target.ages[target.dates]
+        ages[target.uncertain] = rng.uniform(*target.windows[target.dates[target.uncertain]].T)
+        tree = start.with_dates(tree, ages / math.exp(values[TIMESCALE]))
     return Walker(tree, values, *_first_tuning(family), bare=not target.once)
 
 
@@ -174,6 +177,7 @@ def _first_tuning(family: Family) -> tuple[Floats, Floats, Floats]:
     rates = np.zeros(len(ch.MOVES))
     rates[[ch.SPR, ch.DISPLACEMENT, ch.SCALING]] = _SPRS, _DISPLACEMENTS * target.n, _SCALINGS
     rates[[ch.SPLIT, ch.REGROUP]] = splits(target.n), REGROUPS * target.n
+    rates[ch.DATE] = len(target.uncertain)
     rates[ch.REROOT] = 0 if target.rooted else 2
     rates[[ch.CENTRED, ch.NONCENTRED]] = 3 * steps[ch.CENTRED].any()
     rates[ch.SIZES] = _RESIZINGS * np.count_nonzero(own[sizes])
@@ -210,6 +214,7 @@ def retuned(stretch: Stretch, target: Target) -> Walker:
         rates[ch.DISPLACEMENT] = max(
             _DISPLACEMENTS * n, _DISPLACING[dated] * others / each[ch.DISPLACEMENT]
         )
+    rates[ch.DATE] = len(target.uncertain) * max(1, _DATING * rates[ch.DISPLACEMENT] / n)
     return stretch.walker._replace(rates=rates)
 
 

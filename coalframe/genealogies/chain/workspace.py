@@ -15,7 +15,7 @@ from coalframe.genealogies.chain.moves.finite.pruning import BASES, CELLS, SPARE
 from coalframe.genealogies.chain.moves.finite.recurrence import NoRecurrence, Recurrence
 from coalframe.genealogies.chain.state import sites as st
 from coalframe.genealogies.chain.state.chain import MOVES, Chain, Timeline, Tuning
-from coalframe.genealogies.chain.state.parameters import Parameters, wrapped
+from coalframe.genealogies.chain.state.parameters import TIMESCALE, Parameters, wrapped
 from coalframe.genealogies.chain.state.paths import Paths
 from coalframe.genealogies.chain.state.prior import BOXES, Prior
 from coalframe.genealogies.chain.state.tree import EVENT, NODE, Tree
@@ -54,7 +54,7 @@ class Workspace:
             sites,
             _parameters(family, values, address),
             tuning,
-            _timeline(target, len(tree.events), epochs),
+            _timeline(target, genealogy.times * math.exp(values[TIMESCALE]), tree, epochs),
             NoRecurrence() if target.once else _recurrence(target, len(sites.columns), terms),
             theta=np.zeros(_PADDING),
             installed=np.full(4, -1),
@@ -234,9 +234,14 @@ def _parameters(family: Family, values: Floats, callback: int) -> Parameters:
     )
 
 
-def _timeline(target: Target, events: int, epochs: int) -> Timeline:
+def _timeline(target: Target, years: Floats, tree: Tree, epochs: int) -> Timeline:
+    """``years`` are the nodes' ages, of which those of uncertain dates are taken."""
+    ages, events = np.r_[0.0, target.ages], len(tree.events)
+    ages[target.dates[target.uncertain] + 1] = years[target.uncertain]
     return Timeline(
-        ages=np.r_[0.0, target.ages],
+        ages,
+        windows=np.r_[np.zeros((1, 2)), target.windows],
+        uncertain=target.uncertain + 1,
         times=np.zeros((2, events)),
         gaps=np.zeros((2, events)),
         waits=np.zeros((2, events)),

@@ -49,12 +49,14 @@ class MarkovChain(Sampler):
     handles_missing: ClassVar[bool] = True
     handles_errors: ClassVar[bool] = True
     handles_time: ClassVar[bool] = True
+    handles_ranges: ClassVar[bool] = True
     effective_size: int = integer(800, 1, 10_000_000)
     target_se: float = number(0.1, 1e-3)
     budget: float = number(600.0, 1e-3)
     absolute_budget: float = number(4.0, 0)
 
     def estimate(self, problem: Problem, run: Run) -> Estimate:
+        problem.need_exact_dates("the likelihood itself, unlike its ratios,")
         return Flow(self.target_se / 2, max(self.absolute_budget, 1e-3)).estimate(problem, run)
 
     def ratios(

@@ -15,6 +15,7 @@ from coalframe.core.errors import CoalframeError
 from coalframe.core.files import PathLike
 from coalframe.core.notices import Notice
 from coalframe.core.run import Progress
+from coalframe.data.sample import spans_time
 from coalframe.demography.standard import Constant
 from coalframe.estimators.base import Estimator
 from coalframe.estimators.spectra.estimator import Poisson
@@ -96,7 +97,7 @@ def compare(
         raise CoalframeError(f"bootstrap must be at most {MAX_REPLICATES:,}; got {bootstrap:,}")
     demographies = list(demography) if isinstance(demography, list | tuple) else [demography]
     errors = FREE if errors is None and "errors" in (free := as_names(free)) else errors
-    dated = any(len(getattr(own, "dates", None) or ()) > 1 for own in sharing.samples)
+    dated = any(spans_time(getattr(own, "dates", None)) for own in sharing.samples)
     settings: Any = {"timescale": timescale, "dated": dated}
     settings |= {"errors": errors, "clock_rate": clock_rate, "generation_time": generation_time}
     asked = _models(coalescents, mutation, demographies, settings, as_names(free))

@@ -71,7 +71,7 @@ class Ensemble:
 
     def unresolved(self, records: Floats) -> bool:
         """Whether the population was so small at the oldest date that waits round to nothing."""
-        oldest = np.array([family.target.ages[-1] for family in self.families])
+        oldest = np.array([family.target.windows[:, 0].max() for family in self.families])
         roots = records[..., STATISTICS.index("root_age")]
         years = roots * np.exp(records[..., len(STATISTICS) + TIMESCALE])
         return bool((years < oldest * (1 + _RESOLUTION)).any())

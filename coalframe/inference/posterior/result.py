@@ -16,9 +16,10 @@ from coalframe.core.files import PathLike, write_whole
 from coalframe.core.notices import Notice, notices
 from coalframe.core.provenance import Provenance
 from coalframe.core.results import EQUAL_CONTENT, Record, Result, plain
+from coalframe.data.sample import bounds
 from coalframe.inference.posterior.ancestry import exports
 from coalframe.inference.posterior.ancestry.consensus import consensus
-from coalframe.inference.posterior.ancestry.findings import Findings, MutationAge
+from coalframe.inference.posterior.ancestry.findings import Findings, MutationAge, SamplingDate
 from coalframe.inference.posterior.ancestry.forest import Chance, Forest
 from coalframe.inference.posterior.ancestry.sequences import tree_sequence
 from coalframe.inference.posterior.ancestry.summary import SummaryTree
@@ -133,6 +134,11 @@ class Posterior(Result):
         return dict(self._findings.mutation_ages)
 
     @property
+    def sampling_dates(self) -> dict[str, SamplingDate]:
+        """By name, the estimated date of each sequence that was dated only to a range."""
+        return dict(self._findings.sampling_dates)
+
+    @property
     def ancestors(self) -> dict[str, Chance]:
         """The chance of each haplotype that was drawn at the root, the likeliest first."""
         return self._findings.ancestors()
@@ -146,7 +152,8 @@ class Posterior(Result):
         """The population's size through time with its bands, and its main expansion."""
         if self.setting is None:
             raise self._lacking
-        model, dates = self.setting.model(), list(self.setting.sample.sample().dates or ())
+        model, given = self.setting.model(), self.setting.sample.sample().dates
+        dates = list(set(bounds(*given))) if given else []
         return size_history(model, self.draws, dates, self.level, self.reliable, self.provenance)
 
     def summary_tree(self) -> SummaryTree:
@@ -221,6 +228,8 @@ class Posterior(Result):
         }
         content["genealogies"] = len(self.genealogies)
         content["mutation_ages"] = {str(k): v._asdict() for k, v in self.mutation_ages.items()}
+        if self.sampling_dates:
+            content["sampling_dates"] = {k: v._asdict() for k, v in self.sampling_dates.items()}
         for name, outcomes in chances.items():
             content[name] = {
                 str(k): {"chance": float(v), "error": v.error} for k, v in outcomes.items()

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from coalframe.core.arrays import Floats
+from coalframe.data.sample import bounds
 from coalframe.genealogies.chain.kernel import STATISTICS
 from coalframe.genealogies.chain.state.parameters import THETA, TIMESCALE
 from coalframe.histories.problem import Problem
@@ -91,7 +92,7 @@ def _named(ensemble: Ensemble, sample: int, problem: Problem, records: Floats) -
     values.pop("theta", None)
     values |= {"theta": theta} if family.target.scale else {}
     powers = {"root_age": 1} | {n: p.time_power for n, p in model.ranges.items() if p.time_power}
-    latest = max(problem.sample.dates) if problem.sample.dates else None
+    latest = bounds(*problem.sample.dates)[1] if problem.sample.dates else None
     derived = in_years(values, powers, problem.sample.sites, model.generation_time, latest)
     derived["timescale"] = years
     return draws | {n: v for n, v in derived.items() if np.ptp(v) > 1e-12 * np.abs(v).max()}

@@ -9,6 +9,7 @@ from importlib import metadata
 from coalframe.core.components.registry import registry
 from coalframe.core.version import __version__
 from coalframe.data.parsing.messages import several
+from coalframe.data.sample import spans_time
 from coalframe.demography.epochs import Skyline
 from coalframe.inference import composite
 from coalframe.inference.posterior.result import Posterior
@@ -50,7 +51,7 @@ def _sentences(analysis: Analysis, post: Posterior) -> Iterator[str]:
         f"probability was over {(1 + LEVEL) / 2:g} with multiple mergers allowed."
     )
     if isinstance(skyline := model.demography, Skyline):
-        unit = "years" if len(description.dates or ()) > 1 else "expected mutations"
+        unit = "years" if spans_time(description.dates) else "expected mutations"
         yield (
             f"The size was constant within each of {len(skyline.times) + 1} epochs, which were "
             f"parted at times from {skyline.times[0]:g} to {skyline.times[-1]:g} {unit} ago."
@@ -83,10 +84,12 @@ def _clock(analysis: Analysis) -> Iterator[str]:
         yield f"The clock was strict, at {amount:g} mutations a {where} a year."
     elif years := settings["timescale"]:
         yield f"The clock was strict, and a coalescent unit was fixed at {years:g} years."
-    elif len(analysis.plan.data.description.dates or ()) > 1:
+    elif spans_time(analysis.plan.data.description.dates):
         yield "The clock was strict, and was estimated from the sampling dates."
     else:
         return
+    if any(isinstance(date, tuple) for date in analysis.plan.data.description.dates or ()):
+        yield "A date that was known only to a range had a uniform prior within it."
     if generation := settings["generation_time"]:
         yield f"A generation was taken to be {generation:g} year{'s' * (generation != 1)}."
 

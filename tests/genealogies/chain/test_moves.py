@@ -26,6 +26,8 @@ MOVES = {
     "known clock": SIZES,
     "epochs and weights": SIZES,
     "errors in bases": (*FINITE, "matrix", "noncentred_sizes"),
+    "ranges": ("date", "spr", "displacement", "centred", "noncentred", "sizes"),
+    "xi with ranges": ("date", "regroup", "mutating_spr", "noncentred"),
     "beta": SHARED,
     "dated xi": (*SHARED, "regroup", "reroot"),
     "skewed xi": (*SHARED, "regroup", *FINITE),
@@ -80,6 +82,7 @@ def test_a_move_keeps_the_target_of_two_samples(name, move):
     ("name", "move", "change"),
     [
         ("dated xi", "spr", {"coalescent": "xi-beta:alpha=1,folds=4"}),
+        ("xi with ranges", "date", {"demography": "exponential:growth=0"}),
         ("skewed xi", "displacement", {"demography": "exponential:growth=1"}),
         ("skewed xi", "mutating_spr", {"coalescent": "xi-beta:alpha=1.2,folds=2"}),
         ("skewed xi", "site", {"mutation": cf.Matrix(1, [np.full((3, 3), 1 / 3).tolist()] * 3)}),

@@ -6,6 +6,7 @@ Given the data, the rest is an exact draw from the chain's target.
 import functools
 import math
 from collections import Counter, defaultdict
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +23,7 @@ from coalframe.inference.space import search_space
 
 
 class Setting(NamedTuple):
-    """The free parameters are those with ``bounds``. Each leaf has an age, in years."""
+    """The free parameters are those with ``bounds``. Each leaf has an age in years, or a range."""
 
     model: cf.Model
     ages: tuple
@@ -138,7 +139,12 @@ def _from_prior(setting, rng):
 
 def draw(setting, rng, shared=None):
     """``shared`` holds scaled values that another sample has drawn."""
-    ranges, ages, n = setting.ranges, setting.ages, len(setting.ages)
+    ranges, n = setting.ranges, len(setting.ages)
+    drawn = [rng.uniform(*age) if isinstance(age, tuple) else age for age in setting.ages]
+    ages, told = zip(*sorted(zip(drawn, setting.ages, strict=True), key=itemgetter(0)), strict=True)
+    dates = [
+        (2000 - age[1], 2000 - age[0]) if isinstance(age, tuple) else 2000 - age for age in told
+    ]
     scaled = _from_prior(setting, rng) | (shared or {})
     model = setting.model.replace(**{k: float(ranges[k].value(v)) for k, v in scaled.items()})
     parents, times = tree(model, ages, rng)
@@ -151,8 +157,8 @@ def draw(setting, rng, shared=None):
         alleles, mutations, factors = _infinite_sites(model.mutation.theta, parents, feet, rng)
         texts = ["".join(map(str, row)) for row in alleles[:n]]
     cohorts = defaultdict(Counter)
-    for age, text in zip(ages, texts, strict=True):
-        cohorts[2000 - age][text] += 1
+    for date, text in zip(dates, texts, strict=True):
+        cohorts[date][text] += 1
     sample = cf.Sample.dated(cohorts) if ages[-1] else cf.Sample(cohorts[2000])
 
     problem = Problem(sample, model)
@@ -165,7 +171,7 @@ def draw(setting, rng, shared=None):
         mutations = [(v, s, a ^ first[s], b ^ first[s], place) for v, s, a, b, place in mutations]
         alleles = alleles ^ first
     history = parents, times, alleles, mutations, factors
-    genealogy = _numbered(family.target, problem, texts, ages, *history)
+    genealogy = _numbered(family.target, problem, texts, dates, *history)
     state = walker.Walker(genealogy, values, *walker._first_tuning(family), bare=False)
     return Draw(model, sample, family, state)
 
@@ -184,12 +190,17 @@ def draw_pair(setting, separate, rng):
     ]
 
 
-def _numbered(target, problem, texts, ages, parents, times, alleles, mutations, factors):
+def _numbered(target, problem, texts, dates, parents, times, alleles, mutations, factors):
     """With the leaves and the columns in the target's order."""
     n, varying, groups = target.n, problem.segregating.tolist(), grouped_sites(problem)[1]
     codes = dict(zip(problem.sample.counts, problem.encoded.haplotypes.tolist(), strict=True))
     rows = [problem.haplotypes.tolist().index(codes[text]) for text in texts]
-    order = np.r_[np.lexsort((rows, ages)), n : len(parents)]
+    origins = [list(problem.sample.dates or [2000]).index(date) for date in dates]
+    # Leaves that the data do not tell apart take their places in random order.
+    shuffled, places = np.argsort(times[:n] * 1e6 % 1, kind="stable"), np.zeros(n, int)
+    theirs = np.lexsort((target.leaves, problem.entries.origins[target.dates]))
+    places[theirs] = shuffled[np.lexsort((np.take(rows, shuffled), np.take(origins, shuffled)))]
+    order = np.r_[places, n : len(parents)]
     assert np.array_equal(np.take(rows, order[:n]), target.leaves)
     hidden = {site for _, site, *_ in mutations}
     hidden |= {s for s, g in enumerate(groups) if g >= 0 and alleles[-1, s] != target.groups[1][g]}
@@ -220,6 +231,8 @@ def figures(state):
         "first merger": math.log(own.times[n]),
         "length": math.log(lengths.sum()),
         "share of the leaves": lengths[:n].sum() / lengths.sum(),
+        "dates": own.times[:n].sum() * math.exp(values[1]),
+        "spread of the dates": own.times[:n].std() * math.exp(values[1]),
         "nodes": len(own.parents),
         "events": len(set(own.times[n:].tolist())),
         "root's children": degrees[-1],
@@ -319,6 +332,17 @@ SETTINGS = {
         {"theta": (0.5, 6), "kappa": (0.5, 20)} | _SIZES | _ERRORS,
         5,
         missing=0.3,
+    ),
+    "ranges": Setting(
+        cf.Model("beta:alpha=1", "infinite-sites:theta=1", _SKYLINE, 5, errors=1),
+        ((0, 4), (0, 4), 1, 1, (0.5, 9), 3),
+        _THETA | _ALPHA | _YEARS | _SIZES | _ERRORS,
+    ),
+    "xi with ranges": Setting(
+        cf.Model(UNEQUAL, "hky:theta=1,kappa=2", _GROWTH, clock_rate=0.5),
+        (0, (0, 6), (0, 6), (2, 3), 1),
+        {"theta": (1, 6)},
+        4,
     ),
     "beta": Setting(
         cf.Model("beta:alpha=1", "infinite-sites:theta=1", _GROWTH),

@@ -19,7 +19,7 @@ from coalframe.genealogies.chain.state.tree import ALONE, DURING, FREE_EVENT, Pl
 
 
 @inline
-def _lengthened(chain: Chain, v: int, length: float, change: float) -> float:
+def lengthened(chain: Chain, v: int, length: float, change: float) -> float:
     """The log factor from the mutations, if v's edge grows."""
     node = chain.tree.nodes[v]
     factor = -chain.theta[0] * node.load * change
@@ -30,9 +30,9 @@ def _lengthened(chain: Chain, v: int, length: float, change: float) -> float:
 def _retimed(chain: Chain, v: int, time: float) -> float:
     """The log factor from the mutations on the edges that meet at v, if it moves to this time."""
     nodes, now, child = chain.tree.nodes, chain.tree.nodes[v].time, chain.tree.nodes[v].child
-    factor = _lengthened(chain, v, chain.tree.top(v) - now, now - time) if nodes[v].parent else 0.0
+    factor = lengthened(chain, v, chain.tree.top(v) - now, now - time) if nodes[v].parent else 0.0
     while child:
-        factor += _lengthened(chain, child, now - chain.tree.foot(child), time - now)
+        factor += lengthened(chain, child, now - chain.tree.foot(child), time - now)
         child = nodes[child].next
     return factor
 
@@ -167,7 +167,7 @@ def scale_interval(chain: Chain) -> None:
             child = nodes[v].child
             while child:
                 if nodes[child].time < start:
-                    factor += _lengthened(chain, child, event.time - tree.foot(child), change)
+                    factor += lengthened(chain, child, event.time - tree.foot(child), change)
                 child = nodes[child].next
             v = nodes[v].mate
         chain.tally[SCALING, EFFORT] += 20 + 6 * event.merged

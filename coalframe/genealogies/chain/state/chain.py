@@ -32,11 +32,13 @@ MOVES = (
     *("sizes", "noncentred_sizes"),
     *("mutating_spr", "site", "constant", "matrix", "collapsed"),  # under finite sites only
     *("shared_centred", "shared_noncentred", "shared_sizes", "shared_matrix"),  # of several samples
+    "date",  # of a leaf that has a range
 )
 SPR, DISPLACEMENT, SCALING, SPLIT, REGROUP, REROOT, CENTRED, NONCENTRED = range(8)
 SIZES, NONCENTRED_SIZES = range(8, 10)
 MUTATING_SPR, SITE, CONSTANT, MATRIX, COLLAPSED = range(10, 15)
 SHARED_CENTRED, SHARED_NONCENTRED, SHARED_SIZES, SHARED_MATRIX = range(15, 19)
+DATE = MOVES.index("date")
 NOW, PROPOSED = range(2)  # the rows of the times and the gaps of a `Timeline`
 TRIED, ACCEPTED, EFFORT = range(3)  # the columns of Chain.tally; effort is in nominal nanoseconds
 
@@ -55,6 +57,8 @@ class Timeline(NamedTuple):
     """The tree's times as arrays, which a move of the parameters maps all at once."""
 
     ages: Floats  # [event]: in years, for the dates, which are events 1, 2, …
+    windows: Floats  # [event]: the least and the greatest of those ages that a date may have
+    uncertain: Ints  # the leaves for which these differ
     times: Floats  # [now or proposed, event]
     gaps: Floats  # [now or proposed, merger]: the hazard since the merger before
     waits: Floats  # [now or proposed, merger]: the time since then, or under a skyline the clock

@@ -108,6 +108,7 @@ def consensus(forest: Forest, level: float, reliable: bool) -> SummaryTree:
         clade = Clade(parents[i], size, support, multiple, lineages, age, (low, high))
         if i < len(tips):
             names = tuple(legend.names[leaf] for leaf in tips[i].tolist())
-            clade = clade._replace(names=names, sampled=legend.ages[int(tips[i][0])])
+            sampled = float(np.median(stack.times[tips[i]].min(axis=0)))  # a date may be drawn
+            clade = clade._replace(names=names, sampled=sampled)
         clades.append(clade)
     return SummaryTree(tuple(clades), forest.unit, legend.latest, level, len(forest), reliable)

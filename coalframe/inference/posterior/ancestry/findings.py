@@ -12,6 +12,8 @@ from coalframe.core.arrays import Floats, Ints
 from coalframe.core.display import Rows
 from coalframe.inference.posterior.ancestry.forest import Chance, Forest
 
+_LISTED_DATES = 5
+
 
 class MutationAge(NamedTuple):
     """When a site first mutated, in coalescent units before the latest sample.
@@ -30,6 +32,18 @@ class MutationAge(NamedTuple):
     years_error: float | None = None
 
 
+class SamplingDate(NamedTuple):
+    """When a sequence was sampled, in decimal years, if that was known only to a ``range``.
+
+    ``error`` is the Monte Carlo error of the ``mean``.
+    """
+
+    mean: float
+    interval: tuple[float, float]
+    error: float
+    range: tuple[float, float]
+
+
 class Findings:
     """One pass over the genealogies; each summary is then made when it is first asked for."""
 
@@ -40,6 +54,8 @@ class Findings:
         self._ages = np.zeros((len(columns), len(forest)))
         self._counts, self._largest = np.zeros(len(columns)), np.zeros(len(forest), np.int64)
         self._roots = np.zeros(len(forest), np.int64)
+        drawn = [leaf for leaf, *_ in legend.ranges]
+        self._leaf_ages = np.zeros((len(drawn), len(forest)))
         roots: dict[tuple[bytes, bytes], int] = {}
         listed = np.zeros(len(legend.sites.positions), dtype=bool)
         listed[legend.listed] = True
@@ -48,6 +64,7 @@ class Findings:
             oldest = np.zeros(len(tree.columns))
             np.maximum.at(oldest, hit, tree.times[nodes] + tree.places * tree.lengths[nodes])
             self._ages[:, i] = oldest[: len(columns)]
+            self._leaf_ages[:, i] = tree.times[drawn]
             self._counts += np.bincount(hit, minlength=len(oldest))[: len(columns)]
             self._largest[i] = np.bincount(tree.parents[:-1]).max(initial=1)
             alleles = tree.columns[:, 2]
@@ -69,6 +86,21 @@ class Findings:
     @functools.cached_property
     def mutation_ages(self) -> dict[int, MutationAge]:
         return {site: self._age(i) for i, site in enumerate(self._positions.tolist())}
+
+    @functools.cached_property
+    def sampling_dates(self) -> dict[str, SamplingDate]:
+        """Sequences with the same haplotype and range have one posterior, so they are pooled."""
+        forest, legend = self._forest, self._forest.legend
+        if forest.years is None or legend.latest is None:
+            return {}
+        classes = np.array([legend.classes[leaf] for leaf, *_ in legend.ranges])
+        dates, estimates = legend.latest - self._leaf_ages * forest.years, {}
+        for own, (leaf, start, end) in zip(classes, legend.ranges, strict=True):
+            alike = dates[classes == own]
+            low, high = np.quantile(alike, [(1 - self._level) / 2, (1 + self._level) / 2]).tolist()
+            mean, error = float(alike.mean()), forest.error(alike.mean(axis=0))
+            estimates[legend.names[leaf]] = SamplingDate(mean, (low, high), error, (start, end))
+        return dict(sorted(estimates.items()))
 
     def _root_chance(self, root: int) -> Chance:
         known = self._forest.legend.rooted
@@ -103,6 +135,11 @@ class Findings:
         spread = f"(median; {share}: {low} to {high})" if np.ptp(self._largest) else "in every draw"
         if middle > 1:
             rows.append(("largest merger", f"{middle} lineages {spread}"))
+        for name, date in list(self.sampling_dates.items())[:_LISTED_DATES]:
+            words = "{:.6g} ({}: {:.6g} to {:.6g})".format(date.mean, share, *date.interval)
+            rows.append((f"date of {name if len(name) <= 20 else name[:17] + '...'}", words))
+        if (more := len(self.sampling_dates) - _LISTED_DATES) > 0:
+            rows.append(("other dates", f"{more:,} more are in sampling_dates"))
         return [*rows, ("genealogies", f"{len(self._forest):,} kept, for the rows just above")]
 
     def _ancestor(self) -> str:

@@ -103,7 +103,9 @@ class Forest:
     def times(self, draw: Draw) -> Floats:
         """Of the nodes, in that unit. Rounding never leaves a parent as young as its child."""
         parents, times = draw.genealogy.parents[:-1], draw.genealogy.times * (draw.timescale or 1)
-        times[: len(self.legend.ages)] = self.legend.ages
+        ages, drawn = np.array(self.legend.ages), [leaf for leaf, *_ in self.legend.ranges]
+        ages[drawn] = times[drawn]
+        times[: len(ages)] = ages
         while (flat := times[parents] <= times[:-1]).any():
             np.maximum.at(times, parents[flat], np.nextafter(times[:-1][flat], np.inf))
         return times

@@ -12,7 +12,7 @@ import numpy as np
 
 from coalframe.core.arrays import Array, Ints
 from coalframe.data.differences import differences
-from coalframe.data.sample import cohorts_of
+from coalframe.data.sample import bounds, cohorts_of
 from coalframe.genealogies.chain.target import Target
 from coalframe.genealogies.genealogy import Genealogy
 from coalframe.genealogies.packing import packed, unpacked
@@ -49,6 +49,8 @@ class Legend:
     columns: Sequence[int]  # the segregating sites, which are every genealogy's first columns
     alphabets: Sequence[Sequence[str]]  # the names of a site's alleles, by their numbers
     packed_sites: str
+    # Each leaf whose date was drawn, and the ends of its range. Its age is in the genealogies.
+    ranges: Sequence[Sequence[Any]] = attrs.Factory(list)
 
     @classmethod
     def of(cls, problem: Problem, target: Target) -> Legend:
@@ -61,17 +63,19 @@ class Legend:
             groups[encoded] = grouped_sites(problem)[1]
             alleles[groups >= 0] = target.groups[1][groups[groups >= 0]]
         steps = np.diff(_positions(sample.labels.positions, len(alphabets)), prepend=0)
-        leaves = np.c_[target.dates, target.leaves]
+        leaves = np.c_[problem.entries.origins[target.dates], target.leaves]
+        dates = list(cohorts_of(sample))
         return cls(
             _names(problem, leaves),
             np.unique(leaves, axis=0, return_inverse=True)[1].ravel().tolist(),
-            target.ages[target.dates].tolist(),
-            max(sample.dates) if sample.dates else None,
+            target.windows[target.dates].mean(axis=1).tolist(),
+            bounds(*sample.dates)[1] if sample.dates else None,
             target.rooted,
             target.once,
             encoded[target.sites].tolist(),
             list(map(list, numbers)),
             packed([steps, alphabets, groups, alleles], _LAYOUT),
+            [[leaf, *dates[leaves[leaf, 0]]] for leaf in target.uncertain.tolist()],
         )
 
     @functools.cached_property
