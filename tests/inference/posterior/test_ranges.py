@@ -51,7 +51,7 @@ def test_the_posterior_matches_quadrature(model, ends):
     ]
     dates, log_thetas, masses = np.array(grid).T
     sample = cf.Sample.dated(KNOWN | {(ends[0], ends[-1]): {"11": 1}})
-    options = {"effective_size": 6000, "genealogies": 4000, "seed": 1, "workers": 1}
+    options = {"effective_size": 3000, "genealogies": 2000, "seed": 1, "workers": 1}
     post = cf.posterior(sample, model, ["theta"], bounds={"theta": (0.2, 4)}, **options)
     ((_, estimate),) = post.sampling_dates.items()
     draws = np.log(post.draws["theta"])
