@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import hashlib
 import json
 import re
@@ -143,6 +144,10 @@ class Sample:
     @property
     def digest(self) -> str:
         """A SHA-256 of the haplotypes, counts, dates and ancestor, whatever their order."""
+        return self._digest
+
+    @functools.cached_property
+    def _digest(self) -> str:
         content: list[Any] = [sorted(self.counts.items()), self.ancestor]
         if self.dates is not None:
             content.append([(date, sorted(part.items())) for date, part in self.dates.items()])

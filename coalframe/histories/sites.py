@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from coalframe.core.arrays import Array, Ints
-from coalframe.data.sites.variation import overlaps
 from coalframe.histories.problem import Problem
+
+_BLOCK = 1024  # alleles that are compared with all the others at once
 
 
 def invariant_groups(problem: Problem) -> tuple[Ints, Ints, Ints]:
@@ -72,10 +73,15 @@ def contested(problem: Problem) -> Array:
 
     Each allele is taken against all the others at its site.
     """
+    from scipy.sparse import csr_array  # slow to load
+
     table = guessed(problem)
     rows, sites = np.nonzero(table != table[0])
     splits, column = np.unique(sites * 256 + table[rows, sites], return_inverse=True)
-    carriers = np.zeros((len(splits), len(table)), np.float32)
-    carriers[column, rows] = 1
-    clashing = [row.any() for block in overlaps(carriers, np.arange(len(splits))) for row in block]
+    carriers = csr_array((np.ones(len(rows), np.int32), (column, rows)), (len(splits), len(table)))
+    sizes, clashing = np.bincount(column), np.zeros(len(splits), bool)
+    for first in range(0, len(splits), _BLOCK):
+        both = (carriers[first : first + _BLOCK] @ carriers.T).tocoo()
+        apart = (both.data < sizes[first + both.row]) & (both.data < sizes[both.col])
+        clashing[both.col[apart]] = True
     return np.isin(np.arange(table.shape[1]), splits[clashing] // 256)

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from coalframe.core.notices import Notice, notices
-from coalframe.core.results import Record
+from coalframe.core.results import Record, checksum, plain
 from coalframe.core.run import choose_seed
 from coalframe.inference.posterior.chains import LEAST_SIZE
 from coalframe.inference.posterior.checks.result import Predictive
@@ -25,6 +25,8 @@ from coalframe.report.standing import COALESCENTS, Standing
 # A run on which the finding does not rest gets this share of the first one's effort, at most, and
 # is used if its chains agree roughly.
 _SIDE_EFFORT, _LEAST_EFFORT, _ROUGH_R_HAT = 0.4, 0.4, 1.05
+_WORTH_KEEPING = 30.0  # core-seconds
+_LETTERS = str.maketrans("0123456789", "ghijklmnop")  # a checkpoint's step has no digit
 
 
 def roughly_converged(run: Posterior) -> bool:
@@ -71,6 +73,13 @@ class Analysis:
         found = self._find()
         self.plan = self.plan._replace(seed=choose_seed(self.plan.seed))
         return found
+
+    @property
+    def unfinished(self) -> bool:
+        """Whether a larger budget may yet give a finding, from work that is worth keeping."""
+        return (
+            self.checks is None and sum(run.effort for run in self.runs.values()) > _WORTH_KEEPING
+        )
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -146,6 +155,8 @@ class Analysis:
         title += ", again" * (title in self.runs)
         model, free = self.plan.model(coalescent.lower(), under)
 
+        step = checksum(plain([title, priors]))[:8].translate(_LETTERS)
+
         def progress(label: str, done: int, total: int) -> None:
             self._running["progress"](f"{title}: {label.partition(': ')[2] or label}", done, total)
 
@@ -159,7 +170,7 @@ class Analysis:
             budget=budget,
             genealogies=4 if priors else None,
             seed=self.plan.seed,
-            checkpoint=self._checkpoints.path("abcdefghij"[len(self.runs)]),
+            checkpoint=self._checkpoints.path(step),
             **{**self._running, "progress": progress},
         )
         # Without a seed, the first run draws one, or takes that of its checkpoint.

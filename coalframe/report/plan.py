@@ -86,7 +86,7 @@ class Plan(NamedTuple):
         return {name: ends for name, ends in (self.bounds or {}).items() if name in free}
 
     def checkpoints(self, output: Path | None) -> Checkpoints:
-        """This also checks the bounds. A bootstrap may grow, so its size is no input."""
+        """This also checks the bounds. The bootstrap and the budget may grow, so are no inputs."""
         built = [self.model(c, under) for c in self.coalescents for under in self.alternatives()]
         models, free = zip(*built, strict=True)
         as_bounds(self.bounds, composite.unique(name for names in free for name in names))
@@ -95,7 +95,8 @@ class Plan(NamedTuple):
         beta = spaces[len(self.alternatives())].axes
         if beta["alpha" if "alpha" in beta else "coalescent.alpha"].high < 2:
             raise CoalframeError("the bounds of alpha must end at 2, which is Kingman's")
-        inputs = composite.identity("report", (self.data.sample,), models, self._estimator())
+        estimator = self._replace(budget=BUDGET)._estimator()
+        inputs = composite.identity("report", (self.data.sample,), models, estimator)
         return Checkpoints(output, plain([inputs, axes, self.seed, __version__]))
 
     def _estimator(self) -> MarkovChain:

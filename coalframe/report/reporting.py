@@ -169,7 +169,7 @@ def report(
     command = repeating(source, output, options | {"seed": examiner.seed})
     result = _with_page(work, _title(source), command, workers)
     _written(result, target, any(checkpoints.exist() for checkpoints in examiner.checkpoints))
-    for checkpoints in examiner.checkpoints:
+    for checkpoints in () if examiner.unfinished else examiner.checkpoints:
         checkpoints.remove()
     return result
 

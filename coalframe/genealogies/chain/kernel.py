@@ -7,6 +7,7 @@ from typing import Any
 
 from coalframe.compiling.jit import inline, inner, kernel
 from coalframe.compiling.reference import by_reference
+from coalframe.compiling.reference import in_rows as in_rows  # for the callers of `run_chain`
 from coalframe.core.arrays import Floats
 from coalframe.genealogies.chain.moves import dates, reroot, rescale, split, spr, times
 from coalframe.genealogies.chain.moves.shared import member, move_shared

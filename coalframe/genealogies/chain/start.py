@@ -1,108 +1,113 @@
-"""A genealogy to start from: the clades that the data suggest, and chance for the rest."""
+"""A genealogy to start from: parsimony's tree, times from the dates, and chance for the rest."""
 
 from __future__ import annotations
+
+import bisect
 
 import numpy as np
 
 from coalframe.core.arrays import Array, Floats, Ints
 from coalframe.demography.pieces import Pieces
+from coalframe.genealogies.chain.parsimony import short_tree
 from coalframe.genealogies.chain.target import Target
 from coalframe.genealogies.genealogy import Genealogy
 
-_BLOCK = 1024  # splits that are compared with all the others at once
+_YOUNGEST = 4  # of the lineages that wait at a node, a pair among so many merges next
+# The root's age over the span of the dates: if those say nothing of the clock, and at most.
+_USUAL_SPANS, _MOST_SPANS = 5.0, 30.0
 
 
-def random_tree(target: Target, rng: np.random.Generator) -> Genealogy:
-    """A binary tree, with its times in mutations. It has those only under infinite sites."""
-    data, n = target.guessed, target.n
-    root = np.zeros(data.shape[1], np.uint8) if target.rooted else _commonest(target)
-    sites, splits, split_of = _splits(data, root)
-    kept = np.arange(len(splits)) if target.once else _compatible(splits, rng)
-    weights = np.bincount(split_of, minlength=len(splits))
+def root_of(target: Target) -> Array:
+    """The alleles of the majority, or of the oldest tenth of a dated sample.
 
-    # Smaller clades are resolved first. Each leaf is under the top that ``tops`` names.
-    parents, times = np.full(2 * n - 1, -1), np.zeros(2 * n - 1)
-    depths, sizes, tops = np.zeros(2 * n - 1), np.ones(2 * n - 1), np.arange(n)
-    owners, fresh, step = np.zeros(len(splits), np.int64), n, (1 + len(sites)) / (10 * n)
-    for split in [*kept[np.argsort(splits[kept].sum(axis=1), kind="stable")], -1]:
-        members = splits[split][target.leaves] if split >= 0 else np.ones(n, dtype=bool)
-        waiting, time = rng.permutation(np.unique(tops[members])).tolist(), 0.0
-        while len(waiting) > 1:
-            time += step * rng.exponential() / (len(waiting) - 1)
-            pair = [waiting.pop(rng.integers(len(waiting))) for _ in range(2)]
-            parents[pair], sizes[fresh] = fresh, sizes[pair].sum()
-            depths[fresh] = depths[pair] @ sizes[pair] / sizes[fresh]
-            times[fresh] = max(depths[fresh], time, times[pair].max()) + step * rng.random() / 10
-            waiting.append(fresh)
-            fresh += 1
-        tops[members] = waiting[0]
-        if split >= 0:
-            owners[split] = waiting[0]
-            depths[waiting[0]] += weights[split]
-
-    count = len(sites) * target.once
-    mutations = np.c_[owners[split_of], sites, root[sites], 1 - root[sites]][:count]
-    factors = rng.integers(target.factors // 2, target.factors, len(root))
-    columns = np.c_[np.full(len(root), -1), factors, root]
-    idle = [
-        rng.multinomial(size, [1 / target.factors] * target.factors) for size in target.groups[2]
-    ]
-    idle_table = np.reshape(idle, (-1, target.factors)).astype(np.int64)
-    return Genealogy(parents, times, mutations, rng.random(count), columns, idle_table)
-
-
-def _commonest(target: Target) -> Array:
-    """The majority's alleles. Under infinite sites they lie on the tree, or beside a tie's edge."""
-    counts = np.bincount(target.leaves, minlength=len(target.guessed)) + 0.0
-    counts[0] += 0.5
-    tallies = [
-        counts @ (target.guessed == allele) for allele in range(target.guessed.max(initial=0) + 1)
-    ]
+    Under infinite sites they lie on the tree, or beside a tie's edge.
+    """
+    if target.rooted:
+        return np.zeros(target.guessed.shape[1], np.uint8)
+    ages = target.ages[target.dates]
+    rows, counts = np.unique(target.leaves[ages >= np.quantile(ages, 0.9)], return_counts=True)
+    weights, data = counts + 0.5 * (rows == rows[0]), target.guessed[rows]
+    alleles = range(data.max(initial=0) + 1)
+    tallies = [np.einsum("h,hs->s", weights, data == allele) for allele in alleles]
     return np.argmax(tallies, axis=0).astype(np.uint8)
 
 
-def _splits(data: Array, root: Array) -> tuple[Ints, Array, Ints]:
-    """For each allele that is not the root's: its site, and which distinct set carries it."""
-    rows, sites = np.nonzero(data != root)
-    keys, column = np.unique(sites * 256 + data[rows, sites], return_inverse=True)
-    carriers = np.zeros((len(keys), len(data)), dtype=bool)
-    carriers[column, rows] = True
-    packed = np.ascontiguousarray(np.packbits(carriers, axis=1))
-    rows = packed.view(f"V{packed.shape[1]}").ravel()
-    _, first, split_of = np.unique(rows, return_index=True, return_inverse=True)
-    return keys // 256, carriers[first], split_of
+def clock_rate(target: Target, root: Array) -> float:
+    """Mutations a year, from how the leaves' distances to the root grow with their dates."""
+    heights = np.array([np.count_nonzero(row != root) for row in target.guessed])[target.leaves]
+    ages, span = target.ages[target.dates], target.ages[-1]
+    slope = float((ages.mean() - ages) @ heights / max(ages.var() * len(ages), 1e-300))
+    height = max(heights.mean(), 0.5)
+    return (
+        max(slope, height / (_MOST_SPANS * span)) if slope > 0 else height / (_USUAL_SPANS * span)
+    )
 
 
-def _compatible(splits: Array, rng: np.random.Generator) -> Ints:
-    """Splits that fit on one tree, taken greedily: those that conflict least, give or take."""
-    shared = np.flatnonzero(splits.sum(axis=1) > 1)
-    carriers = splits[shared].astype(np.float32)
-    sizes, clashes = carriers.sum(axis=1), np.zeros((len(shared), len(shared)), dtype=bool)
-    for start in range(0, len(shared), _BLOCK):
-        block = slice(start, start + _BLOCK)
-        both = carriers[block] @ carriers.T
-        clashes[block] = (both > 0) & (both < sizes) & (both < sizes[block, None])
-    # A larger clade conflicts more readily by chance, and is less often the work of chance.
-    doubt = clashes.sum(axis=1) / np.sqrt(sizes * (splits.shape[1] + 1 - sizes))
-    allowed = np.ones(len(shared), dtype=bool)
-    for split in np.argsort(doubt * np.exp(0.3 * rng.standard_normal(len(shared)))):
-        if allowed[split]:
-            allowed &= ~clashes[split]
-    return np.r_[np.flatnonzero(splits.sum(axis=1) == 1), shared[allowed]]
+def random_tree(target: Target, root: Array, leaves: Floats, rng: np.random.Generator) -> Genealogy:
+    """A binary tree whose times are in mutations, as are those of its ``leaves``.
+
+    It has its mutations only under infinite sites.
+    """
+    n, short = target.n, short_tree(target.guessed, root, rng)
+    parents, times, sizes = [-1] * n, leaves.tolist(), [1] * n
+    depths = list(times)  # the mean over a node's leaves of their age and their mutations since
+    waiting: list[list[int]] = [[] for _ in short.parents]
+    for leaf in rng.permutation(n).tolist():
+        waiting[short.homes[target.leaves[leaf]]].append(leaf)
+    step, mutations = (1 + len(root)) / (10 * n), []
+    for node in _children_first(short.parents):
+        lineages = sorted(waiting[node], key=lambda v: -times[v])  # the youngest last
+        floor = 0.0
+        while len(lineages) > 1:
+            floor += step * rng.exponential() / (len(lineages) - 1)
+            pair = [lineages.pop(-1 - rng.integers(min(len(lineages), _YOUNGEST))) for _ in "ab"]
+            parents[pair[0]] = parents[pair[1]] = len(parents)
+            parents.append(-1)
+            sizes.append(sizes[pair[0]] + sizes[pair[1]])
+            depths.append(sum(depths[v] * sizes[v] for v in pair) / sizes[-1])
+            lowest = max(depths[-1], floor, *(times[v] for v in pair))
+            times.append(lowest + step * rng.random() / 10)
+            bisect.insort(lineages, len(parents) - 1, key=lambda v: -times[v])
+        depths[lineages[0]] += len(short.changed[node])
+        mutations += [(lineages[0], site) for site in short.changed[node] if target.once]
+        waiting[short.parents[node]].append(lineages[0])
+
+    owners, sites = np.array(mutations, np.int64).reshape(-1, 2).T
+    factors = rng.integers(target.factors // 2, target.factors, len(root))
+    even = [1 / target.factors] * target.factors
+    idle = np.reshape([rng.multinomial(size, even) for size in target.groups[2]], (-1, len(even)))
+    return Genealogy(
+        np.array(parents),
+        np.array(times),
+        np.c_[owners, sites, root[sites], 1 - root[sites]],
+        rng.random(len(sites)),
+        np.c_[np.full(len(root), -1), factors, root],
+        idle.astype(np.int64),
+    )
 
 
-def fitting_scale(times: Floats, totals: Floats, pieces: Pieces) -> float:
-    """The θ at which a binary tree's mergers, at these times in mutations, come as expected."""
-    times = np.sort(times)
-    if not len(times):
+def _children_first(parents: Ints) -> list[int]:
+    children: list[list[int]] = [[] for _ in parents]
+    for node, parent in enumerate(parents.tolist()[1:], 1):
+        children[parent].append(node)
+    order = [0]
+    for node in order:  # it grows as it is read
+        order += children[node]
+    return order[::-1]
+
+
+def fitting_scale(tree: Genealogy, totals: Floats, pieces: Pieces) -> float:
+    """The θ at which a binary tree's mergers, at its times in mutations, come as expected."""
+    order, mergers = np.argsort(tree.times, kind="stable"), len(tree.times) // 2
+    if not mergers:
         return 1.0
-
-    low, high, rates = -200.0, 200.0, totals[len(times) + 1 : 1 : -1]
+    times, lineages = tree.times[order], np.where(order <= mergers, 1, -1).cumsum()
+    low, high, rates = -200.0, 200.0, totals[lineages[:-1]]
     while high - low > 0.01:
         middle = (low + high) / 2
         with np.errstate(all="ignore"):
-            hazard = rates @ np.diff(pieces.integral(times * np.exp(-middle)), prepend=0)
-        low, high = (low, middle) if hazard < len(times) else (middle, high)
+            hazard = rates @ np.diff(pieces.integral(times * np.exp(-middle)))
+        low, high = (low, middle) if hazard < mergers else (middle, high)
     return float(np.exp(high))
 
 

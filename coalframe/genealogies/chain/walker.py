@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coalframe.coalescents.rates import Rates
-from coalframe.compiling.reference import in_rows
 from coalframe.core.arrays import Floats, Ints
 from coalframe.core.errors import CoalframeError
 from coalframe.core.run import Cancelled
@@ -58,6 +57,7 @@ _SPRS, _DISPLACEMENTS, _SCALINGS = 2.0, 0.7, 6.0  # for each leaf, for each leaf
 _DISPLACING = {False: 0.08, True: 0.5}
 _DATING = 0.5  # how often a date with a range is moved, over how often a merger is displaced
 _MOST_RECURRING = 16.0  # beyond it, the mergers and their times would hardly move
+_SMALL = 300  # leaves
 _JOINING, _NEAR, _DURING, _CLOCKED = 0.6, 0.4, 0.35, 0.2
 REGROUPS = 0.3  # for each leaf, under a Ξ
 _RENAMED = {"graft": "spr", "slide": "displacement", "stretch": "scaling", "leap": "mutating_spr"}
@@ -128,25 +128,27 @@ def begin(
     known = not (free[TIMESCALE] or (free[THETA] and tied) or (family.blocks == DEMOGRAPHY).any())
     if known and not family.shared and (reason := unresolved(target, family.model)):
         raise CoalframeError(reason)
-    values, tree = values.copy(), start.random_tree(target, rng)
+    values, root, ages = values.copy(), start.root_of(target), target.ages[target.dates]
+    ages[target.uncertain] = rng.uniform(*target.windows[target.dates[target.uncertain]].T)
+    clock = 0.0  # in mutations a year, if the values can be made to suit a tree that has the dates
+    if len(target.ages) > 1 and (free[THETA] if tied else free[TIMESCALE]):
+        clock = math.exp(family.log_clock) if tied else start.clock_rate(target, root)
+        clock *= 1 if tied else math.exp(0.2 * rng.standard_normal())
+    tree = start.random_tree(target, root, clock * ages, rng)
     rates = Rates(family.component(COALESCENT, values), target.n)
-    pieces = family.component(DEMOGRAPHY, values).pieces()
-    theta = start.fitting_scale(tree.times[target.n :], rates.totals, pieces)
-    tree = tree._replace(times=tree.times / theta)
-    guesses = {THETA: theta, TIMESCALE: max(target.ages[-1], 1e-9) / (0.3 * tree.times[-1] + 1e-9)}
-    for i, guess in guesses.items():
+    theta = start.fitting_scale(tree, rates.totals, family.component(DEMOGRAPHY, values).pieces())
+    unit = theta * math.exp(0.3 * rng.standard_normal())
+    for i, guess in ((THETA, unit), (TIMESCALE, unit / (clock or 1))):
         margin = 1e-3 * (family.highs[i] - family.lows[i])
-        spread = math.log(guess) + 0.3 * rng.standard_normal()
         if free[i]:
-            values[i] = np.clip(spread, family.lows[i] + margin, family.highs[i] - margin)
+            values[i] = np.clip(math.log(guess), family.lows[i] + margin, family.highs[i] - margin)
     for row, ends in zip(*family.joint_prior()[:2], strict=True):
         if row[TIMESCALE] and free[TIMESCALE]:  # the prior of the clock rate
             values[TIMESCALE] = values[THETA] - ends.mean()
     values[TIMESCALE] = values[THETA] - family.log_clock if tied else values[TIMESCALE]
-    if len(target.ages) > 1:
-        ages = target.ages[target.dates]
-        ages[target.uncertain] = rng.uniform(*target.windows[target.dates[target.uncertain]].T)
-        tree = start.with_dates(tree, ages / math.exp(values[TIMESCALE]))
+    years = math.exp(values[TIMESCALE])
+    tree = tree._replace(times=tree.times / (clock * years or theta))
+    tree = start.with_dates(tree, ages / years) if len(target.ages) > 1 else tree
     return Walker(tree, values, *_first_tuning(family), bare=not target.once)
 
 
@@ -189,6 +191,9 @@ def _first_tuning(family: Family) -> tuple[Floats, Floats, Floats]:
         pinned = len(target.ages) > 1 and family.log_clock < math.inf  # θ would move the dates
         rates[[ch.CONSTANT, ch.COLLAPSED]] = 0.3 * (len(target.groups[2]) > 0), 0.1 * (not pinned)
         rates[ch.MATRIX] = steps[ch.MATRIX].any() or target.factors > 1
+        # Each of these may pass over the whole tree. The warm-up soon sets them by their cost.
+        rates[[ch.MUTATING_SPR, ch.SITE]] *= min(1, _SMALL / target.n)
+        rates[ch.COLLAPSED] *= min(1, _SMALL / target.n) ** 2
     return rates, steps, np.zeros(len(ch.MOVES))
 
 
@@ -266,7 +271,7 @@ def advance(
             for tuning in [_tuning(family, own, adapting)]
         ]
         chains = [space.chain for space in spaces]
-        rows, state = in_rows(chains), kernel.BARE if walkers[0].bare else kernel.LOADED
+        rows, state = kernel.in_rows(chains), kernel.BARE if walkers[0].bare else kernel.LOADED
         kept: list[list[Genealogy]] = []
         for piece in map(slice, pieces[:-1], pieces[1:]):
             outputs = records[piece], points, densities[piece]

@@ -100,6 +100,13 @@ class Workspace:
         )
 
 
+def overhead(target: Target, starting: bool, trees: int) -> float:
+    """The nominal seconds of a round outside the kernel, with so many genealogies handed back."""
+    sites, cells = len(target.kinds), 0 if target.once else 2 * target.n * len(target.kinds)
+    first = 4e-5 * target.n + 1e-8 * len(target.guessed) * (sites + len(target.guessed))
+    return 4e-6 * (target.n + sites) * (3 + trees / 4) + 1e-9 * cells + first * starting
+
+
 def _zeros(shape: tuple[int, ...], dtype: Any) -> Array:
     if math.prod(shape) * np.dtype(dtype).itemsize > _MAX_BYTES:
         raise CoalframeError(

@@ -19,10 +19,12 @@ from coalframe.core.run import Progress
 from coalframe.genealogies.chain import walker as walking
 from coalframe.genealogies.chain.families import Continuum
 from coalframe.genealogies.chain.kernel import STATISTICS
+from coalframe.genealogies.chain.workspace import overhead
 from coalframe.genealogies.packing import packed, unpacked
 from coalframe.inference.posterior.diagnostics import Mixing, mixing
 from coalframe.inference.posterior.ensemble import HIDDEN, Ensemble
 from coalframe.inference.posterior.keeping import Keeper
+from coalframe.inference.posterior.outlook import Outlook
 from coalframe.inference.running.runner import Runner
 
 CHAINS = 4
@@ -49,7 +51,8 @@ class _Leg:
     draws: int
     thinning: int
     adapting: bool
-    trees: int = 0  # to hand back, of each sample
+    trees: int  # to hand back, of each sample
+    setting: Sequence[Any]  # handed back, for a later run to know what the round was
 
     def __call__(
         self, seed: int, workers: int, progress: Progress | None, stop: Ints | None = None
@@ -71,6 +74,10 @@ class _Leg:
             "walkers": [walker.plain() for walker in walkers],
             "records": packed([records], _RECORDS),
             "effort": sum(stretch.effort for stretch in stretches),
+            "overhead": sum(
+                overhead(own.target, self.walkers is None, self.trees) for own in families
+            ),
+            "setting": list(self.setting),
             "trees": [list(map(packed, draw)) for draw in zip(*kept, strict=True)],
         }
 
@@ -108,47 +115,82 @@ class Chains:
         self.thinning, self._sweeps, self._warming = 1, 0, True
         self.memory = self._sweep = 1.0  # the sweeps and the effort that one draw takes to be new
         self._mixing: dict[str, Mixing] | None = None
+        self._settled, self._outlook = False, Outlook()  # whether the warm-up ended by itself
 
-    def _round(self, draws: int, thinning: int, adapting: bool, label: str) -> Floats:
-        self._rounds += 1
+    def _keys(self, number: int) -> list[str]:
+        return [f"{self._name}: round {number}, chain {i}" for i in range(len(self.walkers))]
+
+    def _round(self, draws: int, thinning: int, adapting: bool, words: str, left: float) -> None:
+        """``left`` is the effort that the whole run is thought to need yet."""
         trees = 0 if adapting else self.keeper.wanted(draws, thinning)
-        tasks = {
-            f"{self._name}: round {self._rounds}, chain {i}": _Leg(
-                self.ensemble.families, walkers, draws, thinning, adapting, trees
-            )
-            for i, walkers in enumerate(self.walkers)
-        }
-        results = self._runner.run(tasks, f"{self._name}: {label}", side_by_side=True)
+        setting = [self.ensemble.digest, thinning, not adapting and self._settled]
+        legs = (
+            _Leg(self.ensemble.families, walkers, draws, thinning, adapting, trees, setting)
+            for walkers in self.walkers
+        )
+        tasks, most = (
+            dict(zip(self._keys(self._rounds + 1), legs, strict=True)),
+            self.budget - self.spent,
+        )
+        self._outlook.begin(f"{self._name}: {words}", self.spent, min(left, most), left >= most)
+        self._take(self._runner.run(tasks, words, True, self._outlook), thinning, adapting)
+
+    def _take(self, results: Sequence[Any], thinning: int, adapting: bool) -> None:
+        """The draws of a round replace those of the warm-up, and follow any others."""
         legs = list(map(_unpacked, results))
-        effort = sum(leg["effort"] for leg in legs)
-        self.spent, self._sweep = self.spent + effort, effort / (draws * thinning)
-        self.walkers = [leg["walkers"] for leg in legs]
-        records = np.array([leg["records"] for leg in legs])
-        if trees:
+        records, effort = (
+            np.array([leg["records"] for leg in legs]),
+            sum(leg["effort"] for leg in legs),
+        )
+        self._rounds, self._sweep = self._rounds + 1, effort / (records.shape[1] * thinning)
+        self.spent += effort + sum(leg.get("overhead", 0) for leg in legs)
+        self.walkers, self._mixing = [leg["walkers"] for leg in legs], None
+        if not adapting and legs[0]["trees"]:
             self.keeper.add([leg["trees"] for leg in legs], records, thinning)
-        return records
+        if not (adapting or self._warming):
+            records = np.concatenate([self.records, records], axis=1)
+        self.records, self._warming = records, adapting
+
+    def _go_on(self) -> None:
+        """Take over the rounds of a run with a smaller budget.
+
+        Its draws are kept if they followed a whole warm-up, and otherwise count as part of that.
+        """
+        while all(results := list(map(self._runner.earlier.get, self._keys(self._rounds + 1)))):
+            digest, thinning, settled = _unpacked(results[0]).get("setting", [None] * 3)  # type: ignore[arg-type]
+            if digest != self.ensemble.digest:
+                return
+            if not self._warming and thinning > self.thinning:
+                self.records = self.records[:, 1::2]
+            self._take(results, thinning, adapting=not settled)
+            self.thinning, self.memory, self._settled = thinning, 4.0 * thinning, settled
+            self._sweeps = self.records.shape[1] * thinning
 
     def _tune(self) -> None:
         """One round of the warm-up, as long as its share of the budget allows."""
         grown = self._sweeps * (4 if self._sweeps < _FEWEST_SWEEPS else 2)
         self._sweeps = int(max(min(grown, self._affordable()), _FIRST_SWEEPS))
         thinning = -(-self._sweeps // 200)
-        self.records = self._round(self._sweeps // thinning, thinning, True, "warming up")
-        self._mixing = None
+        self._round(self._sweeps // thinning, thinning, True, "warming up", math.inf)
 
     def _affordable(self) -> float:
         return (_WARM_SHARE * self.budget - self.spent) / self._sweep
 
     def start(self) -> None:
         """The first rounds of the warm-up, which bring the chains near the posterior."""
-        self._tune()
-        while self._sweeps < _FEWEST_SWEEPS and self._affordable() > self._sweeps:
+        self._go_on()
+        if not self._sweeps:
+            self._tune()
+        while self._warming and self._sweeps < min(_FEWEST_SWEEPS, self._affordable()):
             self._tune()
 
     def warm_up(self) -> None:
         """Go on tuning, in rounds that double. None of these draws is kept."""
+        if not self._warming:
+            return
         while not self._warm() and self._affordable() > self._sweeps:
             self._tune()
+        self._settled = self._warm()
         if self._impossible() > 0.99 and self._sweeps >= _FEWEST_SWEEPS:
             raise CoalframeError(
                 f"no genealogy was found that gives the sample under {self.ensemble.model}: its "
@@ -156,7 +198,8 @@ class Chains:
             )
         size = min(own.bulk for name, own in self.mixing.items() if name not in HIDDEN[1:])
         self.memory = len(self.walkers) * self._sweeps / size
-        self.thinning = max(int(self.memory / 4), 1)
+        most = (self.budget - self.spent) / self._sweep / _FEWEST_DRAWS
+        self.thinning = max(int(min(self.memory / 4, most)), 1)
 
     def _warm(self) -> bool:
         if impossible := self._impossible():
@@ -170,10 +213,8 @@ class Chains:
 
     def draw(self, size: float) -> None:
         """Go on until every reported quantity has this effective size, and the chains agree."""
-        if self._warming:
-            self.records, self._warming = self.records[:, :0], False
         while True:
-            kept = self.records.shape[1]
+            kept = 0 if self._warming else self.records.shape[1]
             wanted = 1.15 * max(size, LEAST_SIZE) * self.memory / self.thinning / len(self.walkers)
             if kept:
                 if self.ensemble.unresolved(self.records) or (
@@ -186,9 +227,10 @@ class Chains:
             if kept and affordable < max(0.05 * kept, 1):
                 return
             draws = min(wanted, affordable, _LONGEST * len(self.walkers) / each, _MOST_DRAWS / 2)
-            label = f"effective size {self.least_size:,.0f} of {size:,.0f}" if kept else "drawing"
-            more = self._round(math.ceil(max(draws, _FEWEST_DRAWS)), self.thinning, False, label)
-            self.records, self._mixing = np.concatenate([self.records, more], axis=1), None
+            reached = self.least_size if kept else 0
+            left = each * max(wanted, kept * (size / max(reached, 1) - 1))
+            words = f"drawing, effective size {reached:,.0f} of {size:,.0f}"
+            self._round(math.ceil(max(draws, _FEWEST_DRAWS)), self.thinning, False, words, left)
             if self.records.shape[1] > max(_MOST_DRAWS, 2 * size):
                 self.records, self.thinning = self.records[:, 1::2], 2 * self.thinning
 

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from coalframe.core.arrays import Floats
+from coalframe.core.results import checksum, plain
 from coalframe.genealogies.chain.families import Continuum, Range
 from coalframe.genealogies.chain.kernel import STATISTICS
 from coalframe.genealogies.chain.state.parameters import THETA, TIMESCALE
@@ -46,6 +48,15 @@ class Ensemble:
             # With a prior on the clock, the timescale follows θ.
             shared += [TIMESCALE] * ("clock_rate" in ranges and THETA in shared)
             family.share(shared, leads=not sample)
+
+    @functools.cached_property
+    def digest(self) -> str:
+        """Tells apart ensembles whose chains cannot go on from each other's."""
+        facts = [
+            [own.lows, own.highs, own.log_priors.sum(axis=1).round(6), own.target.table_shape]
+            for own in self.families
+        ]
+        return checksum(plain(facts))[:12]
 
     def series(self, records: Floats) -> dict[str, Floats]:
         """Each free parameter, on its scale, and each figure of the genealogies: [chain, draw]."""

@@ -2,6 +2,9 @@
 
 It is JSON, one value a line. The first line holds the inputs; each later one holds a task's key,
 its result and their checksum. Lines are only ever appended, so a kill can damage the last alone.
+
+A run of the chain may come back with another budget. That begins a new *stage*, whose tasks are all
+new, but which can read those of the stages before it.
 """
 
 from __future__ import annotations
@@ -11,6 +14,8 @@ import os
 from pathlib import Path
 from typing import Any
 
+from coalframe.core.components.nesting import spec_without
+from coalframe.core.components.specs import parse_spec
 from coalframe.core.errors import CoalframeError
 from coalframe.core.files import PathLike, as_path, check_writable, explained, write_whole
 from coalframe.core.results import FORMAT_VERSION, checksum, plain
@@ -18,21 +23,27 @@ from coalframe.core.run import choose_seed
 from coalframe.core.version import __version__
 
 _FORMAT = "coalframe checkpoint"
+_STAGE, _USUAL_BUDGET = "another budget", 600.0
 _ADVICE = "Delete it to start again, or name another file."
 
 
 class Checkpoint:
-    """Without a ``seed``, that of the run being resumed is taken."""
+    """Without a ``seed``, that of the run being resumed is taken.
+
+    ``finished`` are the results of the present stage. ``earlier`` are those of the stages before
+    it, back to the last that had a larger budget than the next.
+    """
 
     def __init__(self, path: PathLike, inputs: dict[str, Any], seed: int | None) -> None:
         self._path = as_path(path)
         self.seed = choose_seed(seed)
         self.finished: dict[str, Any] = {}
+        self.earlier: dict[str, Any] = {}
         check_writable(self._path)
         inputs = plain(inputs)
         if content := _content(self._path):
+            self._first_line = content[: content.find(b"\n") + 1]
             self._resume(content, inputs, seed)
-            self._first_line = content[: content.index(b"\n") + 1]
         else:
             header = {"format": _FORMAT, "format_version": FORMAT_VERSION, "version": __version__}
             self._first_line = _line(header | {"seed": self.seed, "inputs": inputs})
@@ -53,7 +64,8 @@ class Checkpoint:
     def _resume(self, content: bytes, inputs: dict[str, Any], seed: int | None) -> None:
         *lines, unfinished = content.split(b"\n")
         header = self._header(lines[0] if lines else b"")
-        differing = [name for name in inputs if not holds(inputs[name], header["inputs"].get(name))]
+        (inputs, wanted), (kept, budget) = _split_budget(inputs), _split_budget(header["inputs"])
+        differing = [name for name in inputs if not holds(inputs[name], kept.get(name))]
         if "task" in differing:
             differing = ["task"]
         elif seed is not None and seed != header["seed"]:
@@ -67,12 +79,21 @@ class Checkpoint:
         for number, line in enumerate(lines[1:], 2):
             match _parsed(line):
                 case [str(key), result, check] if check == checksum([key, result])[:16]:
-                    self.finished[key] = result
+                    if key == _STAGE:
+                        budget = self._begin_stage(budget, result)
+                    else:
+                        self.finished[key] = result
                 case _:
                     raise CoalframeError(f"{self._path} is damaged at line {number}. {_ADVICE}")
         if unfinished:
             with explained("write", self._path):
                 os.truncate(self._path, len(content) - len(unfinished))
+        if wanted != budget:
+            self.add(_STAGE, self._begin_stage(budget, wanted))
+
+    def _begin_stage(self, old: float, new: float) -> float:
+        self.earlier, self.finished = (self.earlier | self.finished if new > old else {}), {}
+        return new
 
     def _header(self, line: bytes) -> dict[str, Any]:
         match header := _parsed(line):
@@ -85,6 +106,14 @@ class Checkpoint:
         raise CoalframeError(
             f"{self._path} exists and is not a checkpoint, so it is left alone; name another file"
         )
+
+
+def _split_budget(inputs: dict[str, Any]) -> tuple[dict[str, Any], float]:
+    """The inputs without the chain's budget, and that budget."""
+    if str(spec := inputs.get("estimator")).partition(":")[0] != "chain":
+        return inputs, _USUAL_BUDGET
+    budget = inputs.get("budget", parse_spec(str(spec))[1].get("budget", _USUAL_BUDGET))
+    return inputs | {"estimator": spec_without(str(spec), [("budget",)]), "budget": None}, budget
 
 
 def estimator_of(path: PathLike | None) -> Any:

@@ -7,7 +7,7 @@ import hashlib
 import json
 import pickle
 import re
-from collections.abc import Generator, Mapping
+from collections.abc import Callable, Generator, Mapping
 from typing import Any, Protocol
 
 from coalframe.core.errors import CoalframeError
@@ -61,24 +61,36 @@ class Runner:
             self._checkpoint = Checkpoint(path, inputs, self._given_seed)
             self.seed = self._checkpoint.seed
 
-    def run(self, tasks: Mapping[str, Task], label: str, side_by_side: bool = False) -> list[Any]:
+    @property
+    def earlier(self) -> Mapping[str, Any]:
+        """The results that the checkpoint has from runs with smaller budgets."""
+        return self._checkpoint.earlier if self._checkpoint else {}
+
+    def run(
+        self,
+        tasks: Mapping[str, Task],
+        label: str,
+        side_by_side: bool = False,
+        outlook: Callable[[], tuple[str, int, int]] | None = None,
+    ) -> list[Any]:
         """The result of each task. Its key must set it apart from all others of the run.
 
         Tasks that use one thread each can run ``side_by_side``. They take a flag, to stop them.
+        An ``outlook`` gives the progress of the whole that they belong to, in place of their own.
         """
         kept = self._checkpoint.finished if self._checkpoint else {}
         results = {key: kept[key] for key in tasks if key in kept}
         waiting = {key: task for key, task in tasks.items() if key not in results}
 
         def report(*inner: Any) -> None:
-            self._progress(label, len(results), len(tasks))
+            self._progress(*(outlook() if outlook else (label, len(results), len(tasks))))
 
         def relay(detail: str, done: int, total: int) -> None:
             self._progress(f"{label}; {detail}", done, total)
 
         report()
         if self._executor is None and side_by_side:
-            finished = self._on_threads(waiting, label)
+            finished = self._on_threads(waiting, label, report if outlook else self._progress)
         elif self._executor is None:
             finished = self._in_turn(waiting, relay if len(tasks) == 1 else report)
         else:
@@ -97,8 +109,8 @@ class Runner:
         for key, task in tasks.items():
             yield key, task(derive_seed(self.seed, key), self._workers, progress)
 
-    def _on_threads(self, tasks: Mapping[str, Any], label: str) -> Finished:
-        run = Run(self.seed, self._workers, self._progress)
+    def _on_threads(self, tasks: Mapping[str, Any], label: str, progress: Progress) -> Finished:
+        run = Run(self.seed, self._workers, progress)
 
         def perform(key: str) -> Any:
             return tasks[key](derive_seed(self.seed, key), 1, None, run.stop)

@@ -43,6 +43,7 @@ class Examiner:
     ) -> None:
         self._asked, self._output, self._running = dict(asked), output, running
         self.checkpoints: list[Checkpoints] = []
+        self.unfinished = False  # if so, the checkpoints are worth keeping for a larger budget
 
     @property
     def seed(self) -> int:
@@ -72,7 +73,10 @@ class Examiner:
             tell("resuming an earlier run", 0, 1)
         analysis = Analysis(plan, checkpoints, {**self._running, "progress": tell})
         _ = analysis.finding
-        self._asked["seed"] = analysis.plan.seed
+        self._asked["seed"], self.unfinished = (
+            analysis.plan.seed,
+            self.unfinished or analysis.unfinished,
+        )
         return analysis
 
 

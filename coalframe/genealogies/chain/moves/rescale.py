@@ -31,6 +31,7 @@ from coalframe.genealogies.chain.state.parameters import THETA, TIMESCALE
 from coalframe.genealogies.chain.state.prior import FLOOR
 
 EVENTS, MERGERS, EDGES, MUTATIONS, WIDTH, IMPOSSIBLE = range(6)  # the fields of Timeline.sizes
+_SURELY_POSSIBLE = math.log(2.0 * FLOOR)  # of the log rate of a given pair
 _POSTERIOR = 5  # the column of Timeline.measures after a Measure
 
 
@@ -132,6 +133,8 @@ def measure(chain: Chain, values: Floats, which: int) -> Measure:
                 line.sizes[IMPOSSIBLE] += (
                     abs(log_rate + prior.log_choices(b, event.merged) - least) < 1e-6
                 )
+            elif event.merged == 2 and prior.log_pair(b) > _SURELY_POSSIBLE:
+                logs += prior.log_pair(b)
             else:
                 product *= prior.any_k(b, event.merged)
                 logs -= prior.log_choices(b, event.merged)

@@ -121,7 +121,7 @@ class Chain(NamedTuple):
             self.prior.set_rates(given, width, fresh)
             effort += parameters.costs[COALESCENT] * (tag != installed[COALESCENT])
             installed[COALESCENT], installed[-1] = tag, width
-            effort += len(self.prior.boxes) * n * (8 + min(width, n // 2) // 5)
+            effort += len(self.prior.boxes) * n * (8 + min(width, n // 2) // 5 + fresh * n // 4)
         tag = parameters.tag(DEMOGRAPHY, values)
         if tag != installed[DEMOGRAPHY] or len(parameters.epochs.times):
             self._set_pieces(parameters.tables[parameters.table(DEMOGRAPHY, tag) :], values)

@@ -28,7 +28,7 @@ class Prior(NamedTuple):
     table: Floats  # [shape, b × stride + k]: the rate of events in which any k of b take part
     stride: Ints  # [0]
     totals: Floats  # [b]: g
-    log_pairs: Floats  # [b]: under a Ξ, the log rate at which a given pair merges, and no other
+    log_pairs: Floats  # [b]: the log rate at which a given pair merges, and no other
     boxes: Floats  # [shape, box], the widest first
     pieces: Floats  # [piece, field]; those not in use start at infinity
     log_factorials: Floats
@@ -65,10 +65,8 @@ class Prior(NamedTuple):
             self._walk(self.table[shape], own[BOXES:], given[column:], width)
         self.sizes[0] = 2
         for b in range(2, n + 1):  # one more lineage adds just the events that pair it with another
-            pairs = self.any_k(b, 2)
-            if self.simultaneous:
-                log_any = self._log_groups(b, 1, 2)
-                pairs, self.log_pairs[b] = math.exp(log_any), log_any - self.log_choices(b, 2)
+            pairs = math.exp(self._log_groups(b, 1, 2)) if self.simultaneous else self.any_k(b, 2)
+            self.log_pairs[b] = math.log(pairs) - self.log_choices(b, 2)
             self.totals[b] = self.totals[b - 1] + 2.0 * pairs / b
 
     @inline
@@ -103,12 +101,12 @@ class Prior(NamedTuple):
         Node ``less`` loses a child and ``more`` gains one; -1 for ``more`` adds a pair.
         """
         merged, groups = tree.events[e].merged + (more > 0) + 2 * (more < 0) - (less > 0), 0
+        if merged == 2 and tree.events[e].groups == 1:  # by far the commonest event
+            return self.log_pair(b)
         if not self.simultaneous:
             return (
                 math.log(self.any_k(b, merged)) - self.log_choices(b, merged) if merged > 1 else 0.0
             )
-        if merged == 2 and tree.events[e].groups == 1:  # by far the commonest event
-            return self.log_pairs[unsigned(b)]
         v = tree.events[e].node
         while v:
             size = self.sizes[groups] = tree.nodes[v].degree + (v == more) - (v == less)
@@ -237,7 +235,7 @@ class Prior(NamedTuple):
                 break
             hazard, last = hazard + extra * abs(event.clock - last), event.clock
             b, k, other = event.lineages, event.merged, event.lineages + change
-            if xi and k == 2:
+            if k == 2:
                 factor += self.log_pairs[unsigned(other)] - self.log_pairs[unsigned(b)]
             elif xi:
                 factor += self.log_rate(tree, met, other, 0, 0) - self.log_rate(tree, met, b, 0, 0)
@@ -283,6 +281,4 @@ class Prior(NamedTuple):
 
     @inline
     def log_pair(self, b: int) -> float:
-        if not self.simultaneous:
-            return math.log(self.any_k(b, 2)) - self.log_choices(b, 2)
         return self.log_pairs[unsigned(b)]

@@ -20,7 +20,7 @@ from coalframe.genealogies.chain.state.chain import ACCEPTED, EFFORT, MUTATING_S
 from coalframe.genealogies.chain.state.paths import choose
 from coalframe.genealogies.chain.state.tree import AT_NODE, Place
 
-_FAR = 0.3  # the share of searches that cover the whole tree
+_FAR, _SMALL = 0.3, 300  # the share of searches that cover a whole tree of up to so many leaves
 _DOUBT = 2.0  # the log factor by which the first test is given the benefit of the doubt
 # Gaps do not tell a transition from a transversion, so they can overrate a gain by any amount. A
 # move then fails since the way back looks too unlikely. Hence no place has less than this share of
@@ -50,7 +50,7 @@ def _move(chain: Chain, v: int, old: Place) -> bool:
     nearby.measure(chain, v, old)
     gap = nearby.gap(chain, old)
     limit = gap + 1 + int(exponential(chain.stream) / WIDER)
-    far = uniform(chain.stream) < _FAR
+    far = uniform(chain.stream) < _FAR * min(1.0, _SMALL / chain.tree.n)
     count = nearby.list_places(chain, v, old, limit, len(chain.sites.columns) if far else limit)
     if count < 2:
         return False
