@@ -181,7 +181,7 @@ def checked(sample: Sample, decisions: Sequence[str] = (), cautions: Sequence[st
     codes = {note.code for note in notices(sample.notes)}
     if found.structure and not found.structure.matters:
         codes.discard("pooled-populations")
-        alike = f"The populations were pooled, as they do not differ: {found.structure}."
+        alike = f"The populations were pooled, as they do not differ ({found.structure.tests})."
         decisions = [*decisions, alike]
     worries = [Notice(code, words) for code, words in _WORRIES.items() if code in codes]
     return Data(sample, found, tuple(decisions), (*worries, *cautions))

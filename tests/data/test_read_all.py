@@ -93,3 +93,26 @@ def test_phi_st_and_its_p_value_are_those_of_all_permutations(path):
     assert found.structure.phi_st == pytest.approx(observed)
     assert found.structure.p_value == pytest.approx(share, rel=4 / np.sqrt(50))
     assert "Phi_ST" in str(found) and found.to_dict()["structure"]["populations"] == 2
+
+
+def nearest_neighbours(demes):
+    rows = [(row, i) for i, deme in enumerate(demes) for row in deme]
+    shares = []
+    for k, (row, home) in enumerate(rows):
+        others = [(sum(map(str.__ne__, row, other)), i) for other, i in rows[:k] + rows[k + 1 :]]
+        shares.append(np.mean([i == home for distance, i in others if distance == min(others)[0]]))
+    return np.mean(shares)
+
+
+def test_the_nearest_neighbours_p_value_is_that_of_all_splits(path):
+    rows = ["AAAA", "AAAA", "AAAC", "GGTA", "GGTT", "GATT", "GGTT", "ACAC"]
+    table = "".join(f"s{i},{'xy'[i // 4]},{row}\n" for i, row in enumerate(rows))
+    found = cf.describe(cf.read(path(f"name,population,haplotype\n{table}"))).structure
+    every = [
+        nearest_neighbours(
+            [[r for i, r in enumerate(rows) if (i in own) == side] for side in (0, 1)]
+        )
+        for own in itertools.combinations(range(8), 4)
+    ]
+    share = np.mean(np.array(every) >= every[0] - 1e-9)
+    assert share < 0.5 and found.neighbours_p_value == pytest.approx(share, rel=4 / np.sqrt(50))

@@ -250,9 +250,8 @@ def facts(found: Description, sample: Sample) -> Iterator[tuple[str, str]]:
             "Recombination",
             f"p = {found.recombination_p_value:.2g}, by the order of the conflicts",
         )
-    if structure := found.structure:
-        test = f"Φ_ST = {structure.phi_st:.3f} (p = {structure.p_value:.2g}, by permutation)"
-        yield "Populations", f"{structure.populations:,}, with {test}"
+    if found.structure:
+        yield "Populations", str(found.structure).replace("Phi", "Φ")
     if found.missing_alleles:
         yield "Missing alleles", f"{found.missing_alleles:,}"
     if found.spectrum and found.watterson_theta is not None and not repeat_numbers(sample):

@@ -26,8 +26,7 @@ def finding_of(case: Case) -> Finding:
     structure = data.description.structure
     assert structure
     apart = (
-        f"The populations differ (Φ_ST = {structure.phi_st:.2f}, p = {structure.p_value:.2g}), so "
-        "each was fitted apart."
+        f"The populations differ ({structure.tests.replace('Phi', 'Φ')}), so each was fitted apart."
     )
     beside = f"Pooled, they would have given: “{pooled.headline}”."
     return found._replace(grounds=f"{apart} {found.grounds} {beside}")
