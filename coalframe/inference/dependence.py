@@ -12,13 +12,15 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Mapping, Sequence
 
+import attrs
 import numpy as np
 
 from coalframe.coalescents.rates import Rates
 from coalframe.core.algebra import one_thread
 from coalframe.core.arrays import Floats
 from coalframe.core.notices import Notice
-from coalframe.data.sample import Sample
+from coalframe.data.sample import Sample, spans_time
+from coalframe.demography.epochs import Skyline
 from coalframe.histories.problem import Problem
 from coalframe.inference.running.runner import derive_seed
 from coalframe.inference.space import Axis
@@ -52,7 +54,11 @@ def widened(
         return dict(intervals), []
     sizes = [(p.n, len(p.segregating)) for p in map(Problem, samples, model.members)]
     shared = {name: axis for name, axis in axes.items() if model.names[0].get(name) == name}
-    return for_loci(sizes, model.members[0], shared, estimates, intervals, seed)
+    first = model.members[0]
+    if isinstance(first.demography, Skyline):  # whose times would otherwise be read as mutations
+        history = first.scaled_demography(spans_time(samples[0].dates))
+        first = attrs.evolve(first, demography=history)
+    return for_loci(sizes, first, shared, estimates, intervals, seed)
 
 
 def for_loci(
