@@ -1,6 +1,7 @@
 """The chain over genealogies: its mixing beside other programs, its fits, and its compilation.
 
     python -m benchmarks.chain mixing --binary PATH --drivers FOLDER [--seconds 10] [--steps N]
+    python -m benchmarks.chain skyline --binary PATH --drivers FOLDER [--seconds 10]
     python -m benchmarks.chain fits [--growth 1] [--mutation SPEC] [--limit 600]
     python -m benchmarks.chain missing [--seconds 10]
     python -m benchmarks.chain compile
@@ -9,7 +10,8 @@
 
 The other programs are kept elsewhere. PATH is the yardstick, a chain in C++ for a Beta under rooted
 infinite sites. FOLDER has `chain.py`, which feeds it, and `beast.py`, which runs BEAST 2 for
-`--steps`. All three programs are measured by the `effective_size` of that `chain.py`.
+`--steps`. For `skyline`, PATH is the yardstick with a skyline and errors, and `skyline.py` feeds
+it. All the programs are measured by the `effective_size` of that `chain.py`.
 """
 
 import importlib
@@ -90,12 +92,16 @@ def ours(sample, model, seconds, seed, driver):
     return speed(run.result.draws, run.cpu, driver)
 
 
+def derived_alleles(sample):
+    derived = np.array([list(h) for h in sample.counts]) != np.array(list(sample.ancestor))
+    return np.repeat(derived, list(sample.counts.values()), axis=0)
+
+
 def beside_yardstick(name, grows, arguments, driver):
     sample = corpus.read(name)
     seconds = arguments.seconds * max(sample.n / 150, 1)
     model = cf.Model("beta:alpha=1.5", corpus.INFINITE, corpus.demography(grows))
-    derived = np.array([list(h) for h in sample.counts]) != np.array(list(sample.ancestor))
-    table = np.repeat(derived, list(sample.counts.values()), axis=0)
+    table = derived_alleles(sample)
 
     def run(sweeps):
         priors = *BOUNDS["alpha"], BOUNDS["growth"][1] * grows
@@ -119,13 +125,17 @@ def beside_beast(name, grows, arguments, driver):
     return own, Speed(found["least_effective_size"], cpu, means)
 
 
-def mixing(arguments):
-    """The least effective size a core-second, over the parameters and the root's age."""
-    if not (Path(arguments.binary).is_file() and Path(arguments.drivers, "chain.py").is_file()):
+def peer_driver(arguments, name):
+    if not (Path(arguments.binary).is_file() and Path(arguments.drivers, f"{name}.py").is_file()):
         sys.exit(__doc__)
     sys.dont_write_bytecode = True
     sys.path.append(arguments.drivers)
-    driver, passed = importlib.import_module("chain"), True
+    return importlib.import_module(name)
+
+
+def mixing(arguments):
+    """The least effective size a core-second, over the parameters and the root's age."""
+    driver, passed = peer_driver(arguments, "chain"), True
     row("Data", "Growth", "Beside", "Ours", "Theirs", "Ratio", "Target", "Largest z", "Met")
     peers = [
         ("yardstick", beside_yardstick, BESIDE_YARDSTICK),
@@ -144,6 +154,37 @@ def mixing(arguments):
             met = ratio >= target and z < MOST_Z
             row(name, grows, peer, own, other, f"{ratio:.3g}", target, f"{z:.1f}", met)
             passed &= met
+    return passed
+
+
+def skyline(arguments):
+    """The least effective size a core-second, over α, the errors, the root and each epoch's θ."""
+    peer, size_of = (
+        peer_driver(arguments, "skyline"),
+        peer_driver(arguments, "chain").effective_size,
+    )
+    binary, passed = Path(arguments.binary).resolve(), True
+    row("Data", "Ours", "Theirs", "Ratio")
+    for name in picked(arguments, ["Lee2015_cladeA", "Roetzer2013", "Lee2015"]):
+        sample = corpus.read(name)
+        table = derived_alleles(sample)
+        demography = f"skyline:times={peer.grid(table).tolist()}"
+        model = cf.Model("beta:alpha=1.5", corpus.INFINITE, demography, errors=0.1)
+        options = {"bounds": {"alpha": BOUNDS["alpha"]}, "effective_size": 10**7, "workers": 1}
+        cf.posterior(sample, model, budget=0.01, seed=1, **options)
+        post, _, cpu = timed(
+            cf.posterior, sample, model, budget=arguments.seconds, seed=arguments.seed, **options
+        )
+        draws = post.draws
+        series = [draws["alpha"], draws["root_age"] * draws["theta"], draws["errors"]]
+        series += list(np.moveaxis(np.log(draws["epoch_thetas"]), 2, 0))
+        own = Speed(min(size_of(x.ravel()) for x in series), cpu, {})
+        sweeps = int(2000 * arguments.seconds / peer.run(binary, table, 2000, 1, 100)[1])
+        trace, cpu = peer.run(binary, table, sweeps, arguments.seed, 100)
+        other = Speed(min(map(size_of, trace.T)), cpu, {})
+        ratio = own.size / own.cpu / (other.size / other.cpu)
+        row(name, own, other, f"{ratio:.3g}")
+        passed &= ratio >= 1
     return passed
 
 
@@ -255,4 +296,5 @@ def compile(arguments):
 if __name__ == "__main__":
     peers = {"binary": "", "drivers": "", "seconds": 10.0, "steps": 10_000_000}
     models = {"growth": 0, "mutation": "hky:theta=1,kappa=4", "limit": 600.0}
-    main(__doc__, mixing, missing, ranges, fits, compile, files="", seed=1, **peers, **models)
+    parts = mixing, skyline, missing, ranges, fits, compile
+    main(__doc__, *parts, files="", seed=1, **peers, **models)
