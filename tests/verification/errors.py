@@ -110,5 +110,5 @@ if __name__ == "__main__":
         random,
         seeds=20,
         problems=1000,
-        first=0,
+        first=10_000,
     )

@@ -1,6 +1,7 @@
 """Fits from the chain's draws, against fits of the exact likelihood."""
 
 import logging
+import re
 
 import pytest
 
@@ -41,8 +42,8 @@ def test_sampling_on_a_plateau_stops_at_four_times_the_effective_size():
     fit = cf.fit(
         silent, MODEL, ["alpha"], estimator, seed=1, progress=lambda *s: labels.append(s[0])
     )
-    wanted = {int(label.split()[-1].replace(",", "")) for label in labels if " of " in label}
-    assert max(wanted) == 2000
+    wanted = re.findall(r" of ([\d,]+)", " ".join(labels))
+    assert max(int(size.replace(",", "")) for size in wanted) == 2000
     assert fit.reliable and {"flat-surface", "noisy-estimate"} <= set(fit.warning_codes)
 
 
