@@ -148,6 +148,11 @@ class Peaks:
         margin = float(self.surrogate.height(end.point[None])[0]) - self.height + drop
         return self._moved(axis, end, max(error - margin / _SURE, 0.0))
 
+    def could_be_summit(self, end: End) -> bool:
+        """Whether the values cannot tell this end's height from the summit's."""
+        gap = self.height - float(self.surrogate.height(end.point[None])[0])
+        return gap < _SURE * self._gap_error(end)
+
     def _gap_error(self, end: End) -> float:
         return float(self.surrogate.gap_errors(end.point[None], self.summit[None])[0])
 

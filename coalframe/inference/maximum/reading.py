@@ -45,8 +45,12 @@ class Reading:
         for i, (name, (low, high)) in enumerate(zip(names, ends, strict=True), first):
             axis = self.axes[name]
             self.intervals[name] = axis.rounded(low.point[i]), axis.rounded(high.point[i])
-            moves = axis.value(summits[:, i]) - axis.value(peaks.summit[i])
-            self.errors[name] = _short(math.sqrt(np.mean(moves**2)) * noisy)
+            best = axis.value(peaks.summit[i])
+            spread = math.sqrt(np.mean((axis.value(summits[:, i]) - best) ** 2))
+            # Around a parabola's peak, noise can hide a fall up to eight standard errors away. On
+            # a plateau it hides more, which the slope at the summit does not show.
+            rivals = [axis.value(end.point[i]) for end in (low, high) if peaks.could_be_summit(end)]
+            self.errors[name] = _short(max([spread, *(abs(r - best) / 8 for r in rivals)]) * noisy)
             errors = [_end_error(peaks, i, axis, end, drop) * noisy for end in (low, high)]
             self.interval_errors[name] = _short(errors[0]), _short(errors[1])
         return ends

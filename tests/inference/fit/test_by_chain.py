@@ -47,6 +47,15 @@ def test_sampling_on_a_plateau_stops_at_four_times_the_effective_size():
     assert fit.reliable and {"flat-surface", "noisy-estimate"} <= set(fit.warning_codes)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_error_of_an_estimate_on_a_plateau_reaches_towards_its_end(seed):
+    """With no variation, the likelihood rises ever more slowly with growth, up to its bound."""
+    model = cf.Model("kingman", "infinite-sites:theta=2", "exponential:growth=1")
+    options = {"bounds": {"growth": (0, 1000)}, "seed": seed}
+    fit = cf.fit(cf.Sample({"0": 4}), model, ["growth"], "chain:absolute_budget=0", **options)
+    assert fit.monte_carlo_errors["growth"] >= (1000 - fit.parameters["growth"]) / 8.1
+
+
 def test_a_fit_is_kept_when_the_likelihood_is_out_of_reach(tmp_path):
     found = cf.fit(SMALL, MODEL, ["theta"], "chain:absolute_budget=0", seed=1)
     assert (found.log_likelihood, found.aic, found.reliable) == (None, None, True)
