@@ -74,7 +74,7 @@ def test_without_an_ancestor_it_is_folded(read):
         PLAIN.encode("utf-8-sig"),
         PLAIN.encode("utf-16"),
         PLAIN.replace("A,T", '"A,T"').replace("4.2\n", "4.2\t\t\n").encode(),
-        gzip.compress(PLAIN.encode()),
+        gzip.compress(PLAIN.encode(), mtime=0),
     ],
 )
 def test_as_other_systems_save_it(read, saved):
@@ -136,7 +136,7 @@ def test_what_is_dropped_is_counted(read):
     ("content", "options", "words"),
     [
         (PLAIN[:-12], {}, "the record after 2:21 cannot be read"),
-        (gzip.compress(PLAIN.encode())[:-20], {}, "truncated"),
+        (gzip.compress(PLAIN.encode(), mtime=0)[:-20], {}, "truncated"),
         (PLAIN.replace("0|1", "0|2"), {}, "names an allele that ALT lacks"),
         (PLAIN.replace("0|1", "01-Jan"), {}, "cannot be read"),
         (PLAIN.replace("\t", ","), {}, "header of the VCF"),

@@ -33,7 +33,7 @@ def read(tmp_path):
     [
         (DADI, {}),
         (DADI.replace("\n", "\r\n").encode("utf-16"), {}),
-        (gzip.compress(DADI.encode()), {}),
+        (gzip.compress(DADI.encode(), mtime=0), {}),
         ("7,unfolded,,,,,\n0,1475,105,54,31,20,0\n1,0,0,0,0,0,1\n", {}),
         ("7\n0 1475 105 54 31 20 0\n", {"folded": False}),
         (FASTSIMCOAL, {"name": "cod_DAFpop0.obs"}),
