@@ -101,7 +101,8 @@ def size_curve(axes: Axes, history: SizeHistory, label: str = "", colour: str = 
     axes.fill_between(history.times, history.low, history.high, color=colour, alpha=0.2, lw=0)
     present = "sampling" if history.latest_date is None else f"{history.latest_date:.1f}"
     unit = "expected mutations" if history.time_unit == "mutations" else history.time_unit
-    axes.set(xlabel=f"{unit} before {present}", ylabel=symbol(history.size_unit), yscale="log")
+    size = symbol(history.size_unit).replace(" × ", "\n× ")  # one line outgrows a small panel
+    axes.set(xlabel=f"{unit} before {present}", ylabel=size, yscale="log")
     axes.set_xlim(0, history.times[-1])
 
 
