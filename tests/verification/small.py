@@ -112,7 +112,8 @@ def surface_scores(case, number, curve):
     exact = np.array([exact_at(case, share) for share in shares])
     logs, errors, reliable = result.log_likelihood, result.standard_error, result.reliable
     possible, best = np.isfinite(exact), np.nanargmax(logs)
-    gaps = np.where(possible, logs - (exact - exact[best]), np.inf)[reliable]
+    with np.errstate(invalid="ignore"):
+        gaps = np.where(possible, logs - (exact - exact[best]), np.inf)[reliable]
     return reliable[possible].all(), (gaps / np.maximum(errors[reliable], 1e-6)).tolist()
 
 
@@ -129,9 +130,9 @@ def fit_scores(case, number, curve):
     errors = result.monte_carlo_errors[name], *result.interval_errors[name]
     scores = []
     for truth, value, error in zip(truths, values, errors, strict=True):
-        share = share_of(name, value)
-        spread = abs(share_of(name, value + error) - share)
-        scores.append(np.abs(truth - share).min() / math.hypot(spread, shares[1]))
+        nearest = truth[np.abs(truth - share_of(name, value)).argmin()]
+        step = value_at(name, nearest) - value_at(name, abs(nearest - shares[1]))  # of the grid
+        scores.append(abs(value_at(name, nearest) - value) / math.hypot(error, step))
     return result.reliable, scores
 
 

@@ -29,7 +29,7 @@ class Layout:
     """All that the populations for one problem share. Its leaves are in the order of adding."""
 
     def __init__(self, problem: Problem) -> None:
-        target = self.target = Target(problem)
+        target = self.target = Target(problem, levelling=False)
         if reason := unresolved(target, problem.model):
             raise CoalframeError(reason)
         order = adding_order(target, (problem.model.timescale or 1) / (problem.loci.theta or 1))

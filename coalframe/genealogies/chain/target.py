@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import itertools
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -15,6 +16,7 @@ from coalframe.core.components.nesting import Path, replaced, slots
 from coalframe.core.errors import CoalframeError
 from coalframe.data.sample import Sample
 from coalframe.demography.base import Demography
+from coalframe.demography.pieces import Pieces
 from coalframe.genealogies.chain.state.prior import BOXES
 from coalframe.histories.problem import Problem
 from coalframe.histories.sites import contested, grouped_sites, guessed, invariant_groups
@@ -26,7 +28,8 @@ MAX_LINEAGES = 10_000  # its table of rates grows as n²: 400 MB for each shape 
 _MAX_CELLS = 5e8  # nodes × varying sites, under finite sites
 _CONFLICT = 6  # times as often as the others, a site that conflicts is redrawn
 _HORIZONS = np.array([0.1, 1.0, 4.0, 16.0])  # on the clock, past the oldest date
-_LOG_WIDEST, _LOG_FINEST = np.log([1e60, 1e10])  # of a time, and of one over the wait for a pair
+_LOG_WIDEST, _LOG_FINEST = np.log([1e60, 2e10])  # of a time, and of one over the wait for a pair
+_LOG_FASTEST = 13.0  # of the speed over its rate of growth, where `Target.levelled` ends the growth
 UNRESOLVED = (
     "the chain over genealogies cannot tell the times of mergers apart, as the waits between them "
     "are so short beside their ages; use a larger past size, less growth or a longer timescale"
@@ -44,7 +47,7 @@ def obstacle(problem: Problem) -> str | None:
 
 def unresolved(target: Target, model: Model) -> str | None:
     """Why doubles cannot hold the times of a model's mergers, if they cannot."""
-    pieces = target.demography(model).pieces()
+    pieces = target.levelled(target.demography(model).pieces())[0]
     with np.errstate(all="ignore"):
         ages = target.ages / (model.timescale or 1)
         times = np.r_[ages[1:], pieces.inverse(pieces.integral(ages[-1]) + _HORIZONS)]
@@ -66,10 +69,13 @@ class Target:
     The tables have room for the problem's model and for the ``others``, whose mutation models must
     differ from it in their parameters alone, and for blends of them. Alleles are numbered as in
     the problem. ``patterns`` has each haplotype's codes at the varying sites, and then at one site
-    of each of the ``groups``. ``guessed`` has the former with no allele missing.
+    of each of the ``groups``. ``guessed`` has the former with no allele missing. ``levelling``
+    suits a caller that looks for impossible draws: see `levelled`.
     """
 
-    def __init__(self, problem: Problem, others: Sequence[Model] = ()) -> None:
+    def __init__(
+        self, problem: Problem, others: Sequence[Model] = (), levelling: bool = True
+    ) -> None:
         if reason := obstacle(problem):
             raise CoalframeError(f"the chain over genealogies {reason}")
         loci, sites, models = problem.loci, problem.segregating, (problem.model, *others)
@@ -90,7 +96,8 @@ class Target:
         self.simultaneous = any(own != ((1.0,),) for own in shapes)
         rooms = [_room(self.demography(model)) for model in models]
         alike = len({model.demography.name for model in models}) == 1
-        self.pieces = max(rooms) if alike else sum(rooms)
+        self._levelling = levelling and len(self.ages) > 1
+        self.pieces = (max(rooms) if alike else sum(rooms)) + self._levelling
 
         self.scale = _scale(problem.model.mutation, problem.sample)
         if self.scale is None and any(map(_counts_mutations, models)):
@@ -169,8 +176,24 @@ class Target:
             target[: len(boxes)], target[BOXES:] = boxes, row
         return table.ravel()
 
+    def levelled(self, pieces: Pieces) -> tuple[Pieces, float]:
+        """The pieces with the last one's growth ended, and the time at which it ends.
+
+        Only dated sequences can reach that time, and then they merge at once, whatever the speed.
+        A greater one would round their waits to nothing. The kernel counts a mutation in such a
+        wait as impossible, since only its chance would differ.
+        """
+        start, log_speed, growth = pieces.starts[-1], pieces.log_speeds[-1], pieces.growths[-1]
+        rise = math.log(growth) + _LOG_FASTEST - log_speed if self._levelling and growth else 0
+        if rise <= 0 or not start < (end := start + rise / growth) < math.inf:
+            return pieces, math.inf
+        arrays = pieces.starts, pieces.log_speeds, pieces.growths
+        return Pieces(*map(np.append, arrays, (end, log_speed + rise, 0))), end
+
     def demography_table(self, demography: Demography) -> Floats:
-        pieces, table = demography.pieces(), np.full((self.pieces + 1, 4), np.inf)
+        """Each piece and an endless one, and then the time from which they are `levelled`."""
+        pieces, end = self.levelled(demography.pieces())
+        table = np.full((self.pieces + 1, 4), np.inf)
         if len(pieces.starts) > self.pieces:
             raise CoalframeError(f"{demography} has more pieces than the chain began with")
         table[: len(pieces.starts)].T[:] = (
@@ -179,7 +202,7 @@ class Target:
             pieces.growths,
             pieces.clocks,
         )
-        return table.ravel()
+        return np.append(table, end)
 
 
 def _counts_mutations(model: Model) -> bool:

@@ -170,6 +170,7 @@ def _prior(target: Target, pieces: int) -> Prior:
         log_pairs=np.zeros(n + 2),
         boxes=np.zeros((target.shapes, BOXES)),
         pieces=np.zeros((pieces, 4)),
+        levelled=np.zeros(_PADDING),
         log_factorials=gammaln(np.arange(n + 2) + 1),
         counts=np.arange(n + 2.0),
         row=np.zeros(n + 2),
@@ -216,7 +217,7 @@ def _parameters(family: Family, values: Floats, callback: int) -> Parameters:
     target, (kinds, size, _) = family.target, family.target.table_shape
     rates, changes = target.shapes * (BOXES + max(target.n, 2) + 2), kinds * size * (size + 1)
     rates += target.shapes * max(target.n, 2).bit_length() * (target.n + 2)
-    widths = np.array([rates, changes + target.factors, 4 * target.pieces + 4])
+    widths = np.array([rates, changes + target.factors, 4 * target.pieces + 5])
     slots = np.where(np.isin(range(3), family.blocks), np.clip(_CACHED // widths, 1, 1024), 1)
     ends = np.cumsum(widths * slots)
     return Parameters(

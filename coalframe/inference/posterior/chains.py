@@ -266,7 +266,7 @@ class Chains:
         if self.least_size < LEAST_SIZE:
             faults.append(f"the least effective size is {self.least_size:.0f}")
         if self._impossible():
-            faults.append("some draws have a merger that the coalescent does not allow")
+            faults.append("some draws have a merger or a mutation that the model all but forbids")
         if self.ensemble.unresolved(self.records):
             faults.append(
                 "in some draws the root is too close to the oldest date to compute with, which "

@@ -10,6 +10,7 @@ import numpy as np
 
 from coalframe.core.arrays import Floats
 from coalframe.data.sample import bounds
+from coalframe.genealogies.chain.families import Range
 from coalframe.genealogies.chain.kernel import STATISTICS
 from coalframe.genealogies.chain.state.parameters import THETA, TIMESCALE
 from coalframe.histories.problem import Problem
@@ -22,7 +23,9 @@ from coalframe.inference.posterior.ensemble import Ensemble
 from coalframe.inference.posterior.result import Member, Posterior
 from coalframe.model.clock import in_years
 from coalframe.model.joint import Joint
-from coalframe.model.model import vectors
+from coalframe.model.model import model_slots, vectors
+
+_WIDE = 100  # the ratio of the ends of a 95% interval
 
 
 def summary(run: Chains, problems: Sequence[Problem], level: float, **rest: Any) -> Posterior:
@@ -47,14 +50,13 @@ def summary(run: Chains, problems: Sequence[Problem], level: float, **rest: Any)
     scalars = {name: values for name, values in draws.items() if values.ndim == 2}
     mixings = {name: mixing(values) for name, values in scalars.items()}
     tails = [(1 - level) / 2, (1 + level) / 2]
+    flat = {n: span for n, span in ensemble.ranges.items() if not model_slots(model)[n].prior}
     return Posterior(
         draws=draws,
         means={name: float(values.mean()) for name, values in scalars.items()},
         intervals={name: tuple(np.quantile(v, tails).tolist()) for name, v in scalars.items()},
         level=level,
-        monte_carlo_errors={
-            name: float(v.std(ddof=1) / math.sqrt(effective_size(v))) for name, v in scalars.items()
-        },
+        monte_carlo_errors={n: _error(v, flat.get(n)) for n, v in scalars.items()},
         effective_sizes={name: mixed.bulk for name, mixed in mixings.items()},
         tail_sizes={name: mixed.tail for name, mixed in mixings.items()},
         r_hats={name: mixed.r_hat for name, mixed in mixings.items()},
@@ -62,6 +64,17 @@ def summary(run: Chains, problems: Sequence[Problem], level: float, **rest: Any)
         effort=run.spent,
         **rest,
     )
+
+
+def _error(draws: Floats, span: Range | None) -> float:
+    """The Monte Carlo error of the mean.
+
+    Where a parameter is uncertain by orders of magnitude, its mean may rest on values too rare to
+    have been drawn. The error then allows for one more draw, at the upper bound.
+    """
+    size, (low, high) = effective_size(draws), np.quantile(draws, [0.025, 0.975])
+    unseen = span.high / size if span and span.shift == 0 and high > _WIDE * low else 0
+    return math.hypot(draws.std(ddof=1) / math.sqrt(size), unseen)
 
 
 def _labelled(every: Sequence[dict[str, Floats]], sample: int, model: Any) -> dict[str, str]:

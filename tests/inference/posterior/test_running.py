@@ -151,12 +151,19 @@ def test_bad_arguments_are_refused(options, message):
 
 def test_mergers_too_close_to_a_date_to_compute_with_are_pointed_out():
     sample = cf.Sample.dated({3: {"00": 2, "11": 1}, 0: {"01": 2}})
-    model = cf.Model("kingman", "infinite-sites:theta=1", "exponential:growth=50", timescale=1)
+    model = cf.Model("kingman", "infinite-sites:theta=1", "two-epoch:time=1,size=1e-14", 1)
     with pytest.raises(cf.CoalframeError, match="cannot tell the times of mergers apart"):
         sampled(sample, model, ["theta"])
-    result = sampled(sample, model, ["theta", "growth"], bounds={"growth": (49, 51)})
+    result = sampled(sample, model, ["theta", "size"], bounds={"size": (1e-14, 1e-13)})
     assert not result.reliable
     assert any("too close to the oldest date" in warning for warning in result.warnings)
+
+
+def test_a_mutation_among_sequences_that_merge_at_once_is_refused():
+    sample = cf.Sample.dated({3: {"00": 2}, 0: {"01": 2, "11": 1}})
+    model = cf.Model("kingman", "infinite-sites:theta=1", "exponential:growth=50", timescale=1)
+    with pytest.raises(cf.CoalframeError, match="too small to work with"):
+        sampled(sample, model, ["theta"])
 
 
 def test_chains_climb_out_of_a_start_at_which_the_speed_overflows():

@@ -12,6 +12,7 @@ pytestmark = pytest.mark.slow
 CHAIN = "chain:absolute_budget=0"
 DATED = cf.Sample.dated({2020: {"000": 2, "100": 1}, 2015: {"011": 1, "000": 1}})
 NESTED = cf.Sample({"0000": 3, "1000": 1, "0100": 1, "0011": 2})
+LATE = cf.Sample.dated({2020: {"11": 2}, 2015: {"10": 2}, 2012: {"00": 2}})
 SIZES = [1e-6, 1e-3, 1, 1e3, 1e6]
 STAR = cf.Model("dirac:psi=1", "infinite-sites:theta=1", timescale=10)
 
@@ -34,8 +35,9 @@ def exact(sample, base, name, values):
         (NESTED, model(demography="two-epoch:time=0.3,size=1"), "size", SIZES),
         (DATED, model("kingman", "two-epoch:time=2.5,size=1", 5), "size", SIZES),
         (NESTED, model(demography="two-epoch:time=1,size=0.001"), "time", [0.05, 0.3, 1, 3]),
+        (LATE, model("kingman", "exponential:growth=100", 5), "timescale", [0.3, 3, 30, 300]),
     ],
-    ids=["star", "boxes", "rare boxes", "sharp", "sharp and late", "crowded"],
+    ids=["star", "boxes", "rare boxes", "sharp", "sharp and late", "crowded", "at once"],
 )
 def test_a_surface(sample, base, name, values):
     result = cf.surface(sample, base, {name: values}, estimator=CHAIN, seed=1)
@@ -43,6 +45,31 @@ def test_a_surface(sample, base, name, values):
     gaps = result.log_likelihood - (truth - truth[result.log_likelihood.argmax()])
     assert result.reliable.all()
     assert (np.abs(gaps) <= 4 * result.standard_error).all()
+
+
+@pytest.mark.parametrize(
+    ("sample", "base", "name", "bounds"),
+    [
+        (LATE, model("kingman", "two-epoch:time=0.2,size=1e-6", 100), "timescale", (0.3, 300)),
+        (
+            cf.Sample({"00": 3, "11": 1, "01": 1}),
+            cf.Model("kingman", "infinite-sites:theta=2.7", "two-epoch:time=0.05,size=1"),
+            "size",
+            (1e-6, 1e6),
+        ),
+    ],
+    ids=["the dates pass a crash", "a mean that rests on a rare tail"],
+)
+def test_a_posterior_mean(sample, base, name, bounds):
+    values = np.geomspace(*bounds, 121)
+    weights = np.exp(exact(sample, base, name, values)) * np.r_[0.5, np.ones(119), 0.5]
+    drawn = cf.posterior(sample, base, [name], bounds={name: bounds}, seed=1)
+    logs = np.log(drawn.draws[name])
+    log_error = logs.std() / np.sqrt(drawn.effective_sizes[name])
+    assert drawn.reliable
+    assert abs(logs.mean() - np.average(np.log(values), weights=weights)) < 4 * log_error
+    mean = np.average(values, weights=weights)
+    assert abs(drawn.means[name] - mean) < 4 * drawn.monte_carlo_errors[name]
 
 
 def test_a_fit_and_a_posterior_under_the_star():

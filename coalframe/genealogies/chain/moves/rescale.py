@@ -32,6 +32,7 @@ from coalframe.genealogies.chain.state.prior import FLOOR
 
 EVENTS, MERGERS, EDGES, MUTATIONS, WIDTH, IMPOSSIBLE = range(6)  # the fields of Timeline.sizes
 _SURELY_POSSIBLE = math.log(2.0 * FLOOR)  # of the log rate of a given pair
+_INSTANT = 1e-5  # of its age: no wait lasts so long once the speed is levelled
 _POSTERIOR = 5  # the column of Timeline.measures after a Measure
 
 
@@ -108,21 +109,25 @@ def measure(chain: Chain, values: Floats, which: int) -> Measure:
     tree, prior, line = chain.tree, chain.prior, chain.timeline
     times, gaps = line.times[which], line.gaps[which]
     logs, log_mutations = 0.0, line.sizes[MUTATIONS] * values[THETA]
-    by_clock = chain.parameters.epochs.unit >= 0
+    by_clock, line.sizes[IMPOSSIBLE] = chain.parameters.epochs.unit >= 0, 0
     for i in range(line.sizes[EDGES]):
-        length = times[line.edges[i, 1]] - times[line.edges[i, 0]]
+        foot = times[line.edges[i, 0]]
+        length = times[line.edges[i, 1]] - foot
         if not length > 0.0:
             return Measure(-math.inf, 0.0, 1.0, 1.0, 0.0)
-        log_mutations += line.edges[i, 2] * math.log(length + line.edges[i, 3] * tree.tail[0])
+        if line.edges[i, 2]:
+            length += line.edges[i, 3] * tree.tail[0]
+            log_mutations += line.edges[i, 2] * math.log(length)
+            line.sizes[IMPOSSIBLE] += foot > prior.levelled[0] and length < _INSTANT * foot
     _sort(chain, times)
-    b = mergers = line.sizes[IMPOSSIBLE] = 0
+    b = mergers = 0
     product = slope = 1.0
-    exposure = hazard = speeds = log_slope = last = merger_clock = merger_time = 0.0
+    exposure = hazard = speeds = log_slope = last = merger_clock = merger_time = gap = 0.0
     for i in range(line.sizes[EVENTS]):
         e = line.order[i]
         event, time = tree.events[e], times[e]
         clock = prior.clock(time)
-        logs, last = logs - prior.totals[unsigned(b)] * (clock - last), clock
+        gap, last = gap + prior.totals[unsigned(b)] * (clock - last), clock
         exposure += line.slopes[e] * time
         if not (time < math.inf and (i == 0 or times[line.order[i - 1]] < time)):
             return Measure(-math.inf, 0.0, 1.0, 1.0, 0.0)  # two events must not share a time
@@ -139,10 +144,11 @@ def measure(chain: Chain, values: Floats, which: int) -> Measure:
                 product *= prior.any_k(b, event.merged)
                 logs -= prior.log_choices(b, event.merged)
                 line.sizes[IMPOSSIBLE] += prior.any_k(b, event.merged) < 2.0 * FLOOR
-            total = prior.totals[line.mergers[mergers, 1]]
-            gaps[mergers], slope = total * (clock - merger_clock), slope * total
+            gaps[mergers], logs, gap = gap, logs - gap, 0.0
+            slope *= prior.totals[unsigned(b)]
             wait = clock - merger_clock if by_clock else time - merger_time
-            line.waits[which, mergers], hazard = wait, hazard + total * wait
+            line.waits[which, mergers] = wait
+            hazard += prior.totals[line.mergers[mergers, 1]] * wait
             speeds += prior.log_speed(time)
             mergers, merger_clock, merger_time = mergers + 1, clock, time
             if not (1e-80 < product < 1e80 and slope < 1e200):
@@ -186,6 +192,16 @@ def _centred(chain: Chain, now: Measure) -> float:
     return line.sizes[MERGERS] * scale_times(chain, parameters.proposed)
 
 
+@inner
+def _next_date(chain: Chain, place: int) -> tuple[int, float]:
+    """The place in the order of the date after this one, and its proposed clock or infinity."""
+    line = chain.timeline
+    for later in range(place + 1, line.sizes[EVENTS] if len(line.ages) > 2 or place < 0 else 0):
+        if line.order[later] < len(line.ages):
+            return later, chain.prior.clock(line.times[PROPOSED, line.order[later]])
+    return place, math.inf
+
+
 @inline
 def _noncentred(chain: Chain, now: Measure) -> None:
     """Propose the times. Then shift θ, unless they rest on it."""
@@ -194,10 +210,17 @@ def _noncentred(chain: Chain, now: Measure) -> None:
     for e in range(1, len(line.ages)):
         times[e] = line.ages[e] / timescale
         exposure += line.slopes[e] * times[e]
+    events, totals, lineages = chain.tree.events, chain.prior.totals, 0
+    place, entry = _next_date(chain, -1)
     for i in range(line.sizes[MERGERS]):
-        e = line.mergers[i, 0]
-        clock += line.gaps[NOW, i] / chain.prior.totals[line.mergers[i, 1]]
+        e, gap = line.mergers[i, 0], line.gaps[NOW, i]
+        while entry < math.inf and gap >= totals[lineages] * (entry - clock):
+            gap, clock = gap - totals[lineages] * (entry - clock), entry
+            lineages += events[line.order[place]].groups
+            place, entry = _next_date(chain, place)
+        clock += gap / totals[lineages]
         times[e] = chain.prior.time_at(clock)
+        lineages = max(lineages - events[e].merged + events[e].groups, 0)
         exposure += line.slopes[e] * times[e]
     resting = parameters.epochs.unit >= 0 or (
         len(line.ages) > 2 and parameters.log_clock < math.inf

@@ -134,6 +134,7 @@ class Chain(NamedTuple):
     def _set_pieces(self, given: Floats, values: Floats) -> None:
         """Copy a table of pieces, cut them at the ends of the epochs, and scale each epoch."""
         parameters, pieces = self.parameters, self.prior.pieces
+        self.prior.levelled[0] = given[4 * (len(pieces) - len(parameters.epochs.times) + 1)]
         if len(parameters.epochs.times) == 0:
             for i in range(pieces.size):
                 pieces[i >> 2, i & 3] = given[i]

@@ -31,6 +31,7 @@ class Prior(NamedTuple):
     log_pairs: Floats  # [b]: the log rate at which a given pair merges, and no other
     boxes: Floats  # [shape, box], the widest first
     pieces: Floats  # [piece, field]; those not in use start at infinity
+    levelled: Floats  # [0]: the time from which the speed is less than the demography's
     log_factorials: Floats
     counts: Floats  # 0, 1, 2, …
     row: Floats  # scratch: [k]
