@@ -59,6 +59,16 @@ class Rates:
         rows[rows < 1e-300] = 0
         return rows, np.array([np.flatnonzero(row).max(initial=2) for row in rows])
 
+    def some(self, n: int, k: Ints) -> Floats:
+        """[shape, k]: a part of the `rows` for level n, at a cost that does not grow with n."""
+        ways = log_binomial(n, k)
+        return np.array(
+            [
+                sum(part.speed * np.exp(part.measure.log_rates(n, k) + ways) for part in parts)
+                for parts in self._parts.values()
+            ]
+        )
+
     @functools.cached_property
     def joins(self) -> Floats:
         """[shape, k, j]: the chance that k participants end as j + 1 lineages."""

@@ -19,7 +19,14 @@ from coalframe.demography.base import Demography, Piecewise
 from coalframe.demography.epochs import Epochs
 from coalframe.demography.pieces import Pieces
 from coalframe.demography.standard import Constant
-from coalframe.genealogies.chain.state.parameters import DEMOGRAPHY, THETA, TIMESCALE, EpochSizes
+from coalframe.genealogies.chain.state.parameters import (
+    COALESCENT,
+    DEMOGRAPHY,
+    THETA,
+    TIMESCALE,
+    EpochSizes,
+)
+from coalframe.genealogies.chain.state.prior import LEVELS
 from coalframe.genealogies.chain.target import Target
 from coalframe.model.model import Model, model_slots, vectors
 
@@ -137,12 +144,15 @@ class Family:
     def component(self, block: int, values: Floats) -> Any:
         raise NotImplementedError
 
-    def table(self, block: int, values: Floats) -> Floats:
+    def table(self, block: int, values: Floats, width: int = 0) -> Floats:
+        """A coalescent's is for mergers of up to ``width`` lineages."""
+        extra = [width] * (block == COALESCENT and self.target.n > LEVELS)
         if (tables := self._tables.get(block)) is None:
             tables = self._tables[block] = self._known(block)
-        key = tuple(values[self.blocks == block].tolist())
+        key = (*values[self.blocks == block].tolist(), *extra)
         if (table := tables.get(key)) is None:
-            table = getattr(self.target, f"{BLOCKS[block]}_table")(self.component(block, values))
+            tabulate = getattr(self.target, f"{BLOCKS[block]}_table")
+            table = tabulate(self.component(block, values), *extra)
             if len(tables) * max(len(table), 200) > _KEPT:
                 tables.clear()
             tables[key] = table
@@ -232,7 +242,7 @@ class Continuum(Family):
     def _known(self, block: int) -> Tables:
         """Tables that ignore the data serve later chains too, such as those of a bootstrap."""
         target = self.target
-        layout = target.n, target.shapes, target.simultaneous, target.pieces
+        layout = target.n, target.shapes, target.simultaneous, target.pieces, target.levelling
         free = tuple((path, own[:3]) for i, path, own in self._paths if self.blocks[i] == block)
         if BLOCKS[block] != "mutation":
             with contextlib.suppress(TypeError, CoalframeError):  # a plugin may have no hash

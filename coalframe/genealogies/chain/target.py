@@ -17,14 +17,14 @@ from coalframe.core.errors import CoalframeError
 from coalframe.data.sample import Sample
 from coalframe.demography.base import Demography
 from coalframe.demography.pieces import Pieces
-from coalframe.genealogies.chain.state.prior import BOXES
+from coalframe.genealogies.chain.state.prior import BOXES, LEVELS
 from coalframe.histories.problem import Problem
 from coalframe.histories.sites import contested, grouped_sites, guessed, invariant_groups
 from coalframe.model.model import Model
 from coalframe.mutation.base import MutationModel
 from coalframe.mutation.loci import Loci
 
-MAX_LINEAGES = 10_000  # its table of rates grows as n²: 400 MB for each shape and thread
+MAX_LINEAGES = 10_000
 _MAX_CELLS = 5e8  # nodes × varying sites, under finite sites
 _CONFLICT = 6  # times as often as the others, a site that conflicts is redrawn
 _HORIZONS = np.array([0.1, 1.0, 4.0, 16.0])  # on the clock, past the oldest date
@@ -96,8 +96,8 @@ class Target:
         self.simultaneous = any(own != ((1.0,),) for own in shapes)
         rooms = [_room(self.demography(model)) for model in models]
         alike = len({model.demography.name for model in models}) == 1
-        self._levelling = levelling and len(self.ages) > 1
-        self.pieces = (max(rooms) if alike else sum(rooms)) + self._levelling
+        self.levelling = levelling and len(self.ages) > 1
+        self.pieces = (max(rooms) if alike else sum(rooms)) + self.levelling
 
         self.scale = _scale(problem.model.mutation, problem.sample)
         if self.scale is None and any(map(_counts_mutations, models)):
@@ -166,15 +166,19 @@ class Target:
         changes = loci.changes.ravel() * (self._share / theta)
         return np.concatenate([changes, np.exp(loci.log_roots).ravel(), loci.factors])
 
-    def coalescent_table(self, coalescent: Coalescent) -> Floats:
-        """Each shape's boxes, and its rates among all the lineages."""
+    def coalescent_table(self, coalescent: Coalescent, width: int = 0) -> Floats:
+        """Each shape's boxes and its rates among all the lineages; then what `Prior._column` needs."""
         rates, n = Rates(coalescent, self.n), max(self.n, 2)
         if len(rates.shapes) > self.shapes or (rates.simultaneous and not self.simultaneous):
             raise CoalframeError(f"{coalescent} has more kinds of merger than the chain began with")
         table = np.zeros((self.shapes, BOXES + n + 2))
         for target, boxes, row in zip(table, rates.shapes, rates.rows(n)[0], strict=False):
             target[: len(boxes)], target[BOXES:] = boxes, row
-        return table.ravel()
+        columns = np.zeros((self.shapes, n + 1 if width else 0))
+        for b in range(n - LEVELS, width - 1, -LEVELS) if width else ():
+            k = np.arange(width, min(width + LEVELS, b + 1))
+            columns[: len(rates.shapes), b + width - k] = rates.some(b, k)
+        return np.append(table, columns)
 
     def levelled(self, pieces: Pieces) -> tuple[Pieces, float]:
         """The pieces with the last one's growth ended, and the time at which it ends.
@@ -184,7 +188,7 @@ class Target:
         wait as impossible, since only its chance would differ.
         """
         start, log_speed, growth = pieces.starts[-1], pieces.log_speeds[-1], pieces.growths[-1]
-        rise = math.log(growth) + _LOG_FASTEST - log_speed if self._levelling and growth else 0
+        rise = math.log(growth) + _LOG_FASTEST - log_speed if self.levelling and growth else 0
         if rise <= 0 or not start < (end := start + rise / growth) < math.inf:
             return pieces, math.inf
         arrays = pieces.starts, pieces.log_speeds, pieces.growths

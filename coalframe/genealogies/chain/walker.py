@@ -32,6 +32,7 @@ from coalframe.genealogies.genealogy import Genealogy
 SHARES = {
     ch.CENTRED: (0.3, 0.2),
     ch.NONCENTRED: (0.3, 0.2),
+    ch.UP_DOWN: (0.4, 0.4),
     ch.NONCENTRED_SIZES: (0.6, 0.4),
     ch.MUTATING_SPR: (0.6, 2.0),
     ch.SITE: (0.3, 1.0),
@@ -53,8 +54,10 @@ _FEWEST = {ch.CENTRED: 0.1, ch.NONCENTRED: 0.1, ch.MATRIX: 0.1, ch.NONCENTRED_SI
 _RESIZINGS = 3.5  # for each epoch whose size is free; they are cheap, and call no Python
 _SPRS, _DISPLACEMENTS, _SCALINGS = 2.0, 0.7, 6.0  # for each leaf, for each leaf, and in all
 # The least effort of node displacements over that of all other moves: under finite sites, and with
-# dates. Dates pin the leaves, so the tree's length in years changes mostly by displacements.
-_DISPLACING = {False: 0.08, True: 0.5}
+# dates, which leave the non-centred move little room.
+_DISPLACING = {False: 0.08, True: 0.2}
+_PINNED = 0.4  # the factor on the shares of the centred and non-centred moves, with dates
+_DEAREST = 1500  # for each leaf: SPRs that cost more than this do not raise the others' effort
 _DATING = 0.5  # how often a date with a range is moved, over how often a merger is displaced
 _MOST_RECURRING = 16.0  # beyond it, the mergers and their times would hardly move
 _SMALL = 300  # leaves
@@ -168,6 +171,7 @@ def _first_tuning(family: Family) -> tuple[Floats, Floats, Floats]:
     masks = {
         ch.CENTRED: own & timing,
         ch.NONCENTRED: own & timing,
+        ch.UP_DOWN: own & timing & (family.blocks != COALESCENT) & (len(target.ages) > 1),
         ch.MATRIX: own & matrix,
         ch.COLLAPSED: own & (index == THETA),
         ch.SHARED_CENTRED: shared & timing,
@@ -184,7 +188,7 @@ def _first_tuning(family: Family) -> tuple[Floats, Floats, Floats]:
     rates[[ch.CENTRED, ch.NONCENTRED]] = 3 * steps[ch.CENTRED].any()
     rates[ch.SIZES] = _RESIZINGS * np.count_nonzero(own[sizes])
     rates[ch.NONCENTRED_SIZES], rates[ch.SHARED_SIZES] = 6 * own[sizes].any(), shared[sizes].sum()
-    for move in (ch.SHARED_CENTRED, ch.SHARED_NONCENTRED, ch.SHARED_MATRIX):
+    for move in (ch.UP_DOWN, ch.SHARED_CENTRED, ch.SHARED_NONCENTRED, ch.SHARED_MATRIX):
         rates[move] = 3 * steps[move].any()
     if not target.once:
         rates[[ch.MUTATING_SPR, ch.SITE]] = target.n, 1 + len(target.kinds) / 10
@@ -204,6 +208,7 @@ def retuned(stretch: Stretch, target: Target) -> Walker:
     each = tally[:-1, ch.EFFORT] / np.maximum(tally[:-1, ch.TRIED], 1)
     sweeps = max(tally[ch.DISPLACEMENT, ch.TRIED], 1) / rates[ch.DISPLACEMENT]
     whole = 5000 + tally[ch.SPR, ch.EFFORT] / sweeps + _DISPLACEMENTS * n * each[ch.DISPLACEMENT]
+    whole, dated = min(whole, 5000 + _DEAREST * n), len(target.ages) > 1
     # The moves of finite sites get more, the more mutations there are beyond one a site.
     again = stretch.records[:, kernel.STATISTICS.index("mutations")].mean() - varying
     recurring = min(0.25 + 8 * max(again, 0) / (n + 20), _MOST_RECURRING)
@@ -211,9 +216,9 @@ def retuned(stretch: Stretch, target: Target) -> Walker:
         if rates[move] and each[move]:
             scale = recurring if move >= ch.MUTATING_SPR else max(recurring / 3, 1)
             scale = max(recurring, 1) if move == ch.MATRIX else scale
+            scale *= _PINNED if dated and move in (ch.CENTRED, ch.NONCENTRED) else 1
             rates[move] = min(share * scale * whole / each[move], most * (n + 20))
             rates[move] = max(rates[move], _FEWEST.get(move, 0.0))
-    dated = len(target.ages) > 1
     if each[ch.DISPLACEMENT] and (dated or rates[ch.SITE] or rates[ch.MUTATING_SPR]):
         others = whole + rates[list(SHARES)] @ each[list(SHARES)]
         rates[ch.DISPLACEMENT] = max(

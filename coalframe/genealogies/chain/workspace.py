@@ -69,7 +69,7 @@ class Workspace:
         """An error cannot pass through the kernel, so it is kept, and the kernel stops."""
         parameters = self.chain.parameters
         try:
-            table = self._family.table(block, parameters.request)
+            table = self._family.table(block, parameters.request[:-1], int(parameters.request[-1]))
             parameters.tables[start : start + len(table)] = table
         except BaseException as error:
             self.error = self.error or error
@@ -215,8 +215,7 @@ def _sites(target: Target, genealogy: Genealogy, tree: Tree, room: dict[int, int
 
 def _parameters(family: Family, values: Floats, callback: int) -> Parameters:
     target, (kinds, size, _) = family.target, family.target.table_shape
-    rates, changes = target.shapes * (BOXES + max(target.n, 2) + 2), kinds * size * (size + 1)
-    rates += target.shapes * max(target.n, 2).bit_length() * (target.n + 2)
+    rates, changes = target.shapes * (BOXES + 2 * max(target.n, 2) + 3), kinds * size * (size + 1)
     widths = np.array([rates, changes + target.factors, 4 * target.pieces + 5])
     slots = np.where(np.isin(range(3), family.blocks), np.clip(_CACHED // widths, 1, 1024), 1)
     ends = np.cumsum(widths * slots)
@@ -233,7 +232,7 @@ def _parameters(family: Family, values: Floats, callback: int) -> Parameters:
         family.log_clock,
         family.epochs,
         family.lattice,
-        request=np.zeros(len(values)),
+        request=np.zeros(len(values) + 1),
         callback=callback,
         tables=np.zeros(ends[-1]),
         layout=np.ascontiguousarray(np.c_[ends - widths * slots, widths, slots]),
@@ -253,6 +252,8 @@ def _timeline(target: Target, years: Floats, tree: Tree, epochs: int) -> Timelin
         times=np.zeros((2, events)),
         gaps=np.zeros((2, events)),
         waits=np.zeros((2, events)),
+        log_speeds=np.zeros((2, len(ages))),
+        factors=np.zeros((2, len(ages))),
         slopes=np.zeros(events),
         order=np.zeros(events, np.uint32),
         mergers=np.zeros((events, 2), np.uint32),

@@ -183,3 +183,14 @@ def test_the_default_turns_to_it_where_mutation_recurs(caplog):
     assert estimate.diagnostics["guide"] == "genealogy"
     assert "trying genealogy, as the flow is far from done" in caplog.messages
     assert caplog.messages[-1].startswith("chose genealogy")
+
+
+@pytest.mark.slow
+def test_a_pair_is_found_to_merge_just_after_a_crash_that_older_dates_follow():
+    cohorts = {2020: {"00": 1, "10": 1}, 2015: {"01": 1, "00": 1}, 2012: {"00": 3}}
+    sample, crash = cf.Sample.dated(cohorts), "two-epoch:time=0.173,size=1e-6"
+    model = cf.Model("kingman", "infinite-sites:theta=1.2", crash, timescale=20)
+    found = cf.likelihood(sample, model, "smc:budget=1", seed=1)
+    exact = cf.likelihood(sample, model, "exact").log_likelihood
+    assert found.reliable
+    assert abs(found.log_likelihood - exact) < 4 * found.standard_error

@@ -22,16 +22,16 @@ FINITE = ("reroot", "mutating_spr", "site", "constant", "collapsed")
 SIZES = ("sizes", "noncentred_sizes", "centred", "noncentred")
 MOVES = {
     "skyline": (*SHARED, "sizes", "noncentred_sizes", "reroot"),
-    "dated skyline": (*SIZES, "regroup"),
-    "known clock": SIZES,
+    "dated skyline": (*SIZES, "regroup", "up_down"),
+    "known clock": (*SIZES, "up_down"),
     "epochs and weights": SIZES,
     "errors in bases": (*FINITE, "matrix", "noncentred_sizes"),
-    "ranges": ("date", "spr", "displacement", "centred", "noncentred", "sizes"),
+    "ranges": ("date", "spr", "displacement", "centred", "noncentred", "sizes", "up_down"),
     "xi with ranges": ("date", "regroup", "mutating_spr", "noncentred"),
     "beta": SHARED,
-    "dated xi": (*SHARED, "regroup", "reroot"),
+    "dated xi": (*SHARED, "regroup", "reroot", "up_down"),
     "skewed xi": (*SHARED, "regroup", *FINITE),
-    "dated gamma": ("centred", "noncentred", *FINITE, "matrix"),
+    "dated gamma": ("centred", "noncentred", "up_down", *FINITE, "matrix"),
     "missing": (*FINITE, "matrix"),
     "dated xi, missing": ("mutating_spr", "constant"),
 }

@@ -1,7 +1,7 @@
 """Proposes where on an edge a detached lineage joins it, by one of three laws.
 
 The time is *even* along the edge; or *aimed* at the time that suits the lineage's mutations, which
-is worth the work on a long edge; or *clocked*, that is even on the demography's clock. Only the
+is worth the work on a long edge; or *clocked*, as a pair's merger would be. Only the
 last finds the brief moment after a sharp fall in size, into which the mergers crowd.
 """
 
@@ -59,10 +59,11 @@ def _spanned(chain: Chain, v: int, u: int, old: Place, stop: int) -> tuple[int, 
 
 @inline
 def _clocks(chain: Chain, v: int, u: int) -> tuple[float, float]:
-    """The clock at which v can first join u's edge, and how far it runs up to the edge's top."""
+    """The clock at which v can first join u's edge, and a pair's chance to merge by its top."""
     nodes, events = chain.tree.nodes, chain.tree.events
     start = max(events[nodes[v].event].clock, events[nodes[u].event].clock)
-    return start, events[nodes[nodes[u].parent].event].clock - start
+    span = events[nodes[nodes[u].parent].event].clock - start if nodes[u].parent else math.inf
+    return start, -math.expm1(-chain.prior.totals[2] * span)
 
 
 @inner
@@ -75,9 +76,8 @@ def on_edge(chain: Chain, v: int, u: int, old: Place, mutations: int, law: int) 
         e = _spanned(chain, v, u, old, 1 + below(stream, count))[1]
         return Place(DURING, u if count else 0, e, tree.events[e].time)
     if law == CLOCKED:
-        start, span = _clocks(chain, v, u)
-        wait = span * uniform(stream) if high < math.inf else exponential(stream) / prior.totals[2]
-        time = prior.time_at(start + wait)
+        start, chance = _clocks(chain, v, u)
+        time = prior.time_at(start - math.log1p(-chance * uniform(stream)) / prior.totals[2])
     elif high == math.inf:
         time = low + exponential(stream) / _stem_rate(chain, v, low, mutations)
     elif law == AIMED:
@@ -97,11 +97,11 @@ def density(chain: Chain, v: int, place: Place, old: Place, mutations: int, law:
         return chain.tuning.during / _spanned(chain, v, u, old, -1)[0]
     width = high - low
     if law == CLOCKED:
-        (start, span), log_speed = _clocks(chain, v, u), prior.log_speed(place.time)
+        start, chance = _clocks(chain, v, u)
+        hazard = prior.totals[2] * (prior.clock(place.time) - start)
+        width = chance / prior.totals[2] * math.exp(hazard - prior.log_speed(place.time))
         if high == math.inf:
-            hazard = prior.totals[2] * (prior.clock(place.time) - start)
-            return prior.totals[2] * math.exp(log_speed - hazard)
-        width = span * math.exp(-log_speed)
+            return 1.0 / width
     elif high == math.inf:
         rate = _stem_rate(chain, v, low, mutations)
         return rate * math.exp(-rate * (place.time - low))

@@ -14,7 +14,7 @@ from typing import NamedTuple
 from coalframe.compiling.jit import inline, inner, signed, unsigned
 from coalframe.compiling.random import below, uniform
 from coalframe.core.arrays import Floats
-from coalframe.genealogies.chain.moves import epochs
+from coalframe.genealogies.chain.moves import epochs, up_down
 from coalframe.genealogies.chain.moves.steps import adapt, propose
 from coalframe.genealogies.chain.state.chain import (
     ACCEPTED,
@@ -25,6 +25,7 @@ from coalframe.genealogies.chain.state.chain import (
     NOW,
     PROPOSED,
     SIZES,
+    UP_DOWN,
     Chain,
 )
 from coalframe.genealogies.chain.state.parameters import THETA, TIMESCALE
@@ -67,7 +68,7 @@ def gather(chain: Chain) -> None:
             line.edges[edges, 0], line.edges[edges, 1] = node.event, upper
             line.slopes[0] += node.load * (v <= tree.n)
             line.edges[edges, 2], line.edges[edges, 3] = node.count, v <= tree.n
-            edges += node.count > 0 or (v <= tree.n and node.event > 1)
+            edges += node.count > 0 or (v <= tree.n and node.time > 0.0)
             mutations += node.count
     line.sizes[EVENTS], line.sizes[MERGERS], line.sizes[EDGES] = events, mergers, edges
     line.sizes[MUTATIONS], line.sizes[WIDTH] = mutations, width
@@ -154,6 +155,8 @@ def measure(chain: Chain, values: Floats, which: int) -> Measure:
             if not (1e-80 < product < 1e80 and slope < 1e200):
                 logs, log_slope = logs + math.log(product), log_slope + math.log(slope)
                 product = slope = 1.0
+        else:
+            line.log_speeds[which, e] = prior.log_speed(time)
         b += event.groups - event.merged
     log_slope += math.log(slope) + speeds
     return Measure(logs + math.log(product) + speeds, log_mutations, exposure, hazard, log_slope)
@@ -281,6 +284,9 @@ def attempt(chain: Chain, move: int, centred: bool) -> float:
     chain.tally[move, EFFORT] += chain.install(proposed, line.sizes[WIDTH]) + step_effort(chain)
     if centred:
         ratio = _centred(chain, now)
+    elif move == UP_DOWN:
+        ratio = up_down.stretch(chain, line.sizes[EVENTS])
+        chain.tally[move, EFFORT] += 15 * line.sizes[EVENTS]
     else:
         _noncentred(chain, now)
     trading = parameters.errors >= 0 and parameters.is_free(parameters.errors)
@@ -290,7 +296,9 @@ def attempt(chain: Chain, move: int, centred: bool) -> float:
         chain.install(proposed, line.sizes[WIDTH])
     _note(chain, PROPOSED, proposed)
     ratio += line.measures[PROPOSED, _POSTERIOR] - line.measures[NOW, _POSTERIOR]
-    return ratio if centred else ratio + now.log_slope - _noted(chain, PROPOSED).log_slope
+    if centred or move == UP_DOWN:
+        return ratio
+    return ratio + now.log_slope - _noted(chain, PROPOSED).log_slope
 
 
 @inner
@@ -298,18 +306,21 @@ def rescale(chain: Chain) -> None:
     """Make all of a sweep's moves of these parameters, in random order."""
     centred, resizings = chain.draw_number(CENTRED), chain.draw_number(NONCENTRED_SIZES)
     left, steps = centred + resizings + chain.draw_number(NONCENTRED), chain.draw_number(SIZES)
-    if left + steps == 0:
+    last = chain.draw_number(UP_DOWN)  # these reorder the mergers, which the others rely on
+    if left + steps + last == 0:
         return
     gather(chain)
     if steps:
         epochs.resize(chain, steps)
         chain.install(chain.parameters.values, chain.timeline.sizes[WIDTH])
     prepare(chain)
-    while left:
-        drawn = below(chain.stream, left)
-        move = CENTRED if drawn < centred else NONCENTRED
-        move = NONCENTRED_SIZES if drawn >= left - resizings else move
-        left, centred = left - 1, centred - (move == CENTRED)
+    for _ in range(left + last):
+        move = UP_DOWN
+        if left:
+            drawn = below(chain.stream, left)
+            move = CENTRED if drawn < centred else NONCENTRED
+            move = NONCENTRED_SIZES if drawn >= left - resizings else move
+            left, centred = left - 1, centred - (move == CENTRED)
         if move == NONCENTRED_SIZES:
             resizings -= 1
             epochs.propose(chain)
@@ -335,3 +346,5 @@ def keep(chain: Chain) -> None:
     for i in range(line.times.shape[1]):
         line.times[NOW, i], line.gaps[NOW, i] = line.times[PROPOSED, i], line.gaps[PROPOSED, i]
         line.waits[NOW, i] = line.waits[PROPOSED, i]
+    for i in range(line.log_speeds.shape[1]):
+        line.log_speeds[NOW, i] = line.log_speeds[PROPOSED, i]

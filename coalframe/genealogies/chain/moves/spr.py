@@ -80,7 +80,8 @@ def _regraft(chain: Chain, top: int, size: int) -> tuple[int, int]:
                 return rest, size
             members[size], slots[p] = p, size
             nodes[p].rate = nodes[p].load = rate
-            chain.sites.copy_row(rest, p)
+            if old.how == AT_NODE:  # or else the same node has moved, within one haplotype
+                chain.sites.copy_row(rest, p)
             if new.node == rest:
                 _swap_mutations(tree, p, rest)
             return p if new.node == rest else rest, size + 1

@@ -19,6 +19,7 @@ from coalframe.genealogies.chain.state.prior import (
     BOXES,
     CLOCK,
     GROWTH,
+    LEVELS,
     LOG_SPEED,
     NARROWEST,
     START,
@@ -33,12 +34,14 @@ MOVES = (
     *("mutating_spr", "site", "constant", "matrix", "collapsed"),  # under finite sites only
     *("shared_centred", "shared_noncentred", "shared_sizes", "shared_matrix"),  # of several samples
     "date",  # of a leaf that has a range
+    "up_down",  # of a dated tree
 )
 SPR, DISPLACEMENT, SCALING, SPLIT, REGROUP, REROOT, CENTRED, NONCENTRED = range(8)
 SIZES, NONCENTRED_SIZES = range(8, 10)
 MUTATING_SPR, SITE, CONSTANT, MATRIX, COLLAPSED = range(10, 15)
 SHARED_CENTRED, SHARED_NONCENTRED, SHARED_SIZES, SHARED_MATRIX = range(15, 19)
-DATE = MOVES.index("date")
+DATE, UP_DOWN = range(19, 21)
+_WIDER = 2**30 + 7  # sets the tags of tables of different widths apart
 NOW, PROPOSED = range(2)  # the rows of the times and the gaps of a `Timeline`
 TRIED, ACCEPTED, EFFORT = range(3)  # the columns of Chain.tally; effort is in nominal nanoseconds
 
@@ -62,6 +65,8 @@ class Timeline(NamedTuple):
     times: Floats  # [now or proposed, event]
     gaps: Floats  # [now or proposed, merger]: the hazard since the merger before
     waits: Floats  # [now or proposed, merger]: the time since then, or under a skyline the clock
+    log_speeds: Floats  # [now or proposed, date]
+    factors: Floats  # scratch: [2, date]
     slopes: Floats  # [event]: of Σ load × length, in its time; for event 0, in the leaves' tail
     order: Ints  # the events, by time
     mergers: Ints  # [merger]: its event, and its lineages if all leaves were of one date
@@ -116,12 +121,14 @@ class Chain(NamedTuple):
         while width <= largest + 2 + BOXES * self.prior.simultaneous:
             width *= 2
         if tag != installed[COALESCENT] or width > installed[-1]:
-            fresh, n = not parameters.holds(COALESCENT, tag), self.tree.n
-            given = parameters.tables[parameters.table(COALESCENT, tag) :]
+            wide, n, parameters.request[-1] = tag + _WIDER * width, self.tree.n, width
+            fresh = not parameters.holds(COALESCENT, wide)
+            given = parameters.tables[parameters.table(COALESCENT, wide) :]
             self.prior.set_rates(given, width, fresh)
             effort += parameters.costs[COALESCENT] * (tag != installed[COALESCENT])
             installed[COALESCENT], installed[-1] = tag, width
-            effort += len(self.prior.boxes) * n * (8 + min(width, n // 2) // 5 + fresh * n // 4)
+            each = 8 + min(width, n // 2) // 5 + fresh * (n // 4 if n <= LEVELS else 250)
+            effort += len(self.prior.boxes) * n * each
         tag = parameters.tag(DEMOGRAPHY, values)
         if tag != installed[DEMOGRAPHY] or len(parameters.epochs.times):
             self._set_pieces(parameters.tables[parameters.table(DEMOGRAPHY, tag) :], values)

@@ -55,7 +55,7 @@ class Parameters(NamedTuple):
     log_clock: float  # log θ - log timescale, if that is known; or else infinity
     epochs: EpochSizes
     lattice: bool  # if not, a block has one parameter, a whole number that Python looks up
-    request: Floats  # the values for which Python is asked
+    request: Floats  # the values for which Python is asked, and then the width of the rates
     callback: int
     tables: Floats
     layout: Ints  # [block]: its start in ``tables``, the width of a table, and their number

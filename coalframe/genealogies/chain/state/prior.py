@@ -1,7 +1,7 @@
 """The coalescent's density of a timed tree: ∏ λ(b; k…) s(t) × exp(-∫ g_b s dt).
 
-A coalescent hands over its rates among all n lineages, and consistency gives the others. A
-demography hands over its speed s as pieces of exponentials.
+A coalescent hands over its rates among n lineages and a few fewer, and consistency gives the others.
+A demography hands over its speed s as pieces of exponentials.
 """
 
 from __future__ import annotations
@@ -9,7 +9,6 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from coalframe.coalescents.rows import step_down
 from coalframe.compiling.jit import inline, inner, signed, unsigned
 from coalframe.core.arrays import Floats, Ints
 from coalframe.genealogies.chain.state.tree import ALONE, AT_NODE, Place, Tree
@@ -20,6 +19,7 @@ FLOOR = 1e-200
 _NEGLIGIBLE = 1e-290  # below this, arithmetic turns subnormal and slow
 _STEEPEST = 500.0  # of an exponent
 NARROWEST = 16
+LEVELS = 256  # that follow from one row, at a cost of their number squared
 START, LOG_SPEED, GROWTH, CLOCK = range(4)  # of a piece: s = exp(LOG_SPEED + GROWTH (t - START))
 
 
@@ -42,33 +42,42 @@ class Prior(NamedTuple):
     def set_rates(self, given: Floats, width: int, fresh: bool) -> None:
         """Make the mergers of fewer than ``width`` lineages, a power of two, ready to look up.
 
-        ``given`` holds each shape's boxes and top row. After those it keeps, for each such width,
-        the column at that k, from which the narrower ones follow. A ``fresh`` table lacks them.
+        ``given`` holds each shape's boxes and top row, and then each shape's column at k = width,
+        from which the narrower ones follow. A ``fresh`` table has only what `_column` starts from.
         """
-        n, row, shapes = len(self.row) - 2, self.row, len(self.boxes)
+        n, shapes = len(self.row) - 2, len(self.boxes)
         self.stride[0] = min(width, n) + 1
-        start = shapes * (BOXES + n + 2)
         for shape in range(shapes):
-            own, top, k = given[shape * (BOXES + n + 2) :], 2, 0
+            own = given[shape * (BOXES + n + 2) :]
+            column = given[shapes * (BOXES + n + 2) + shape * (n + 1) :]
             for box in range(BOXES):
                 self.boxes[shape, box] = own[box]
-            for k in range(n + 2 if fresh else 0):
-                row[k] = own[BOXES + k]
-                top = k if row[k] > 0.0 else top
-            for b in range(n, 1 if fresh else n, -1):
-                k, place = NARROWEST, start + b
-                while k <= n:
-                    given[place], k, place = row[k], 2 * k, place + n + 1
-                top = step_down(row, top, b)
-            k, column = NARROWEST, start
-            while k <= n:
-                column, start, k = start if k == width else column, start + n + 1, 2 * k
-            self._walk(self.table[shape], own[BOXES:], given[column:], width)
+            if fresh:
+                self._column(own[BOXES:], column, width)
+            self._walk(self.table[shape], own[BOXES:], column, width)
         self.sizes[0] = 2
         for b in range(2, n + 1):  # one more lineage adds just the events that pair it with another
             pairs = math.exp(self._log_groups(b, 1, 2)) if self.simultaneous else self.any_k(b, 2)
             self.log_pairs[b] = math.log(pairs) - self.log_choices(b, 2)
             self.totals[b] = self.totals[b - 1] + 2.0 * pairs / b
+
+    @inline
+    def _column(self, top: Floats, column: Floats, width: int) -> None:
+        """Work out the rate at k = width for each b, in runs of levels that start from one row.
+
+        Below the first run, ``column[b - j]`` comes with that row's rate at k = width + j.
+        """
+        n, row, counts = len(self.row) - 2, self.row, self.counts
+        for first in range(n, width - 1, -LEVELS):
+            size = min(LEVELS, first - width + 1)
+            for j in range(size):
+                row[width + j] = top[width + j] if first == n else column[first - j]
+            for b in range(first, first - size, -1):
+                column[b], scale = row[width], 1.0 / b
+                for k in range(width, width + size - 1 - (first - b)):
+                    here, next_one = unsigned(k), unsigned(k + 1)
+                    rate = row[here] * (b - counts[here]) + row[next_one] * counts[next_one]
+                    row[here] = rate * scale if rate > _NEGLIGIBLE else 0.0
 
     @inline
     def _walk(self, table: Floats, top: Floats, column: Floats, width: int) -> None:
