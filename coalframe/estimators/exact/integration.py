@@ -15,6 +15,7 @@ import numpy as np
 
 from coalframe.core.arrays import Floats
 from coalframe.core.errors import CoalframeError
+from coalframe.demography.base import Piecewise
 from coalframe.estimators.exact.stages import Stage, check_size, list_stages
 from coalframe.histories.problem import Problem
 from coalframe.histories.space import ADVICE, MAX_WORK
@@ -37,6 +38,8 @@ def solve_in_time(problem: Problem) -> float:
 class _Integrator:
     def __init__(self, problem: Problem) -> None:
         self._speed, self._ages = problem.demography.speed, problem.ages.tolist()
+        if isinstance(problem.demography, Piecewise):  # which would make its pieces at every step
+            self._speed = lambda time: np.exp(problem.pieces.log_speed(time))
         self._jumps, self._work = problem.pieces.jumps().tolist(), 0.0
         # No configuration has a greater probability: 1, or s! with s labelled infinite sites.
         self._log_most = math.lgamma(len(problem.loci) + 1) if problem.loci.once else 0.0
