@@ -96,7 +96,7 @@ def for_loci(
         wider[name] = (ends[0], ends[1]) if ends else intervals[name]
     words = (
         f"The intervals of the shared parameters were widened, by a factor of up to {most:.2f}, "
-        "since unlinked loci of one population share its large events."
+        "since the loci and populations of one species share its large events."
     )
     return wider, [Notice("widened", words)] * (most > 1.005)
 

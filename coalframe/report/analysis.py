@@ -51,12 +51,16 @@ class Analysis:
 
     ``supports`` has None for an alternative whose chains did not converge. ``histories`` are those
     with and without multiple mergers. There are ``checks`` only if there is a finding, and a
-    ``standing`` only if a bootstrap or further coalescents were asked for.
+    ``standing`` only if a bootstrap or further coalescents were asked for. A ``brief`` one makes
+    only the runs that its verdict needs.
     """
 
-    def __init__(self, plan: Plan, checkpoints: Checkpoints, running: Mapping[str, Any]) -> None:
+    def __init__(
+        self, plan: Plan, checkpoints: Checkpoints, running: Mapping[str, Any], brief: bool = False
+    ) -> None:
         self.plan, self._checkpoints, self._running = plan, checkpoints, running
-        self.alternatives = plan.alternatives()
+        constant, *others = plan.alternatives()
+        self.alternatives = [constant, *(under for under in others if under.deciding or not brief)]
         self.runs: dict[str, Posterior] = {}
         self.supports: dict[str, Support | None] = {}
         self.histories: dict[str, SizeHistory] = {}
@@ -87,7 +91,9 @@ class Analysis:
         data, model = self.plan.data, self.plan.model("kingman", self.alternatives[0])[0]
         decisions = (Notice("reading", decision) for decision in data.decisions)
         coding = model.mutation.encode(data.sample).notes
-        return notices([*decisions, *data.description.notes, *coding])
+        every = notices([*decisions, *data.description.notes, *coding])
+        tested = data.description.structure is not None  # then the report says what it did
+        return tuple(n for n in every if not (tested and n.code == "pooled-populations"))
 
     def records(self) -> tuple[Record, ...]:
         """The evidence under each alternative, as plain values. There is none without a finding."""

@@ -18,7 +18,7 @@ class ShortTree(NamedTuple):
     """Node 0 is the root, and its own parent. A node may have any number of children."""
 
     parents: Ints
-    changed: list[list[int]]  # [node]: the sites at which it differs from its parent
+    changed: list[dict[int, tuple[int, int]]]  # [node][site]: its parent's allele, and its own
     homes: Ints  # [haplotype]: its node
 
 
@@ -59,7 +59,14 @@ def short_tree(data: Array, root: Array, rng: np.random.Generator) -> ShortTree:
             joint = grow(fork, int(parents[node]))
             parents[node], lengths[node], node = joint, len(_changed(lower, fork)), joint
         homes[i] = grow(own, node)
-    changed = [_changed(own, nodes[parent]) for own, parent in zip(nodes, parents, strict=False)]
+    alleles = root.tolist()
+    changed = [
+        {
+            s: (alleles[s] ^ above.get(s, 0), alleles[s] ^ own.get(s, 0))
+            for s in _changed(own, above)
+        }
+        for own, above in zip(nodes, (nodes[parent] for parent in parents), strict=False)
+    ]
     return ShortTree(parents[: len(nodes)], changed, homes)
 
 

@@ -44,10 +44,7 @@ def clock_rate(target: Target, root: Array) -> float:
 
 
 def random_tree(target: Target, root: Array, leaves: Floats, rng: np.random.Generator) -> Genealogy:
-    """A binary tree whose times are in mutations, as are those of its ``leaves``.
-
-    It has its mutations only under infinite sites.
-    """
+    """A binary tree whose times are in mutations, as are those of its ``leaves``."""
     n, short = target.n, short_tree(target.guessed, root, rng)
     parents, times, sizes = [-1] * n, leaves.tolist(), [1] * n
     depths = list(times)  # the mean over a node's leaves of their age and their mutations since
@@ -69,21 +66,28 @@ def random_tree(target: Target, root: Array, leaves: Floats, rng: np.random.Gene
             times.append(lowest + step * rng.random() / 10)
             bisect.insort(lineages, len(parents) - 1, key=lambda v: -times[v])
         depths[lineages[0]] += len(short.changed[node])
-        mutations += [(lineages[0], site) for site in short.changed[node] if target.once]
+        mutations += [(lineages[0], site, *ends) for site, ends in short.changed[node].items()]
         waiting[short.parents[node]].append(lineages[0])
 
-    owners, sites = np.array(mutations, np.int64).reshape(-1, 2).T
     factors = rng.integers(target.factors // 2, target.factors, len(root))
     even = [1 / target.factors] * target.factors
     idle = np.reshape([rng.multinomial(size, even) for size in target.groups[2]], (-1, len(even)))
     return Genealogy(
         np.array(parents),
         np.array(times),
-        np.c_[owners, sites, root[sites], 1 - root[sites]],
-        rng.random(len(sites)),
+        np.array(mutations, np.int64).reshape(-1, 4),
+        rng.random(len(mutations)),
         np.c_[np.full(len(root), -1), factors, root],
         idle.astype(np.int64),
     )
+
+
+def is_possible(target: Target, tree: Genealogy) -> bool:
+    """Whether the mutation model allows the root, and each mutation as a single step."""
+    (owners, sites, before, after), root = tree.mutations.T, tree.columns[:, 2]
+    roots = target.log_roots[np.r_[target.kinds, target.groups[0]], np.r_[root, target.groups[1]]]
+    steps = target.changes[target.kinds[sites], before, after]
+    return bool((tree.parents[owners] >= 0).all() and steps.all() and np.isfinite(roots).all())
 
 
 def _children_first(parents: Ints) -> list[int]:

@@ -89,6 +89,7 @@ class Target:
         self.groups, examples = invariant_groups(problem), grouped_sites(problem)[0]
         self.patterns = np.ascontiguousarray(problem.haplotypes[:, np.r_[sites, examples]])
         self.ends, self.missing = problem.ends.astype(float), problem.missing
+        self.changes, self.log_roots = loci.changes, loci.log_roots
         self.factors, self.table_shape = len(loci.factors), loci.changes.shape
 
         shapes = [Rates(model.coalescent, self.n).shapes for model in models]
@@ -167,7 +168,7 @@ class Target:
         return np.concatenate([changes, np.exp(loci.log_roots).ravel(), loci.factors])
 
     def coalescent_table(self, coalescent: Coalescent, width: int = 0) -> Floats:
-        """Each shape's boxes and its rates among all the lineages; then what `Prior._column` needs."""
+        """Each shape's boxes and rates among all the lineages; then what `Prior._column` needs."""
         rates, n = Rates(coalescent, self.n), max(self.n, 2)
         if len(rates.shapes) > self.shapes or (rates.simultaneous and not self.simultaneous):
             raise CoalframeError(f"{coalescent} has more kinds of merger than the chain began with")

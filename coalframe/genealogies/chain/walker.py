@@ -56,7 +56,7 @@ _SPRS, _DISPLACEMENTS, _SCALINGS = 2.0, 0.7, 6.0  # for each leaf, for each leaf
 # The least effort of node displacements over that of all other moves: under finite sites, and with
 # dates, which leave the non-centred move little room.
 _DISPLACING = {False: 0.08, True: 0.2}
-_PINNED = 0.4  # the factor on the shares of the centred and non-centred moves, with dates
+_PINNED = 0.4  # the factor on the share of the non-centred move, with dates
 _DEAREST = 1500  # for each leaf: SPRs that cost more than this do not raise the others' effort
 _DATING = 0.5  # how often a date with a range is moved, over how often a merger is displaced
 _MOST_RECURRING = 16.0  # beyond it, the mergers and their times would hardly move
@@ -152,7 +152,9 @@ def begin(
     years = math.exp(values[TIMESCALE])
     tree = tree._replace(times=tree.times / (clock * years or theta))
     tree = start.with_dates(tree, ages / years) if len(target.ages) > 1 else tree
-    return Walker(tree, values, *_first_tuning(family), bare=not target.once)
+    if bare := not (target.once or start.is_possible(target, tree)):
+        tree = tree._replace(mutations=tree.mutations[:0], places=tree.places[:0])
+    return Walker(tree, values, *_first_tuning(family), bare)
 
 
 def splits(leaves: int) -> float:
@@ -179,7 +181,7 @@ def _first_tuning(family: Family) -> tuple[Floats, Floats, Floats]:
         ch.SHARED_MATRIX: shared & matrix,
     }
     for move, mask in masks.items():
-        steps[move] = np.diag(mask * np.minimum(widths / 10, 0.3))
+        steps[move] = np.diag(mask * np.minimum(widths / 10, min(0.3, 3 / math.sqrt(target.n))))
     rates = np.zeros(len(ch.MOVES))
     rates[[ch.SPR, ch.DISPLACEMENT, ch.SCALING]] = _SPRS, _DISPLACEMENTS * target.n, _SCALINGS
     rates[[ch.SPLIT, ch.REGROUP]] = splits(target.n), REGROUPS * target.n
@@ -216,7 +218,7 @@ def retuned(stretch: Stretch, target: Target) -> Walker:
         if rates[move] and each[move]:
             scale = recurring if move >= ch.MUTATING_SPR else max(recurring / 3, 1)
             scale = max(recurring, 1) if move == ch.MATRIX else scale
-            scale *= _PINNED if dated and move in (ch.CENTRED, ch.NONCENTRED) else 1
+            scale *= _PINNED if dated and move == ch.NONCENTRED else 1
             rates[move] = min(share * scale * whole / each[move], most * (n + 20))
             rates[move] = max(rates[move], _FEWEST.get(move, 0.0))
     if each[ch.DISPLACEMENT] and (dated or rates[ch.SITE] or rates[ch.MUTATING_SPR]):
@@ -276,7 +278,8 @@ def advance(
             for tuning in [_tuning(family, own, adapting)]
         ]
         chains = [space.chain for space in spaces]
-        rows, state = kernel.in_rows(chains), kernel.BARE if walkers[0].bare else kernel.LOADED
+        rows = kernel.in_rows(chains)
+        state = kernel.BARE if any(own.bare for own in walkers) else kernel.LOADED
         kept: list[list[Genealogy]] = []
         for piece in map(slice, pieces[:-1], pieces[1:]):
             outputs = records[piece], points, densities[piece]

@@ -35,6 +35,7 @@ def render(analysis: Analysis, finding: Finding, apart: Any, title: str, command
         title=title,
         finding=finding,
         apart=apart,
+        pooled=analysis.finding,
         standing=standing,
         models=standing and tables.models(standing),
         model=analysis.title,

@@ -50,15 +50,15 @@ class Examiner:
         """Without a given one, that of the first run serves all."""
         return int(self._asked["seed"])
 
-    def case(self, data: Data, label: str = "") -> Case:
-        analysis, structure = self._analysis(data, label), data.description.structure
+    def case(self, data: Data, label: str = "", brief: bool = False) -> Case:
+        analysis, structure = self._analysis(data, label, brief), data.description.structure
         if data.obstacles or not (structure and structure.matters):
             return Case(analysis)
         parts = {n: functools.partial(checked, own) for n, own in populations(data.sample).items()}
-        apart = Study(parts, self, independent=False, within=label)
+        apart = Study(parts, self, independent=False, within=label, brief=True)
         return Case(analysis, apart if apart.cases else None)
 
-    def _analysis(self, data: Data, label: str) -> Analysis:
+    def _analysis(self, data: Data, label: str, brief: bool) -> Analysis:
         choice = Choice("", "The mutation model was named by the user.")
         if self._asked["mutation"] is None:
             choice = choose_mutation(data.sample, data.description)
@@ -71,7 +71,7 @@ class Examiner:
 
         if checkpoints.exist():
             tell("resuming an earlier run", 0, 1)
-        analysis = Analysis(plan, checkpoints, {**self._running, "progress": tell})
+        analysis = Analysis(plan, checkpoints, {**self._running, "progress": tell}, brief)
         _ = analysis.finding
         self._asked["seed"], self.unfinished = (
             analysis.plan.seed,
@@ -94,6 +94,7 @@ class Study:
         examiner: Examiner,
         independent: bool,
         within: str = "",
+        brief: bool = False,
     ) -> None:
         self.labels, self.independent = list(sources), independent
         self.cases: dict[str, Case] = {}
@@ -101,7 +102,7 @@ class Study:
         self.idle: dict[str, str] = {}
         for label, source in sources.items():
             try:
-                self.cases[label] = examiner.case(source(), f"{within} {label}".strip())
+                self.cases[label] = examiner.case(source(), f"{within} {label}".strip(), brief)
             except CoalframeError as error:
                 kept = self.idle if isinstance(error, Uninformative) else self.failures
                 kept[label] = str(error)

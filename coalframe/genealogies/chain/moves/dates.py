@@ -37,7 +37,7 @@ def redate(chain: Chain) -> None:
     # Where a merger takes lineages away, the leaf adds one.
     clock, rising = prior.clock(time), time > event.time
     between, above, passed = prior.passing(tree, e, time, clock, -1)
-    chain.tally[DATE, EFFORT] += 50 + (passed + 1) * (4 + 60 * prior.simultaneous)
+    chain.tally[DATE, EFFORT] += 50 + (passed + 1) * prior.pass_effort()
     if time in (tree.events[above].time, tree.events[tree.events[above].below].time):
         return
     log_ratio += between + lengthened(chain, v, parent - tree.foot(v), event.time - time)

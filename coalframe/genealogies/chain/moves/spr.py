@@ -66,7 +66,7 @@ def _regraft(chain: Chain, top: int, size: int) -> tuple[int, int]:
     if new.node:
         clock, grown = chain.prior.clock(new.time), (old.how == AT_NODE) - (new.how == AT_NODE)
         factor, above, passed = chain.prior.regrafting(tree, v, old, new, clock)
-        chain.tally[SPR, EFFORT] += 120 + (passed + 2) * (3 + 60 * chain.prior.simultaneous)
+        chain.tally[SPR, EFFORT] += 120 + (passed + 2) * chain.prior.pass_effort()
         factor += _log_weight(chain, v, new, rest, rate) - _log_weight(chain, v, old, rest, rate)
         back = _offer(chain, v, old, new, old, rest, near, law) / (size + grown)
         forth = _offer(chain, v, new, old, old, rest, near, law) / size

@@ -64,7 +64,7 @@ def displace(chain: Chain) -> None:
         return
     clock, lost, rising = prior.clock(time), event.merged - event.groups, time > event.time
     factor, above, passed = prior.passing(tree, e, time, clock, lost)
-    chain.tally[DISPLACEMENT, EFFORT] += 70 + (passed + 2) * (4 + 60 * prior.simultaneous)
+    chain.tally[DISPLACEMENT, EFFORT] += 70 + (passed + 2) * prior.pass_effort()
     if time in (tree.events[above].time, tree.events[tree.events[above].below].time):
         return
     lineages = tree.events[above].lineages + lost * rising

@@ -1,7 +1,7 @@
 """The coalescent's density of a timed tree: ∏ λ(b; k…) s(t) × exp(-∫ g_b s dt).
 
-A coalescent hands over its rates among n lineages and a few fewer, and consistency gives the others.
-A demography hands over its speed s as pieces of exponentials.
+A coalescent hands over its rates among n lineages and a few fewer, and consistency gives the
+others. A demography hands over its speed s as pieces of exponentials.
 """
 
 from __future__ import annotations
@@ -227,6 +227,11 @@ class Prior(NamedTuple):
         if time > tree.events[e].time:  # each is compiled for its constants
             return self._pass(tree, e, time, clock, lineages, True, False)
         return self._pass(tree, e, time, clock, lineages, False, False)
+
+    @inline
+    def pass_effort(self) -> int:
+        """For each event that is passed. Those of a large tree are seldom in the nearest cache."""
+        return 4 + len(self.totals) // 2500 + 60 * self.simultaneous
 
     @inline
     def _pass(

@@ -78,7 +78,7 @@ def _move(chain: Chain, v: int, old: Place) -> bool:
     factor -= _log_density(chain, v, new, old, new_gap, law)
     rough = _log_rough(chain, v, new, new_gap) - _log_rough(chain, v, old, gap)
     prior, above, passed = chain.prior.regrafting(chain.tree, v, old, new, clock)
-    chain.tally[MUTATING_SPR, EFFORT] += 200 + passed * (4 + 60 * chain.prior.simultaneous)
+    chain.tally[MUTATING_SPR, EFFORT] += 200 + passed * chain.prior.pass_effort()
     factor += prior
     first = math.copysign(min(max(abs(factor + rough) - _DOUBT, 0.0), _SURE), factor + rough)
     if not chain.accepts(first):
