@@ -80,7 +80,10 @@ class RatioTask:
             "logs": [
                 log if ok else None for log, ok in zip(found.logs.tolist(), possible, strict=False)
             ],
-            "errors": [error and with_unseen(error, ladder.draws) for error in errors],
+            "errors": [
+                with_unseen(error, ladder.draws) * (i != found.reference)
+                for i, error in enumerate(errors)
+            ],
             "reliable": (sound & possible & ladder.joined).tolist(),
         }
 

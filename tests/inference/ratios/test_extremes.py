@@ -36,8 +36,9 @@ def exact(sample, base, name, values):
         (DATED, model("kingman", "two-epoch:time=2.5,size=1", 5), "size", SIZES),
         (NESTED, model(demography="two-epoch:time=1,size=0.001"), "time", [0.05, 0.3, 1, 3]),
         (LATE, model("kingman", "exponential:growth=100", 5), "timescale", [0.3, 3, 30, 300]),
+        (NESTED, model(demography="two-epoch:time=6,size=1"), "size", [1e-3, 1, 1e3]),
     ],
-    ids=["star", "boxes", "rare boxes", "sharp", "sharp and late", "crowded", "at once"],
+    ids=["star", "boxes", "rare boxes", "sharp", "sharp and late", "crowded", "at once", "unseen"],
 )
 def test_a_surface(sample, base, name, values):
     result = cf.surface(sample, base, {name: values}, estimator=CHAIN, seed=1)
