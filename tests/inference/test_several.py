@@ -185,6 +185,7 @@ def test_an_executor_and_a_checkpoint_change_nothing(tmp_path):
 
 
 @slow
+@pytest.mark.long
 def test_a_composite_widens_only_what_is_shared(tmp_path):
     loci = [cf.simulate(BETA.replace(alpha=1.3, theta=3), 10, seed=seed) for seed in range(6)]
     fit = functools.partial(cf.fit, loci, BETA, estimator=CHAIN, separate=["theta"], seed=1)

@@ -17,7 +17,7 @@ QUICKER = {
     "smc": ["smc:target_se=0.03"],
 }
 COMPONENTS = [
-    pytest.param(component, marks=[pytest.mark.slow] * (component.name == "chain"))
+    pytest.param(component, marks=[pytest.mark.long] * (component.name in ("chain", "smc")))
     for component in coalframe_components()
 ]
 

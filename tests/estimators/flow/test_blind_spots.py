@@ -69,7 +69,7 @@ def test_long_branches(counts, coalescent, mutation):
 
 def test_a_clade_that_the_coalescent_hardly_allows():
     job = {"1110": 7, "0000": 7, "0001": 1}, "dirac:psi=0.99", "infinite-sites:theta=0.07"
-    assert abs(z_against_exact(*job, "flow:target_se=0.1,budget=20")) < 4
+    assert abs(z_against_exact(*job, "flow:target_se=0.1,budget=40")) < 4
     hurried = cf.likelihood(cf.Sample(job[0]), cf.Model(*job[1:]), "flow:budget=0.03", seed=1)
     assert not hurried.reliable
     assert "Not confirmed" in hurried.warnings[-1]

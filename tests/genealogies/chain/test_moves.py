@@ -71,7 +71,14 @@ def test_a_move_keeps_the_target(name, move):
     assert changed > 0.1
 
 
-@pytest.mark.parametrize(("name", "move"), [(name, m) for name in PAIRS for m in PAIRS[name][1]])
+@pytest.mark.parametrize(
+    ("name", "move"),
+    [
+        pytest.param(name, move, marks=[pytest.mark.long] * (name == "dated gamma"))
+        for name in PAIRS
+        for move in PAIRS[name][1]
+    ],
+)
 def test_a_move_keeps_the_target_of_two_samples(name, move):
     scores, changed = truth.drift(pairs(name), ch.MOVES.index(move))
     assert {figure: z for figure, z in scores.items() if not abs(z) < LIMIT} == {}
@@ -82,7 +89,7 @@ def test_a_move_keeps_the_target_of_two_samples(name, move):
     ("name", "move", "change"),
     [
         ("dated xi", "spr", {"coalescent": "xi-beta:alpha=1,folds=4"}),
-        ("xi with ranges", "date", {"demography": "exponential:growth=0"}),
+        ("xi with ranges", "date", {"demography": "exponential:growth=5"}),
         ("skewed xi", "displacement", {"demography": "exponential:growth=1"}),
         ("skewed xi", "mutating_spr", {"coalescent": "xi-beta:alpha=1.2,folds=2"}),
         ("skewed xi", "site", {"mutation": cf.Matrix(1, [np.full((3, 3), 1 / 3).tolist()] * 3)}),

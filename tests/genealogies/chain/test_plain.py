@@ -98,6 +98,7 @@ def test_mutations_that_do_not_give_the_data_have_no_density():
         ("dirac:psi=0.7", "flip:theta=1"),
     ],
 )
+@pytest.mark.long
 def test_the_plain_chain_has_the_same_posterior(coalescent, mutation):
     sample = cf.Sample.dated({3: {"00": 2, "11": 1}, 2: {"01": 1}})
     model = cf.Model(coalescent, mutation, "exponential:growth=1", timescale=4)

@@ -13,6 +13,7 @@ STAR = cf.Sample(
 ROUGH = "chain:effective_size=200,target_se=0.2,absolute_budget=0"
 
 
+@pytest.mark.long
 def test_the_statistic_is_that_of_the_exact_likelihood():
     models = ["kingman", "beta", "dirac"]
     truth = cf.compare(STAR, models, "infinite-sites", "exact")
@@ -25,6 +26,7 @@ def test_the_statistic_is_that_of_the_exact_likelihood():
     assert any("growth would look the same" in warning for warning in found.warnings)
 
 
+@pytest.mark.long
 def test_two_demographies_give_four_models_and_an_answer(tmp_path):
     found = cf.compare(
         STAR,

@@ -180,6 +180,7 @@ def test_bad_requests_to_fit_are_named(options, message):
 
 @pytest.mark.slow
 @pytest.mark.skipif("COALFRAME_DATA" not in os.environ, reason="needs COALFRAME_DATA")
+@pytest.mark.long
 def test_a_real_alignment_is_fitted_at_least_as_well_as_a_reference_point():
     sample = cf.read(Path(os.environ["COALFRAME_DATA"]) / "lunulatus.fasta")
     model = cf.Model("beta:alpha=1.5", "jc69:theta=0.5")

@@ -71,6 +71,7 @@ def assert_mean(draws, expected):
     ],
     ids=["beta", "errors", "xi", "finite sites", "dates", "known clock", "clock and errors"],
 )
+@pytest.mark.long
 def test_the_posterior_is_that_of_quadrature(sample, model, names):
     grid, masses, _ = quadrature(sample, model, names)
     bounds = {name: BOUNDS[name] for name in names}

@@ -146,6 +146,7 @@ def test_tests_need_blocks(linked):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_tests_keep_their_size_under_linkage():
     """Half the closed-form level is the exact size, as Kingman lies on the boundary."""
     null, arguments = KINGMAN.replace(theta=5000), (["kingman", "beta"], "snps:misorientation=0")
