@@ -109,3 +109,10 @@ def test_tied_weights_have_a_finite_tail_shape():
         logs = np.log(np.r_[np.ones(400 - top), np.full(top, 2.0)])
         assert math.isfinite(tail_shape(np.r_[logs, np.zeros(9600)]))
     assert math.isfinite(tail_shape(np.log(np.r_[np.ones(9890), np.full(110, 2.0)])))
+
+
+def test_a_theta_at_which_no_history_can_be_drawn_is_refused():
+    sample = cf.Sample({"000": 3, "100": 1, "011": 1})
+    model = cf.Model("beta:alpha=1", "infinite-sites:theta=1e300")
+    with pytest.raises(cf.CoalframeError, match="1e-60 and 1e60"):
+        cf.likelihood(sample, model, "flow:budget=1", seed=1, workers=1)

@@ -59,6 +59,8 @@ def fit_guide(problem: Problem, guide: TreeTables, run: Run) -> tuple[TreeTables
             *run.map(study, range(_BATCHES), "flow: fitting its guide"), strict=True
         )
         batch = Transitions(*map(np.concatenate, zip(*batches, strict=True)))
+        if not len(batch.levels):  # no history got anywhere, so there is nothing to learn from
+            break
         change = _lookahead_change(batch, hats, weights)
         # Rounded, so that the last digits of the linear algebra cannot change a result.
         weights = (weights + change).round(4)
