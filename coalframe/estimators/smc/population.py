@@ -53,10 +53,10 @@ class Layout:
         apart = Genealogy(np.full(target.n, -1), times, mutations, places, columns, idle)
         steps, settled = np.zeros((len(ch.MOVES), 0, 0)), np.full(len(ch.MOVES), -1.0)
         offers = walking.offers(self._family, values, binary=True)
-        tuning = ch.Tuning(np.zeros(len(ch.MOVES)), steps, settled, *offers)
+        tuning = ch.Tuning(np.zeros(len(ch.MOVES)), steps, settled, 0.0, walking.LONG_PASS, *offers)
         tuning = tuning._replace(clocked=max(tuning.clocked, 0.0 if target.once else _CLOCKED))
         space = Workspace(self._family, apart, values, tuning, room, seed, stop)
-        _, nodes, events, free, _ = space.chain.tree
+        _, nodes, events, _, _, free, _ = space.chain.tree
         nodes["next"] = nodes["previous"] = events["groups"] = 0
         events["groups"][nodes["event"][1]] = events["lineages"][0] = 1
         nodes["child"][0] = free[LEAVES] = 1
@@ -134,7 +134,7 @@ def _copies(target: Target) -> Array:
 def _in_one_block(chain: ch.Chain) -> tuple[ch.Chain, Ints]:
     """The chain with its genealogy's arrays laid end to end, so that one loop copies them all."""
     names = {
-        "tree": ("nodes", "events", "free"),
+        "tree": ("nodes", "events", "order", "ranks", "free"),
         "sites": ("alleles", "mutations", "columns", "idle", "tally"),
     }
     arrays = {(p, name): getattr(getattr(chain, p), name) for p in names for name in names[p]}

@@ -32,7 +32,7 @@ from coalframe.model.model import Model, model_slots, vectors
 
 BLOCKS = ("coalescent", "mutation", "demography")
 SLICES = 4096  # of a prior
-_KEPT = 2**22  # numbers, in the tables of one component that are remembered
+_KEPT = 2**23  # numbers, in the tables of one component that are remembered
 
 Tables = dict[tuple[float, ...], Floats]
 

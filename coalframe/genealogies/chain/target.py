@@ -168,18 +168,18 @@ class Target:
         return np.concatenate([changes, np.exp(loci.log_roots).ravel(), loci.factors])
 
     def coalescent_table(self, coalescent: Coalescent, width: int = 0) -> Floats:
-        """Each shape's boxes and rates among all the lineages; then what `Prior._column` needs."""
+        """What `Prior.set_rates` takes. Up to `LEVELS` lineages, it suits every width."""
         rates, n = Rates(coalescent, self.n), max(self.n, 2)
         if len(rates.shapes) > self.shapes or (rates.simultaneous and not self.simultaneous):
             raise CoalframeError(f"{coalescent} has more kinds of merger than the chain began with")
-        table = np.zeros((self.shapes, BOXES + n + 2))
-        for target, boxes, row in zip(table, rates.shapes, rates.rows(n)[0], strict=False):
-            target[: len(boxes)], target[BOXES:] = boxes, row
-        columns = np.zeros((self.shapes, n + 1 if width else 0))
+        boxes, columns = np.zeros((self.shapes, BOXES)), np.zeros((self.shapes, n + 1))
+        tops = np.zeros((self.shapes, min(n, width + LEVELS) + 1))
+        for i, (shape, row) in enumerate(zip(rates.shapes, rates.rows(n)[0], strict=True)):
+            boxes[i, : len(shape)], tops[i] = shape, row[: tops.shape[1]]
         for b in range(n - LEVELS, width - 1, -LEVELS) if width else ():
             k = np.arange(width, min(width + LEVELS, b + 1))
             columns[: len(rates.shapes), b + width - k] = rates.some(b, k)
-        return np.append(table, columns)
+        return np.hstack([boxes, columns, tops]).ravel()
 
     def levelled(self, pieces: Pieces) -> tuple[Pieces, float]:
         """The pieces with the last one's growth ended, and the time at which it ends.

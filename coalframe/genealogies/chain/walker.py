@@ -23,7 +23,7 @@ from coalframe.genealogies.chain.state.parameters import (
     THETA,
     TIMESCALE,
 )
-from coalframe.genealogies.chain.target import Target, unresolved
+from coalframe.genealogies.chain.target import unresolved
 from coalframe.genealogies.chain.workspace import Workspace
 from coalframe.genealogies.genealogy import Genealogy
 
@@ -32,7 +32,7 @@ from coalframe.genealogies.genealogy import Genealogy
 SHARES = {
     ch.CENTRED: (0.3, 0.2),
     ch.NONCENTRED: (0.3, 0.2),
-    ch.UP_DOWN: (0.4, 0.4),
+    ch.UP_DOWN: (0.15, 0.4),
     ch.NONCENTRED_SIZES: (0.6, 0.4),
     ch.MUTATING_SPR: (0.6, 2.0),
     ch.SITE: (0.3, 1.0),
@@ -40,6 +40,7 @@ SHARES = {
     ch.MATRIX: (0.15, 0.1),
     ch.COLLAPSED: (0.04, 0.1),
 }
+_OF_FINITE_SITES = range(ch.MUTATING_SPR, ch.COLLAPSED + 1)
 # The same for the moves of shared parameters, over all the samples; and the most in a sweep.
 _SHARED = {
     ch.SHARED_CENTRED: 0.07,
@@ -59,9 +60,12 @@ _DISPLACING = {False: 0.08, True: 0.2}
 _PINNED = 0.4  # the factor on the share of the non-centred move, with dates
 _DEAREST = 1500  # for each leaf: SPRs that cost more than this do not raise the others' effort
 _DATING = 0.5  # how often a date with a range is moved, over how often a merger is displaced
+_COMMON, _FEW = 5, 6  # multiple mergers are rare if under one in so many, unless as few as this
+_FOLLOWING = 5  # centred steps, in which the coalescent's parameters catch up with the mergers
 _MOST_RECURRING = 16.0  # beyond it, the mergers and their times would hardly move
 _SMALL = 300  # leaves
 _JOINING, _NEAR, _DURING, _CLOCKED = 0.6, 0.4, 0.35, 0.2
+LONG_PASS = 48  # events; an estimate costs about as much as a third of them
 REGROUPS = 0.3  # for each leaf, under a Ξ
 _RENAMED = {"graft": "spr", "slide": "displacement", "stretch": "scaling", "leap": "mutating_spr"}
 
@@ -75,6 +79,7 @@ class Walker(NamedTuple):
     steps: Floats
     adapted: Floats
     bare: bool  # its tree has no mutations yet
+    spared: float = 0.0  # see `Tuning`
 
     @classmethod
     def of(cls, content: Mapping[str, Any]) -> Walker:
@@ -84,14 +89,15 @@ class Walker(NamedTuple):
         added = {"split": splits(nodes), "regroup": REGROUPS * nodes / 2}
         moves = {name: [added.get(name, 0.0), *moves["spr"][1:]] for name in ch.MOVES} | moves
         rates, steps, adapted = (np.array([moves[name][i] for name in ch.MOVES]) for i in range(3))
-        return cls(Genealogy.of(content["genealogy"]), values, rates, steps, adapted, False)
+        tuning = rates, steps, adapted, False, content.get("spared", 0.0)
+        return cls(Genealogy.of(content["genealogy"]), values, *tuning)
 
     def plain(self) -> dict[str, Any]:
         moves = zip(
             ch.MOVES, *(a.tolist() for a in (self.rates, self.steps, self.adapted)), strict=True
         )
         content = {"genealogy": self.genealogy.plain(), "values": self.values.tolist()}
-        return content | {"moves": {name: rest for name, *rest in moves}}
+        return content | {"moves": {name: rest for name, *rest in moves}, "spared": self.spared}
 
 
 class Stretch(NamedTuple):
@@ -203,36 +209,53 @@ def _first_tuning(family: Family) -> tuple[Floats, Floats, Floats]:
     return rates, steps, np.zeros(len(ch.MOVES))
 
 
-def retuned(stretch: Stretch, target: Target) -> Walker:
+def _attention(stretch: Stretch, n: int) -> float:
+    """The share of the usual moves that a sweep makes among the binary mergers.
+
+    Where m of many mergers are multiple, the coalescent's parameters follow m, which takes about m
+    sweeps to cross its range. Short sweeps that dwell on those few then do as well as whole ones.
+    """
+    multiple = n - stretch.records[:, kernel.STATISTICS.index("mergers")].mean()
+    return min(max(_COMMON * multiple / n, _FEW / multiple), 1.0)
+
+
+def retuned(stretch: Stretch, family: Family) -> Walker:
     """The walker with each move's number set by what it has just cost."""
-    rates, tally = stretch.walker.rates.copy(), stretch.tally
+    rates, tally, target = stretch.walker.rates.copy(), stretch.tally, family.target
+    following = family.free[family.blocks == COALESCENT].any()
+    attention = _attention(stretch, target.n) if following else 1.0
     n, varying = target.n, len(target.kinds)
     each = tally[:-1, ch.EFFORT] / np.maximum(tally[:-1, ch.TRIED], 1)
     sweeps = max(tally[ch.DISPLACEMENT, ch.TRIED], 1) / rates[ch.DISPLACEMENT]
-    whole = 5000 + tally[ch.SPR, ch.EFFORT] / sweeps + _DISPLACEMENTS * n * each[ch.DISPLACEMENT]
-    whole, dated = min(whole, 5000 + _DEAREST * n), len(target.ages) > 1
+    regrafts = tally[ch.SPR, ch.EFFORT] / sweeps / (1 - stretch.walker.spared)
+    whole = regrafts + _DISPLACEMENTS * n * each[ch.DISPLACEMENT]
+    whole, dated = 5000 + attention * min(whole, _DEAREST * n), len(target.ages) > 1
     # The moves of finite sites get more, the more mutations there are beyond one a site.
     again = stretch.records[:, kernel.STATISTICS.index("mutations")].mean() - varying
     recurring = min(0.25 + 8 * max(again, 0) / (n + 20), _MOST_RECURRING)
     for move, (share, most) in SHARES.items():
         if rates[move] and each[move]:
-            scale = recurring if move >= ch.MUTATING_SPR else max(recurring / 3, 1)
+            scale = recurring if move in _OF_FINITE_SITES else max(recurring / 3, 1)
             scale = max(recurring, 1) if move == ch.MATRIX else scale
             scale *= _PINNED if dated and move == ch.NONCENTRED else 1
             rates[move] = min(share * scale * whole / each[move], most * (n + 20))
             rates[move] = max(rates[move], _FEWEST.get(move, 0.0))
+    if following and each[ch.CENTRED]:
+        affordable = whole / attention / each[ch.CENTRED]
+        rates[ch.CENTRED] = max(rates[ch.CENTRED], min(_FOLLOWING, affordable))
+    rates[ch.DISPLACEMENT] = _DISPLACEMENTS * n * attention
     if each[ch.DISPLACEMENT] and (dated or rates[ch.SITE] or rates[ch.MUTATING_SPR]):
         others = whole + rates[list(SHARES)] @ each[list(SHARES)]
         rates[ch.DISPLACEMENT] = max(
-            _DISPLACEMENTS * n, _DISPLACING[dated] * others / each[ch.DISPLACEMENT]
+            rates[ch.DISPLACEMENT], _DISPLACING[dated] * others / each[ch.DISPLACEMENT]
         )
     rates[ch.DATE] = len(target.uncertain) * max(1, _DATING * rates[ch.DISPLACEMENT] / n)
-    return stretch.walker._replace(rates=rates)
+    return stretch.walker._replace(rates=rates, spared=1 - attention)
 
 
 def retuned_together(stretches: Sequence[Stretch], families: Sequence[Family]) -> list[Walker]:
     """Each sample's walker, `retuned`, with the leader's shared moves set by their whole cost."""
-    walkers = [retuned(own, family.target) for own, family in zip(stretches, families, strict=True)]
+    walkers = list(map(retuned, stretches, families))
     efforts, rates = np.sum([own.tally[:, ch.EFFORT] for own in stretches], 0), walkers[0].rates
     for move, share in _SHARED.items():
         if rates[move] and efforts[move]:
@@ -300,7 +323,7 @@ def advance(
             raise CoalframeError("the sample has probability 0 under this mutation model")
         adapted = chain.tuning.adapted if adapting else walker.adapted
         tuned, own = (walker.rates, chain.tuning.steps, adapted), [row[sample] for row in kept]
-        after = Walker(own[-1], chain.parameters.values, *tuned, bare=False)
+        after = Walker(own[-1], chain.parameters.values, *tuned, False, walker.spared)
         stretches.append(Stretch(after, records[:, sample], densities[:, sample], chain.tally, own))
     return stretches
 
@@ -309,7 +332,7 @@ def _tuning(family: Family, walker: Walker, adapting: bool) -> ch.Tuning:
     binary = len(walker.genealogy.parents) == 2 * family.target.n - 1
     adapted = walker.adapted.copy() if adapting else np.full(len(ch.MOVES), -1.0)
     chances = offers(family, walker.values, binary)
-    return ch.Tuning(walker.rates, walker.steps.copy(), adapted, *chances)
+    return ch.Tuning(walker.rates, walker.steps.copy(), adapted, walker.spared, LONG_PASS, *chances)
 
 
 def offers(family: Family, values: Floats, binary: bool) -> tuple[float, float, float, float]:

@@ -22,7 +22,8 @@ from coalframe.genealogies.chain.state.tree import EVENT, NODE, Tree
 from coalframe.genealogies.chain.target import UNRESOLVED, Target
 from coalframe.genealogies.genealogy import Genealogy
 
-_CACHED = 2**22  # numbers, in the tables of one block that a kernel keeps
+# The numbers in each block's tables that a kernel keeps. Half of a coalescent's are seldom touched.
+_CACHED = 2**24, 2**22, 2**22
 _CALLBACK = (120_000, 300_000, 60_000)  # nominal nanoseconds for a table of each block
 _MAX_BYTES = 2**30
 _SLOTS = 24  # the most sets of transition matrices that are kept at once
@@ -152,12 +153,13 @@ def _tree(target: Target, genealogy: Genealogy) -> Tree:
     events["time"][used["event"]], events["time"][0] = used["time"], np.inf
     events["groups"] = np.bincount(used["event"], minlength=len(events))
     events["merged"] = np.bincount(used["event"], used["degree"], len(events))
-    ring = np.r_[0, 1 + np.argsort(events["time"][1 : count + 1], kind="stable")]
-    events["above"] = np.arange(1, len(events) + 1)
-    events["above"][ring], events["below"][ring] = np.roll(ring, -1), np.roll(ring, 1)
-    events["lineages"][np.roll(ring, -1)] = (events["groups"] - events["merged"])[ring].cumsum()
-    free = np.r_[size + 1, count + 1, n, np.zeros(_PADDING, np.int64)]
-    return Tree(n, nodes, events, free, tail=np.zeros(_PADDING))
+    by_time = 1 + np.argsort(events["time"][1 : count + 1], kind="stable")
+    order = np.r_[0, by_time, 0, count + 1 : len(events)].astype(np.uint32)
+    gains = (events["groups"] - events["merged"])[order[: count + 1]]
+    events["lineages"][order[1 : count + 2]] = gains.cumsum()
+    ranks = 1 + np.argsort(order[1:]).astype(np.uint32)
+    free = np.r_[size + 1, n, np.zeros(_PADDING, np.int64)]
+    return Tree(n, nodes, events, order, ranks, free, tail=np.zeros(_PADDING))
 
 
 def _prior(target: Target, pieces: int) -> Prior:
@@ -168,6 +170,7 @@ def _prior(target: Target, pieces: int) -> Prior:
         stride=np.zeros(_PADDING, np.int64),
         totals=np.zeros(n + 2),
         log_pairs=np.zeros(n + 2),
+        joins=np.zeros(n + 2),
         boxes=np.zeros((target.shapes, BOXES)),
         pieces=np.zeros((pieces, 4)),
         levelled=np.zeros(_PADDING),
@@ -217,7 +220,9 @@ def _parameters(family: Family, values: Floats, callback: int) -> Parameters:
     target, (kinds, size, _) = family.target, family.target.table_shape
     rates, changes = target.shapes * (BOXES + 2 * max(target.n, 2) + 3), kinds * size * (size + 1)
     widths = np.array([rates, changes + target.factors, 4 * target.pieces + 5])
-    slots = np.where(np.isin(range(3), family.blocks), np.clip(_CACHED // widths, 1, 1024), 1)
+    slots = np.where(
+        np.isin(range(3), family.blocks), np.clip(np.array(_CACHED) // widths, 1, 1024), 1
+    )
     ends = np.cumsum(widths * slots)
     return Parameters(
         np.array(values, dtype=float),

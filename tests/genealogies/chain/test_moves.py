@@ -74,6 +74,25 @@ def test_a_move_keeps_the_target(name, move):
 @pytest.mark.parametrize(
     ("name", "move"),
     [
+        ("beta", "spr"),
+        ("ranges", "spr"),
+        ("ranges", "displacement"),
+        ("ranges", "date"),
+        ("dated gamma", "mutating_spr"),
+    ],
+)
+def test_a_move_keeps_the_target_with_the_savings_of_a_large_tree(name, move, monkeypatch):
+    """Every pass is first estimated, and most SPRs out of binary mergers are skipped."""
+    monkeypatch.setattr(walker, "LONG_PASS", 1)
+    sparing = [own._replace(walker=own.walker._replace(spared=0.7)) for own in draws(name)]
+    scores, changed = truth.drift(sparing, ch.MOVES.index(move), sweeps=40)
+    assert {figure: z for figure, z in scores.items() if not abs(z) < LIMIT} == {}
+    assert changed > 0.1
+
+
+@pytest.mark.parametrize(
+    ("name", "move"),
+    [
         pytest.param(name, move, marks=[pytest.mark.long] * (name == "dated gamma"))
         for name in PAIRS
         for move in PAIRS[name][1]

@@ -17,7 +17,7 @@ def test_tuning_survives_a_round_in_which_nothing_was_tried():
     state = walker.begin(family, np.random.default_rng(1))
     run = walker.advance([family], [state], 1, 1, 1, np.zeros(1, np.int64))[0]
     idle = run._replace(tally=np.zeros_like(run.tally))
-    assert walker.retuned(idle, target).rates.tolist() == state.rates.tolist()
+    assert walker.retuned(idle, family).rates.tolist() == state.rates.tolist()
 
 
 def test_theta_is_a_scale_even_where_a_model_needs_a_sample_to_take_it():

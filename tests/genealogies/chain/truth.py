@@ -250,7 +250,7 @@ def figures(state):
     }
 
 
-def alone(draws, move, seed, sweeps=12):
+def alone(draws, move, seed, sweeps):
     """The state of each sample of one chain, after sweeps that make only this move."""
     rates = np.zeros(len(draws[0].walker.rates))
     rates[move] = 3
@@ -267,7 +267,7 @@ def _figures_of(states):
     }
 
 
-def drift(draws, move):
+def drift(draws, move, sweeps=12):
     """Each figure's mean change in standard errors, and the share of the states that changed.
 
     A draw may be a list, of samples that share parameters. A change is also weighed by the
@@ -275,7 +275,7 @@ def drift(draws, move):
     """
     chains = [own if isinstance(own, list) else [own] for own in draws]
     pairs = [
-        (_figures_of(own.walker for own in chain), _figures_of(alone(chain, move, i)))
+        (_figures_of(own.walker for own in chain), _figures_of(alone(chain, move, i, sweeps)))
         for i, chain in enumerate(chains)
     ]
     before, after = (

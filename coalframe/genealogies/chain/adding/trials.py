@@ -111,8 +111,8 @@ class Adder(NamedTuple):
         """Follow a further lineage from the leaf's date, past every event."""
         tree, prior, below = chain.tree, chain.prior, signed(chain.tree.nodes[leaf].event)
         self.log_lasting[below, AFTER] = 0.0
-        while tree.events[below].above:
-            e = signed(tree.events[below].above)
+        while tree.above(below):
+            e = tree.above(below)
             b, factor = tree.events[e].lineages, self._waited(chain, below, tree.events[e].clock)
             self.log_lasting[e, BEFORE] = factor = factor - prior.log_rate(tree, e, b, 0, 0)
             self.log_lasting[e, AFTER], below = factor + prior.log_rate(tree, e, b + 1, 0, 0), e
@@ -121,7 +121,7 @@ class Adder(NamedTuple):
     def _waited(self, chain: Chain, below: int, clock: float) -> float:
         """The log factor if the lineage lasts past this event, up to this clock."""
         event, totals = chain.tree.events[below], chain.prior.totals
-        b = chain.tree.events[event.above].lineages
+        b = chain.tree.events[chain.tree.above(below)].lineages
         return self.log_lasting[below, AFTER] - (totals[b + 1] - totals[b]) * (clock - event.clock)
 
     @inline
@@ -146,10 +146,10 @@ class Adder(NamedTuple):
         if place.how == ALONE:
             e = signed(node.event if node.time > start.time else start.event)
             while tree.events[e].time < place.time:
-                e = signed(tree.events[e].above)
+                e = tree.above(e)
             if tree.events[e].time == place.time:  # two events must not share a time
                 return tried
-            log_prior = self._waited(chain, signed(tree.events[e].below), prior.clock(place.time))
+            log_prior = self._waited(chain, tree.below(e), prior.clock(place.time))
             log_prior += prior.log_speed(place.time) + prior.log_pair(tree.events[e].lineages + 1)
         else:
             more = place.node if place.how == AT_NODE else -1

@@ -13,6 +13,7 @@ from coalframe.compiling.random import below, uniform
 from coalframe.genealogies.chain.moves.times import lengthened
 from coalframe.genealogies.chain.state.chain import ACCEPTED, DATE, EFFORT, Chain
 from coalframe.genealogies.chain.state.parameters import TIMESCALE
+from coalframe.genealogies.chain.state.passing import passing, shortfall
 
 
 @inner
@@ -36,19 +37,18 @@ def redate(chain: Chain) -> None:
         return
     # Where a merger takes lineages away, the leaf adds one.
     clock, rising = prior.clock(time), time > event.time
-    between, above, passed = prior.passing(tree, e, time, clock, -1)
-    chain.tally[DATE, EFFORT] += 50 + (passed + 1) * prior.pass_effort()
-    if time in (tree.events[above].time, tree.events[tree.events[above].below].time):
+    between, above, estimated = passing(chain, DATE, e, time, clock, -1)
+    chain.tally[DATE, EFFORT] += 50
+    if tree.is_taken(time, above):
         return
     log_ratio += between + lengthened(chain, v, parent - tree.foot(v), event.time - time)
-    if not chain.accepts(log_ratio):
+    if not (
+        chain.accepts(log_ratio)
+        and chain.accepts(shortfall(chain, DATE, e, time, clock, -1, estimated))
+    ):
         return
-    if passed:
-        lineages = tree.events[above].lineages - rising
-        tree.shift(e, time, -1)
-        tree.remove(e)
-        tree.insert(e, above, time, clock)
-        event.lineages = lineages
-    event.time, event.clock = time, clock
+    lineages = tree.events[above].lineages - rising
+    tree.shift(e, time, -1)
+    tree.insert(e, above, time, clock, lineages)
     tree.nodes[v].time, line.ages[e] = time, time * timescale
     chain.tally[DATE, ACCEPTED] += 1

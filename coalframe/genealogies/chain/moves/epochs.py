@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import math
 
-from coalframe.compiling.jit import inline, inner
+from coalframe.compiling.jit import inline, inner, signed
 from coalframe.compiling.random import below, normal, uniform
 from coalframe.genealogies.chain.state.chain import ACCEPTED, EFFORT, NOW, SIZES, Chain
 from coalframe.genealogies.chain.state.parameters import THETA, TIMESCALE
@@ -53,7 +53,7 @@ def _tally(chain: Chain) -> None:
     tree, prior, line, parameters = chain.tree, chain.prior, chain.timeline, chain.parameters
     for j in range(line.epochs.shape[1]):
         line.epochs[_MERGERS, j] = line.epochs[_HAZARD, j] = 0.0
-    e, j, last, end = tree.events[0].above, 0, 0.0, parameters.epoch_end(parameters.values, 0)
+    e, j, last, end = signed(tree.order[1]), 0, 0.0, parameters.epoch_end(parameters.values, 0)
     while e:
         event = tree.events[e]
         while end <= event.time:
@@ -63,7 +63,7 @@ def _tally(chain: Chain) -> None:
             end = parameters.epoch_end(parameters.values, j)
         line.epochs[_HAZARD, j] += prior.totals[event.lineages] * (event.clock - last)
         line.epochs[_MERGERS, j] += event.merged > 0
-        e, last = event.above, event.clock
+        e, last = tree.above(e), event.clock
 
 
 @inner

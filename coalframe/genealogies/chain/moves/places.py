@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 
-from coalframe.compiling.jit import inline, inner, signed
+from coalframe.compiling.jit import inline, inner
 from coalframe.compiling.random import below, exponential, uniform
 from coalframe.genealogies.chain.state.chain import Chain
 from coalframe.genealogies.chain.state.tree import ALONE, DURING, Place
@@ -48,12 +48,12 @@ def _spanned(chain: Chain, v: int, u: int, old: Place, stop: int) -> tuple[int, 
     """Count the mergers that both v and u's edge span, up to ``stop``; and give the last one."""
     nodes, events = chain.tree.nodes, chain.tree.events
     later = nodes[v] if nodes[v].time > nodes[u].time else nodes[u]
-    e, high, count = signed(events[later.event].above), chain.tree.top(u), 0
+    e, high, count = chain.tree.above(later.event), chain.tree.top(u), 0
     while events[e].time < high:
         count += events[e].merged > 0 and (e != old.event or old.how != ALONE)
         if count == stop:
             break
-        e = signed(events[e].above)
+        e = chain.tree.above(e)
     return count, e
 
 

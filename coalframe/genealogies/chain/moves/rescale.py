@@ -51,14 +51,15 @@ class Measure(NamedTuple):
 def gather(chain: Chain) -> None:
     """Lay the tree out in the timeline."""
     tree, nodes, line = chain.tree, chain.tree.nodes, chain.timeline
-    e, events, mergers, lineages, width = signed(tree.events[0].above), 0, 0, tree.n, 2
-    while e:
+    events, mergers, lineages, width = signed(tree.ranks[0]) - 1, 0, tree.n, 2
+    for i in range(events):
+        e = tree.order[i + 1]
         event = tree.events[e]
-        line.order[events], line.times[NOW, e], line.slopes[e] = e, event.time, 0.0
+        line.order[i], line.times[NOW, e], line.slopes[e] = e, event.time, 0.0
         if event.merged:
             line.mergers[mergers, 0], line.mergers[mergers, 1] = e, lineages
             mergers, lineages = mergers + 1, lineages - event.merged + event.groups
-        e, events, width = signed(event.above), events + 1, max(width, event.merged)
+        width = max(width, event.merged)
     edges, mutations, line.slopes[0] = 0, 0, 0.0
     for v in range(1, 2 * tree.n):
         if tree.has_edge(v):
@@ -78,16 +79,15 @@ def gather(chain: Chain) -> None:
 def scatter(chain: Chain) -> int:
     """Give the tree the timeline's times, and the prior all its rates. Returns the effort."""
     tree, line, values = chain.tree, chain.timeline, chain.parameters.values
-    effort, last, lineages = chain.install(values, line.sizes[WIDTH]), 0, 0
+    effort, lineages = chain.install(values, line.sizes[WIDTH]), 0
     chain.theta[0] = math.exp(values[THETA])
     _sort(chain, line.times[NOW])
     for i in range(line.sizes[EVENTS]):
         e = signed(line.order[i])
         event = tree.events[e]
         tree.retime(e, line.times[NOW, e], chain.prior.clock(line.times[NOW, e]))
-        event.below, event.lineages, tree.events[last].above = last, lineages, e
-        last, lineages = e, lineages - event.merged + event.groups
-    tree.events[last].above, tree.events[0].below = 0, last
+        tree.order[i + 1], tree.ranks[e] = e, i + 1
+        event.lineages, lineages = lineages, lineages - event.merged + event.groups
     for v in range(1, tree.n + 1 if len(line.ages) > 2 else 0):
         tree.nodes[v].time = line.times[NOW, tree.nodes[v].event]
     return effort + 30 * tree.n

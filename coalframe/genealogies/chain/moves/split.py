@@ -62,9 +62,9 @@ def _most_boxes(chain: Chain) -> int:
 @inline
 def _draw_groups(chain: Chain, v: int, time: float) -> int:
     """List the children that take part, and return their number; 0 if the time is taken."""
-    nodes, stream, e = chain.tree.nodes, chain.stream, chain.tree.nodes[v].event
+    nodes, stream, e = chain.tree.nodes, chain.stream, signed(chain.tree.nodes[v].event)
     while chain.tree.events[e].time > time and e:
-        e = chain.tree.events[e].below
+        e = chain.tree.below(e)
     if e == 0 or chain.tree.events[e].time == time:
         return 0
     chance, boxes = min(2.0 * uniform(stream), 1.0), 1 + below(stream, _most_boxes(chain))
@@ -128,8 +128,8 @@ def _split(chain: Chain, time: float, count: int) -> None:
     tree, nodes, listed, e = chain.tree, chain.tree.nodes, chain.nodes[_CHILDREN], 0
     upper, clock = signed(nodes[listed[0]].parent), chain.prior.clock(time)
     above = signed(nodes[upper].event)
-    while time < tree.events[tree.events[above].below].time < math.inf:
-        above = signed(tree.events[above].below)
+    while time < tree.events[tree.below(above)].time < math.inf:
+        above = tree.below(above)
     for box in range(_most_boxes(chain)):
         place = Place(ALONE, 0, e, time)
         for i in range(count):

@@ -14,6 +14,7 @@ from coalframe.compiling.jit import inline, inner, signed, unsigned
 from coalframe.compiling.random import below, uniform
 from coalframe.genealogies.chain.moves import places
 from coalframe.genealogies.chain.state.chain import ACCEPTED, EFFORT, SPR, TRIED, Chain
+from coalframe.genealogies.chain.state.passing import regrafting, shortfall
 from coalframe.genealogies.chain.state.tree import AT_NODE, Place, Tree
 
 _MEMBERS, _SLOTS, _WAITING = range(3)  # the rows of Chain.nodes
@@ -54,6 +55,10 @@ def _regraft(chain: Chain, top: int, size: int) -> tuple[int, int]:
     if v == top:
         return top, size
     p, rate, rest = signed(nodes[v].parent), nodes[top].rate, top
+    spared = chain.tuning.spared
+    if spared > 0.0 and nodes[p].degree == 2 and uniform(chain.stream) < spared:
+        chain.tally[SPR, EFFORT] += 8
+        return top, size
     if p == top and nodes[p].degree == 2:
         rest = signed(nodes[v].next if nodes[v].next else nodes[v].previous)
         if nodes[rest].count:  # no other place has this haplotype
@@ -65,12 +70,16 @@ def _regraft(chain: Chain, top: int, size: int) -> tuple[int, int]:
     new = _nearby(chain, v, old, rest, law) if near else _anywhere(chain, v, old, rest, size, law)
     if new.node:
         clock, grown = chain.prior.clock(new.time), (old.how == AT_NODE) - (new.how == AT_NODE)
-        factor, above, passed = chain.prior.regrafting(tree, v, old, new, clock)
-        chain.tally[SPR, EFFORT] += 120 + (passed + 2) * chain.prior.pass_effort()
+        factor, above, estimated = regrafting(chain, SPR, v, old, new, clock)
+        chain.tally[SPR, EFFORT] += 125
         factor += _log_weight(chain, v, new, rest, rate) - _log_weight(chain, v, old, rest, rate)
         back = _offer(chain, v, old, new, old, rest, near, law) / (size + grown)
         forth = _offer(chain, v, new, old, old, rest, near, law) / size
-        if chain.accepts(factor + math.log(back / forth)):
+        back *= 1.0 if new.how == AT_NODE else 1.0 - spared
+        forth *= 1.0 if old.how == AT_NODE else 1.0 - spared
+        if chain.accepts(factor + math.log(back / forth)) and chain.accepts(
+            shortfall(chain, SPR, old.event, new.time, clock, 1, estimated)
+        ):
             chain.tally[SPR, ACCEPTED] += 1
             if old.how != AT_NODE:
                 size -= 1

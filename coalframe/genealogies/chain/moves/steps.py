@@ -5,22 +5,39 @@ from __future__ import annotations
 import math
 
 from coalframe.compiling.jit import inner
-from coalframe.compiling.random import normal, uniform
+from coalframe.compiling.random import below, normal, uniform
 from coalframe.genealogies.chain.state.chain import Chain
+from coalframe.genealogies.chain.state.parameters import COALESCENT
 
 _WANTED = 0.35  # the share of proposals to accept: near the best for one to four parameters
+_LEAPS, _LONGEST = 1 / 16, 3.0  # the share of steps that are lengthened, and the most log factor
 
 
 @inner
 def propose(chain: Chain, move: int) -> None:
     """Leave a symmetric step from the values in ``proposed``, and its normals in ``weights``.
 
-    Its length varies, since the best one differs from place to place.
+    Its length varies, since the best one differs from place to place, and a few steps are long
+    enough to reach another mode. The coalescent's parameters mix worst, so half of the steps go in
+    the direction that changes one of them most.
     """
     parameters, steps, normals = chain.parameters, chain.tuning.steps[move], chain.weights
-    scale = math.exp(1.5 * uniform(chain.stream) - 0.75)
+    stream, leading, count, square = chain.stream, -1, 0, 0.0
+    leap = _LONGEST * uniform(stream) if uniform(stream) < _LEAPS else 0.0
+    scale = math.exp(1.5 * uniform(stream) - 0.75 + leap)
     for j in range(len(steps)):
-        normals[j] = scale * normal(chain.stream) if steps[j, j] != 0.0 else 0.0
+        normals[j] = scale * normal(stream) if steps[j, j] != 0.0 else 0.0
+        square += normals[j] * normals[j]
+        if steps[j, j] != 0.0 and parameters.blocks[j] == COALESCENT:
+            count += 1
+            leading = j if below(stream, count) == 0 else leading
+    if count and uniform(stream) < 0.5:
+        row = 0.0
+        for j in range(len(steps)):
+            row += steps[leading, j] * steps[leading, j]
+        scale = math.copysign(math.sqrt(square / row), normals[leading])
+        for j in range(len(steps)):
+            normals[j] = scale * steps[leading, j]
     for i in range(len(steps)):
         parameters.proposed[i] = parameters.values[i]
         for j in range(len(steps)):

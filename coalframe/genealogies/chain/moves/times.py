@@ -15,7 +15,8 @@ from coalframe.genealogies.chain.state.chain import (
     SCALING,
     Chain,
 )
-from coalframe.genealogies.chain.state.tree import ALONE, DURING, FREE_EVENT, Place
+from coalframe.genealogies.chain.state.passing import passing, shortfall
+from coalframe.genealogies.chain.state.tree import ALONE, DURING, Place
 
 
 @inline
@@ -63,24 +64,23 @@ def displace(chain: Chain) -> None:
     if not low.time < time < high:
         return
     clock, lost, rising = prior.clock(time), event.merged - event.groups, time > event.time
-    factor, above, passed = prior.passing(tree, e, time, clock, lost)
-    chain.tally[DISPLACEMENT, EFFORT] += 70 + (passed + 2) * prior.pass_effort()
-    if time in (tree.events[above].time, tree.events[tree.events[above].below].time):
+    factor, above, estimated = passing(chain, DISPLACEMENT, e, time, clock, lost)
+    chain.tally[DISPLACEMENT, EFFORT] += 70
+    if tree.is_taken(time, above):
         return
     lineages = tree.events[above].lineages + lost * rising
-    if passed:
+    if lineages != event.lineages:
         factor += prior.log_rate(tree, e, lineages, 0, 0)
         factor -= prior.log_rate(tree, e, event.lineages, 0, 0)
     factor += step if clocked else step + prior.log_speed(time) - prior.log_speed(event.time)
     v = signed(event.node)
     while v:
         factor, v = factor + _retimed(chain, v, time), signed(nodes[v].mate)
-    if chain.accepts(factor):
-        if passed:
-            tree.shift(e, time, lost)
-            tree.remove(e)
-            tree.insert(e, above, time, clock)
-            event.lineages = lineages
+    if chain.accepts(factor) and chain.accepts(
+        shortfall(chain, DISPLACEMENT, e, time, clock, lost, estimated)
+    ):
+        tree.shift(e, time, lost)
+        tree.insert(e, above, time, clock, lineages)
         tree.retime(e, time, clock)
         chain.tally[DISPLACEMENT, ACCEPTED] += 1
 
@@ -111,14 +111,13 @@ def regroup(chain: Chain) -> None:
     if not odds > 0.0:
         return
     lost, rising, clock = nodes[v].degree - 1, new.time > old.time, prior.clock(new.time)
-    factor, above, passed = prior.passing(tree, e, new.time, clock, lost)
-    chain.tally[REGROUP, EFFORT] += 70 * (passed + 5)
+    factor, above, _ = passing(chain, REGROUP, e, new.time, clock, lost)  # exact, under a Ξ
+    chain.tally[REGROUP, EFFORT] += 280
     joined, lineages = new.event, events[new.event].lineages
     if new.how == ALONE:
-        if new.time in (events[above].time, events[events[above].below].time):
+        if tree.is_taken(new.time, above):
             return
-        joined, lineages = signed(tree.free[FREE_EVENT]), events[above].lineages
-        events[joined].node = events[joined].merged = events[joined].groups = 0
+        joined, lineages = tree.spare(), events[above].lineages
         factor += prior.log_speed(new.time)
     chain.widen_rates(events[joined].merged + nodes[v].degree)
     factor += math.log(odds) + _retimed(chain, v, new.time)
@@ -134,9 +133,7 @@ def regroup(chain: Chain) -> None:
         return
     tree.shift(e, new.time, lost)
     if new.how == ALONE:
-        tree.free[FREE_EVENT] = events[joined].above
-        events[joined].lineages = lineages + lost * rising
-        tree.insert(joined, above, new.time, clock)
+        tree.insert(joined, above, new.time, clock, lineages + lost * rising)
     nodes[v].time = new.time
     tree.free_if_empty(e)
     chain.tally[REGROUP, ACCEPTED] += 1
@@ -148,10 +145,10 @@ def scale_interval(chain: Chain) -> None:
     tree, nodes, events, prior = chain.tree, chain.tree.nodes, chain.tree.events, chain.prior
     first = 0
     for _ in range(int(math.exp(uniform(chain.stream) ** 2 * math.log(tree.leaves() + 1.0)))):
-        first = signed(events[first].below)
+        first = tree.below(first)
         if events[first].merged == 0:  # leaves enter, and their time is fixed
             return
-    base, step = events[events[first].below], (2.0 * uniform(chain.stream) - 1.0) * 2.5
+    base, step = events[tree.below(first)], (2.0 * uniform(chain.stream) - 1.0) * 2.5
     start = events[first].time
     change = (start - base.time) * math.expm1(step)
     factor, e, before, after, last = step, first, base.clock, base.clock, base.time
@@ -171,10 +168,10 @@ def scale_interval(chain: Chain) -> None:
                 child = nodes[child].next
             v = nodes[v].mate
         chain.tally[SCALING, EFFORT] += 20 + 6 * event.merged
-        e, before, after, last = signed(event.above), event.clock, clock, time
+        e, before, after, last = tree.above(e), event.clock, clock, time
     if chain.accepts(factor):
         while first:
             time = events[first].time + change
             tree.retime(first, time, prior.clock(time))
-            first = signed(events[first].above)
+            first = tree.above(first)
         chain.tally[SCALING, ACCEPTED] += 1

@@ -50,6 +50,8 @@ class Tuning(NamedTuple):
     rates: Floats  # [move]: how many of it a sweep makes; of SPRs, for each end of a region
     steps: Floats  # [move, parameter, parameter]: a root of the covariance of a proposal
     adapted: Floats  # [move]: the proposals that have shaped its steps; negative once that ends
+    spared: float  # the chance that an SPR out of a binary merger is skipped
+    long_pass: int  # the fewest events for which `passing` gives an estimate
     joining: float  # the chance that a lineage is offered a node, and not an edge
     near: float  # the chance that it is offered only what is next to its place
     during: float  # the chance that it is offered an edge during an event

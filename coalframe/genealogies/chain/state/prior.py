@@ -9,15 +9,16 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from coalframe.compiling.jit import inline, inner, signed, unsigned
+from coalframe.compiling.jit import inline, inner, unsigned
 from coalframe.core.arrays import Floats, Ints
-from coalframe.genealogies.chain.state.tree import ALONE, AT_NODE, Place, Tree
+from coalframe.genealogies.chain.state.tree import Tree
 
 BOXES = 8
 # No rate is 0, so a chain can start from any tree and climb out. One that stays is impossible.
 FLOOR = 1e-200
 _NEGLIGIBLE = 1e-290  # below this, arithmetic turns subnormal and slow
 _STEEPEST = 500.0  # of an exponent
+_SLIGHT = 0.1  # past this exponent, exp is accurate enough, and three times as fast as expm1
 NARROWEST = 16
 LEVELS = 256  # that follow from one row, at a cost of their number squared
 START, LOG_SPEED, GROWTH, CLOCK = range(4)  # of a piece: s = exp(LOG_SPEED + GROWTH (t - START))
@@ -29,6 +30,7 @@ class Prior(NamedTuple):
     stride: Ints  # [0]
     totals: Floats  # [b]: g
     log_pairs: Floats  # [b]: the log rate at which a given pair merges, and no other
+    joins: Floats  # [b]: for a Λ, the rate at which one more lineage merges with any of them
     boxes: Floats  # [shape, box], the widest first
     pieces: Floats  # [piece, field]; those not in use start at infinity
     levelled: Floats  # [0]: the time from which the speed is less than the demography's
@@ -42,24 +44,25 @@ class Prior(NamedTuple):
     def set_rates(self, given: Floats, width: int, fresh: bool) -> None:
         """Make the mergers of fewer than ``width`` lineages, a power of two, ready to look up.
 
-        ``given`` holds each shape's boxes and top row, and then each shape's column at k = width,
-        from which the narrower ones follow. A ``fresh`` table has only what `_column` starts from.
+        ``given`` holds each shape's boxes, its column at k = width, from which the narrower ones
+        follow, and the start of its top row. A ``fresh`` column has only what `_column` needs.
         """
         n, shapes = len(self.row) - 2, len(self.boxes)
         self.stride[0] = min(width, n) + 1
         for shape in range(shapes):
-            own = given[shape * (BOXES + n + 2) :]
-            column = given[shapes * (BOXES + n + 2) + shape * (n + 1) :]
+            own = given[shape * (BOXES + n + 2 + min(n, width + LEVELS)) :]
+            column, top = own[BOXES:], own[BOXES + n + 1 :]
             for box in range(BOXES):
                 self.boxes[shape, box] = own[box]
             if fresh:
-                self._column(own[BOXES:], column, width)
-            self._walk(self.table[shape], own[BOXES:], column, width)
+                self._column(top, column, width)
+            self._walk(self.table[shape], top, column, width)
         self.sizes[0] = 2
         for b in range(2, n + 1):  # one more lineage adds just the events that pair it with another
             pairs = math.exp(self._log_groups(b, 1, 2)) if self.simultaneous else self.any_k(b, 2)
-            self.log_pairs[b] = math.log(pairs) - self.log_choices(b, 2)
-            self.totals[b] = self.totals[b - 1] + 2.0 * pairs / b
+            pair = 2.0 * pairs / (b * (b - 1))
+            self.log_pairs[b], self.joins[b - 1] = math.log(pair), self.joins[b - 2] + pair
+            self.totals[b] = self.totals[b - 1] + (b - 1) * pair
 
     @inline
     def _column(self, top: Floats, column: Floats, width: int) -> None:
@@ -202,8 +205,9 @@ class Prior(NamedTuple):
         """
         span, growth = time - piece[START], piece[GROWTH]
         if growth != 0.0:
-            excess = max(growth * span - _STEEPEST, 0.0)
-            span = math.expm1(min(growth * span, _STEEPEST)) * (1.0 + excess) / growth
+            rise, excess = min(growth * span, _STEEPEST), max(growth * span - _STEEPEST, 0.0)
+            gain = math.exp(rise) - 1.0 if rise > _SLIGHT else math.expm1(rise)
+            span = gain * (1.0 + excess) / growth
         return piece[CLOCK] + (math.exp(piece[LOG_SPEED]) * span if piece[LOG_SPEED] else span)
 
     @inner
@@ -212,87 +216,6 @@ class Prior(NamedTuple):
         span, growth = clock - piece[CLOCK], piece[GROWTH]
         span = span * math.exp(-piece[LOG_SPEED]) if piece[LOG_SPEED] else span
         return piece[START] + (math.log1p(growth * span) / growth if growth != 0.0 else span)
-
-    @inner
-    def passing(
-        self, tree: Tree, e: int, time: float, clock: float, lineages: int
-    ) -> tuple[float, int, int]:
-        """So many lineages that end in event e end at another time instead.
-
-        Returns the log factor from the events and intervals between, the event above the interval
-        that is reached, and the number of events passed.
-        """
-        if self.simultaneous:
-            return self._pass(tree, e, time, clock, lineages, time > tree.events[e].time, True)
-        if time > tree.events[e].time:  # each is compiled for its constants
-            return self._pass(tree, e, time, clock, lineages, True, False)
-        return self._pass(tree, e, time, clock, lineages, False, False)
-
-    @inline
-    def pass_effort(self) -> int:
-        """For each event that is passed. Those of a large tree are seldom in the nearest cache."""
-        return 4 + len(self.totals) // 2500 + 60 * self.simultaneous
-
-    @inline
-    def _pass(
-        self, tree: Tree, e: int, time: float, clock: float, lineages: int, rising: bool, xi: bool
-    ) -> tuple[float, int, int]:
-        events, totals, table, logs = tree.events, self.totals, self.table[0], self.log_factorials
-        change, last, stride = lineages if rising else -lineages, events[e].clock, self.stride[0]
-        above = unsigned(events[e].above if rising else e)
-        hazard, factor, product, passed = 0.0, 0.0, 1.0, 0
-        while True:
-            b = events[above].lineages
-            extra = totals[unsigned(b + change)] - totals[unsigned(b)]
-            met = above if rising else events[above].below
-            event = events[met]
-            if event.time >= time if rising else event.time <= time:
-                break
-            hazard, last = hazard + extra * abs(event.clock - last), event.clock
-            b, k, other = event.lineages, event.merged, event.lineages + change
-            if k == 2:
-                factor += self.log_pairs[unsigned(other)] - self.log_pairs[unsigned(b)]
-            elif xi:
-                factor += self.log_rate(tree, met, other, 0, 0) - self.log_rate(tree, met, b, 0, 0)
-            elif k:
-                ways = logs[unsigned(b)] - logs[unsigned(b - k)]
-                factor += ways - (logs[unsigned(other)] - logs[unsigned(other - k)])
-                rate = table[unsigned(b * stride + k)] + FLOOR
-                product *= (table[unsigned(other * stride + k)] + FLOOR) / rate
-                if not 1e-80 < product < 1e80:
-                    factor, product = factor + math.log(product), 1.0
-            above, passed = event.above if rising else met, passed + 1
-        return (
-            factor + math.log(product) - hazard - extra * abs(clock - last),
-            signed(above),
-            passed,
-        )
-
-    @inner
-    def regrafting(
-        self, tree: Tree, v: int, old: Place, new: Place, clock: float
-    ) -> tuple[float, int, int]:
-        """The log factor if a detached v takes a new place; and the rest, as from `passing`."""
-        events, less = tree.events, signed(tree.nodes[v].parent)
-        more, b = new.node if new.how == AT_NODE else -1, events[old.event].lineages
-        factor, rising = -self.log_rate(tree, old.event, b, 0, 0), new.time > old.time
-        if new.event == old.event:
-            return factor + self.log_rate(tree, old.event, b, less, more), 0, 0
-        between, above, passed = self.passing(tree, old.event, new.time, clock, 1)
-        if old.how == ALONE:
-            factor -= self.log_speed(old.time)
-        else:
-            factor += self.log_rate(tree, old.event, b if rising else b - 1, less, 0)
-        b = events[above].lineages + rising
-        if new.how == ALONE:
-            if new.time in (events[above].time, events[events[above].below].time):
-                return -math.inf, above, passed  # two events must not share a time
-            factor += self.log_speed(new.time) + self.log_pair(b)
-        else:
-            b = events[new.event].lineages
-            factor += self.log_rate(tree, new.event, b + rising, 0, more)
-            factor -= self.log_rate(tree, new.event, b, 0, 0)
-        return factor + between, above, passed
 
     @inline
     def log_pair(self, b: int) -> float:

@@ -1,9 +1,10 @@
-"""A timed tree in which a move costs only as much as the events that it passes.
+"""A timed tree, with its events in order of time.
 
 Node 0 stands above the root, at infinite time. Nodes 1 … n are the leaves. An *edge* goes by the
 node at its foot. An *event* is a merger, with a node for each group that merges in it, or the
-entry of the leaves of one date. Events form a ring in order of time, which event 0 closes. Each
-knows the lineages just below it, and a move changes those only between its old and new times.
+entry of the leaves of one date. Each knows the lineages just below it, and a move changes those
+only between its old and new times. It finds the events between in an array, and so need not wait
+for one to be read before it can fetch the next.
 
 A tree may hold only its first few leaves. The others have no parent until they are added.
 """
@@ -14,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coalframe.compiling.jit import inline, inner, signed
+from coalframe.compiling.jit import inline, inner, signed, unsigned
 from coalframe.core.arrays import Array, Floats, Ints
 
 NODE = np.dtype(
@@ -39,8 +40,6 @@ EVENT = np.dtype(
     [
         ("time", "f8"),
         ("clock", "f8"),  # the integral of the demography's speed, up to its time
-        ("below", "u4"),
-        ("above", "u4"),  # or the next free event
         ("node", "u4"),  # the first
         ("lineages", "i4"),
         ("merged", "i4"),  # the lineages that end in it
@@ -48,7 +47,7 @@ EVENT = np.dtype(
     ],
     align=True,
 )
-FREE_NODE, FREE_EVENT, LEAVES = range(3)  # the fields of Tree.free
+FREE_NODE, LEAVES = range(2)  # the fields of Tree.free
 
 # How a lineage joins: an edge, in an event of its own; an edge, during another event; a node.
 ALONE, DURING, AT_NODE = range(3)
@@ -65,12 +64,33 @@ class Tree(NamedTuple):
     n: int
     nodes: Array
     events: Array
+    order: Ints  # event 0, the events by time, event 0 again, and then those that are spare
+    ranks: Ints  # [event]: its place in that order; the second, for event 0
     free: Ints
     tail: Floats  # [0]: how much longer errors make a leaf's edge, for mutations alone
 
     @inline
     def root(self) -> int:
         return signed(self.nodes[0].child)
+
+    @inline
+    def above(self, e: int) -> int:
+        """The next event back in time, or 0."""
+        return signed(self.order[self.ranks[unsigned(e)] + unsigned(1)])
+
+    @inline
+    def below(self, e: int) -> int:
+        return signed(self.order[unsigned(self.ranks[unsigned(e)] - 1)])
+
+    @inline
+    def spare(self) -> int:
+        """An event that is empty, and not among the others."""
+        return self.above(0)
+
+    @inline
+    def is_taken(self, time: float, above: int) -> bool:
+        """Whether a time is at an end of the interval below an event. No two may share one."""
+        return time in (self.events[above].time, self.events[self.below(above)].time)
 
     @inline
     def leaves(self) -> int:
@@ -142,17 +162,14 @@ class Tree(NamedTuple):
         """
         nodes, events, e = self.nodes, self.events, new.event
         self.shift(old.event, new.time, 1)
-        if new.how == ALONE:
-            e = signed(self.free[FREE_EVENT])
-            self.free[FREE_EVENT] = events[e].above
-            events[e].node = events[e].merged = events[e].groups = 0
-            events[e].lineages = events[above].lineages + 1
-            self.insert(e, above, new.time, clock)
         if nodes[v].parent:
             self._leave(nodes[v].parent)
         else:  # a leaf is added
             events[old.event].groups += 1
             self.free[LEAVES] += 1
+        if new.how == ALONE:
+            e = self.spare() if events[old.event].groups else old.event
+            self.insert(e, above, new.time, clock, events[above].lineages + 1)
         p = new.node
         if new.how != AT_NODE:
             p = signed(self.free[FREE_NODE])
@@ -163,11 +180,12 @@ class Tree(NamedTuple):
         nodes[p].degree += 1
         events[e].merged += 1
         self.restore(v, new)
+        self.free_if_empty(old.event)
         return p
 
     @inline
     def _leave(self, p: int) -> None:
-        """A child has left node p. Free the node, and its event, if they merge nothing now."""
+        """A child has left node p. Free the node, if it merges nothing now."""
         node, event = self.nodes[p], self.events[self.nodes[p].event]
         node.degree -= 1
         event.merged -= 1
@@ -175,7 +193,6 @@ class Tree(NamedTuple):
             return
         self.leave_event(p)
         node.degree, node.mate, self.free[FREE_NODE] = 0, self.free[FREE_NODE], p
-        self.free_if_empty(node.event)
 
     @inner
     def join_event(self, v: int, e: int) -> None:
@@ -200,35 +217,40 @@ class Tree(NamedTuple):
     @inline
     def free_if_empty(self, e: int) -> None:
         if self.events[e].groups == 0:
-            self.remove(e)
-            self.events[e].above, self.free[FREE_EVENT] = self.free[FREE_EVENT], e
+            self._reorder(e, self.spare())
 
     @inline
     def shift(self, e: int, time: float, lineages: int) -> None:
         """So many lineages that ended in event e now end at this time."""
-        events, event = self.events, self.events[e]
-        if time > event.time:
-            event = events[event.above]
-            while event.time <= time:
-                event.lineages += lineages
-                event = events[event.above]
+        events, order, rank = self.events, self.order, signed(self.ranks[e])
+        if time > events[e].time:
+            while events[order[unsigned(rank + 1)]].time <= time:
+                rank += 1
+                events[order[unsigned(rank)]].lineages += lineages
         else:
-            while event.time > time:
-                event.lineages -= lineages
-                event = events[event.below]
+            while events[order[unsigned(rank)]].time > time:
+                events[order[unsigned(rank)]].lineages -= lineages
+                rank -= 1
 
     @inline
-    def insert(self, e: int, above: int, time: float, clock: float) -> None:
+    def insert(self, e: int, above: int, time: float, clock: float, lineages: int) -> None:
+        """Take an event from wherever it is to the interval below another."""
         event = self.events[e]
-        event.time, event.clock, event.above = time, clock, above
-        event.below = self.events[above].below
-        self.events[event.below].above = self.events[above].below = e
+        event.time, event.clock, event.lineages = time, clock, lineages
+        self._reorder(e, above)
 
-    @inline
-    def remove(self, e: int) -> None:
-        event = self.events[e]
-        self.events[event.below].above = event.above
-        self.events[event.above].below = event.below
+    @inner
+    def _reorder(self, e: int, above: int) -> None:
+        order, ranks = self.order, self.ranks
+        start, end = signed(ranks[e]), signed(ranks[above])
+        end -= start < end
+        for rank in range(start, end):
+            passed = order[unsigned(rank)] = order[unsigned(rank + 1)]
+            ranks[passed] = rank
+        for rank in range(start, end, -1):
+            passed = order[unsigned(rank)] = order[unsigned(rank - 1)]
+            ranks[passed] = rank
+        order[end], ranks[e] = e, end
 
     @inline
     def retime(self, e: int, time: float, clock: float) -> None:

@@ -17,6 +17,7 @@ from coalframe.genealogies.chain.moves import nearby, places
 from coalframe.genealogies.chain.moves.finite import forks, unknown
 from coalframe.genealogies.chain.moves.nearby import DISTANCE, GAP, WIDER
 from coalframe.genealogies.chain.state.chain import ACCEPTED, EFFORT, MUTATING_SPR, Chain
+from coalframe.genealogies.chain.state.passing import regrafting, shortfall
 from coalframe.genealogies.chain.state.paths import choose
 from coalframe.genealogies.chain.state.tree import AT_NODE, Place
 
@@ -77,12 +78,13 @@ def _move(chain: Chain, v: int, old: Place) -> bool:
     factor += _log_density(chain, v, old, old, gap, law)
     factor -= _log_density(chain, v, new, old, new_gap, law)
     rough = _log_rough(chain, v, new, new_gap) - _log_rough(chain, v, old, gap)
-    prior, above, passed = chain.prior.regrafting(chain.tree, v, old, new, clock)
-    chain.tally[MUTATING_SPR, EFFORT] += 200 + passed * chain.prior.pass_effort()
+    prior, above, estimated = regrafting(chain, MUTATING_SPR, v, old, new, clock)
+    chain.tally[MUTATING_SPR, EFFORT] += 200
     factor += prior
     first = math.copysign(min(max(abs(factor + rough) - _DOUBT, 0.0), _SURE), factor + rough)
     if not chain.accepts(first):
         return False
+    factor += shortfall(chain, MUTATING_SPR, old.event, new.time, clock, 1, estimated)
     return forks.refork(chain, v, old, new, above, clock, factor - first, far)
 
 
