@@ -39,6 +39,9 @@ _WARM_SHARE = 0.4  # of the budget, at most
 _LONGEST = 15.0  # nominal seconds for a chain in a round, so that checkpoints keep up
 _MOST_DRAWS = 40_000  # of a chain; past that, every second one is dropped
 _FEWEST_DRAWS = 8
+# Chains that agree can all have missed a mode. Where sweeps cost next to nothing, they therefore
+# make more: for so many nominal seconds, or so many for each effective draw if that is less.
+_LEAST_WORK, _CHEAPEST = 0.3, 7.5e-4
 _RECORDS = (("<f8", 3),)
 
 
@@ -222,6 +225,9 @@ class Chains:
                 ):
                     return
                 wanted = kept * min(max(1.1 * size / self.least_size - 1, 0.3), 2)
+            else:
+                least = min(_LEAST_WORK, size * _CHEAPEST, (self.budget - self.spent) / 2)
+                self.thinning = max(self.thinning, int(least / (wanted * self._sweep)))
             each = self._sweep * self.thinning
             affordable = (self.budget - self.spent) / each
             if kept and affordable < max(0.05 * kept, 1):

@@ -10,6 +10,7 @@ import numpy as np
 
 from coalframe.core.arrays import Floats
 from coalframe.data.sample import bounds
+from coalframe.estimators.weights import tail_shape
 from coalframe.genealogies.chain.families import Range
 from coalframe.genealogies.chain.kernel import STATISTICS
 from coalframe.genealogies.chain.state.parameters import THETA, TIMESCALE
@@ -69,11 +70,12 @@ def summary(run: Chains, problems: Sequence[Problem], level: float, **rest: Any)
 def _error(draws: Floats, span: Range | None) -> float:
     """The Monte Carlo error of the mean.
 
-    Where a parameter is uncertain by orders of magnitude, its mean may rest on values too rare to
-    have been drawn. The error then allows for one more draw, at the upper bound.
+    Where a parameter is uncertain by orders of magnitude, or has a heavy tail, its mean may rest on
+    values too rare to have been drawn. The error then allows for one more draw, at the upper bound.
     """
-    size, (low, high) = effective_size(draws), np.quantile(draws, [0.025, 0.975])
-    unseen = span.high / size if span and span.shift == 0 and high > _WIDE * low else 0
+    size, (low, high), unseen = effective_size(draws), np.quantile(draws, [0.025, 0.975]), 0.0
+    if span and span.shift == 0 and (high > _WIDE * low or tail_shape(np.log(draws.ravel())) > 0.5):
+        unseen = span.high / size
     return math.hypot(draws.std(ddof=1) / math.sqrt(size), unseen)
 
 

@@ -4,27 +4,31 @@ from __future__ import annotations
 
 import math
 
-from coalframe.compiling.jit import inner
+from coalframe.compiling.jit import inline, inner
 from coalframe.compiling.random import below, normal, uniform
 from coalframe.genealogies.chain.state.chain import Chain
 from coalframe.genealogies.chain.state.parameters import COALESCENT
 
 _WANTED = 0.35  # the share of proposals to accept: near the best for one to four parameters
-_LEAPS, _LONGEST = 1 / 16, 3.0  # the share of steps that are lengthened, and the most log factor
+_LEAPS, _LONGEST = 0.1, 2.5  # the share of steps that are lengthened, and the most log factor
+
+
+@inline
+def leap(chain: Chain) -> float:
+    """A factor on a step's length. It is mostly 1, but at times enough to reach another mode."""
+    return math.exp(_LONGEST * uniform(chain.stream)) if uniform(chain.stream) < _LEAPS else 1.0
 
 
 @inner
 def propose(chain: Chain, move: int) -> None:
     """Leave a symmetric step from the values in ``proposed``, and its normals in ``weights``.
 
-    Its length varies, since the best one differs from place to place, and a few steps are long
-    enough to reach another mode. The coalescent's parameters mix worst, so half of the steps go in
-    the direction that changes one of them most.
+    Its length varies, since the best one differs from place to place. The coalescent's parameters
+    mix worst, so half of the steps go in the direction that changes one of them most.
     """
     parameters, steps, normals = chain.parameters, chain.tuning.steps[move], chain.weights
     stream, leading, count, square = chain.stream, -1, 0, 0.0
-    leap = _LONGEST * uniform(stream) if uniform(stream) < _LEAPS else 0.0
-    scale = math.exp(1.5 * uniform(stream) - 0.75 + leap)
+    scale = math.exp(1.5 * uniform(stream) - 0.75) * leap(chain)
     for j in range(len(steps)):
         normals[j] = scale * normal(stream) if steps[j, j] != 0.0 else 0.0
         square += normals[j] * normals[j]

@@ -7,6 +7,7 @@ import math
 from coalframe.compiling.jit import inline, inner, signed
 from coalframe.compiling.random import below, uniform
 from coalframe.genealogies.chain.moves.places import CLOCKED, EVEN, density, draw_law, on_edge
+from coalframe.genealogies.chain.moves.steps import leap
 from coalframe.genealogies.chain.state.chain import (
     ACCEPTED,
     DISPLACEMENT,
@@ -148,7 +149,7 @@ def scale_interval(chain: Chain) -> None:
         first = tree.below(first)
         if events[first].merged == 0:  # leaves enter, and their time is fixed
             return
-    base, step = events[tree.below(first)], (2.0 * uniform(chain.stream) - 1.0) * 2.5
+    base, step = events[tree.below(first)], (5.0 * uniform(chain.stream) - 2.5) * leap(chain)
     start = events[first].time
     change = (start - base.time) * math.expm1(step)
     factor, e, before, after, last = step, first, base.clock, base.clock, base.time
