@@ -10,12 +10,12 @@ from coalframe.core.arrays import Array, Floats, Ints
 from coalframe.core.errors import CoalframeError
 from coalframe.estimators.smc.kernel import Population
 from coalframe.estimators.smc.order import adding_order
-from coalframe.genealogies.chain import walker as walking
 from coalframe.genealogies.chain.adding import finite, infinite, trials
 from coalframe.genealogies.chain.families import Continuum
 from coalframe.genealogies.chain.state import chain as ch
 from coalframe.genealogies.chain.state.tree import LEAVES
 from coalframe.genealogies.chain.target import Target, unresolved
+from coalframe.genealogies.chain.tuning import LONG_PASS, REGROUPS, offers, splits
 from coalframe.genealogies.chain.workspace import Workspace
 from coalframe.genealogies.genealogy import Genealogy
 from coalframe.histories.problem import Problem
@@ -52,8 +52,8 @@ class Layout:
         mutations, places = np.zeros((0, 4), int), np.zeros(0)
         apart = Genealogy(np.full(target.n, -1), times, mutations, places, columns, idle)
         steps, settled = np.zeros((len(ch.MOVES), 0, 0)), np.full(len(ch.MOVES), -1.0)
-        offers = walking.offers(self._family, values, binary=True)
-        tuning = ch.Tuning(np.zeros(len(ch.MOVES)), steps, settled, 0.0, walking.LONG_PASS, *offers)
+        chances = offers(self._family, values, binary=True)
+        tuning = ch.Tuning(np.zeros(len(ch.MOVES)), steps, settled, 0.0, LONG_PASS, *chances)
         tuning = tuning._replace(clocked=max(tuning.clocked, 0.0 if target.once else _CLOCKED))
         space = Workspace(self._family, apart, values, tuning, room, seed, stop)
         _, nodes, events, _, _, free, _ = space.chain.tree
@@ -112,7 +112,7 @@ def _rates(target: Target, leaves: int) -> Floats:
     moved, rates = min(leaves, 10 + len(target.patterns)), np.zeros(len(ch.MOVES))
     rates[[ch.SPR, ch.DISPLACEMENT]] = moved / max(leaves, 1), 1.5 * moved
     rates[[ch.SCALING, ch.REROOT]] = min(leaves / 2, 6), not target.rooted
-    rates[[ch.SPLIT, ch.REGROUP]] = walking.splits(max(leaves, 1)) / 2, walking.REGROUPS * moved
+    rates[[ch.SPLIT, ch.REGROUP]] = splits(max(leaves, 1)) / 2, REGROUPS * moved
     if not target.once:
         rates[[ch.MUTATING_SPR, ch.SITE]] = 0.3 * moved, 0.03 * len(target.kinds)
         rates[[ch.CONSTANT, ch.MATRIX]] = 0.1, target.factors > 1

@@ -15,6 +15,7 @@ from coalframe.genealogies.chain.state.chain import (
     DATE,
     DISPLACEMENT,
     EFFORT,
+    EXCHANGE,
     NOW,
     PROPOSED,
     REGROUP,
@@ -89,7 +90,7 @@ def begin(chain: Chain, bare: bool) -> None:
 @inline
 def move_genealogy(chain: Chain) -> None:
     """One sweep. How many of each move are made depends on nothing that the move changes."""
-    if chain.tuning.rates[SPR]:
+    if chain.tuning.rates[SPR] or chain.tuning.rates[EXCHANGE]:
         spr.regraft_in_regions(chain)
     for _ in range(chain.draw_number(DISPLACEMENT)):
         times.displace(chain)

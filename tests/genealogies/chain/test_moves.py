@@ -8,7 +8,7 @@ import pytest
 from genealogies.chain import plain, truth
 
 import coalframe as cf
-from coalframe.genealogies.chain import walker
+from coalframe.genealogies.chain import tuning, walker
 from coalframe.genealogies.chain.families import Continuum
 from coalframe.genealogies.chain.state import chain as ch
 from coalframe.genealogies.chain.target import Target
@@ -29,6 +29,8 @@ MOVES = {
     "ranges": ("date", "spr", "displacement", "centred", "noncentred", "sizes", "up_down"),
     "xi with ranges": ("date", "regroup", "mutating_spr", "noncentred"),
     "beta": SHARED,
+    "stars": ["exchange"],
+    "dated xi stars": ["exchange"],
     "dated xi": (*SHARED, "regroup", "reroot", "up_down"),
     "skewed xi": (*SHARED, "regroup", *FINITE),
     "dated gamma": ("centred", "noncentred", "up_down", *FINITE, "matrix"),
@@ -75,6 +77,7 @@ def test_a_move_keeps_the_target(name, move):
     ("name", "move"),
     [
         ("beta", "spr"),
+        ("stars", "exchange"),
         ("ranges", "spr"),
         ("ranges", "displacement"),
         ("ranges", "date"),
@@ -83,7 +86,7 @@ def test_a_move_keeps_the_target(name, move):
 )
 def test_a_move_keeps_the_target_with_the_savings_of_a_large_tree(name, move, monkeypatch):
     """Every pass is first estimated, and most SPRs out of binary mergers are skipped."""
-    monkeypatch.setattr(walker, "LONG_PASS", 1)
+    monkeypatch.setattr(tuning, "LONG_PASS", 1)
     sparing = [own._replace(walker=own.walker._replace(spared=0.7)) for own in draws(name)]
     scores, changed = truth.drift(sparing, ch.MOVES.index(move), sweeps=40)
     assert {figure: z for figure, z in scores.items() if not abs(z) < LIMIT} == {}

@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 import coalframe as cf
-from coalframe.genealogies.chain import walker
+from coalframe.genealogies.chain import tuning, walker
 from coalframe.genealogies.chain.families import Continuum
+from coalframe.genealogies.chain.state import chain as ch
 from coalframe.genealogies.chain.target import Target
 from coalframe.genealogies.genealogy import Genealogy
 from coalframe.histories.problem import Problem
@@ -172,7 +173,7 @@ def draw(setting, rng, shared=None):
         alleles = alleles ^ first
     history = parents, times, alleles, mutations, factors
     genealogy = _numbered(family.target, problem, texts, dates, *history)
-    state = walker.Walker(genealogy, values, *walker._first_tuning(family), bare=False)
+    state = walker.Walker(genealogy, values, *tuning.first(family), bare=False)
     return Draw(model, sample, family, state)
 
 
@@ -183,10 +184,10 @@ def draw_pair(setting, separate, rng):
     pair = first, draw(setting, rng, {name: first.walker.values[i] for name, i in shared.items()})
     for own in pair:
         own.family.share(list(shared.values()), leads=own is first)
-    tunings = (walker._first_tuning(own.family) for own in pair)
+    tunings = (tuning.first(own.family) for own in pair)
     return [
-        own._replace(walker=walker.Walker(*own.walker[:2], *tuning, bare=False))
-        for own, tuning in zip(pair, tunings, strict=True)
+        own._replace(walker=walker.Walker(*own.walker[:2], *moves, bare=False))
+        for own, moves in zip(pair, tunings, strict=True)
     ]
 
 
@@ -236,6 +237,7 @@ def figures(state):
         "nodes": len(own.parents),
         "events": len(set(own.times[n:].tolist())),
         "root's children": degrees[-1],
+        "largest merger": math.log(degrees.max()),
         "cherries": (np.bincount(own.parents[:n]) == 2).sum(),
         "exposure": values[0] + math.log(lengths.sum()),
         "mutations": math.log1p(len(owners)),
@@ -253,7 +255,7 @@ def figures(state):
 def alone(draws, move, seed, sweeps):
     """The state of each sample of one chain, after sweeps that make only this move."""
     rates = np.zeros(len(draws[0].walker.rates))
-    rates[move] = 3
+    rates[move] = 100 if ch.MOVES[move] == "exchange" else 3  # most exchanges are skipped
     states = [own.walker._replace(rates=rates, steps=3 * own.walker.steps) for own in draws]
     families, stop = [own.family for own in draws], np.zeros(1, np.int64)
     return [run.walker for run in walker.advance(families, states, 1, sweeps, seed, stop)]
@@ -348,6 +350,12 @@ SETTINGS = {
         cf.Model("beta:alpha=1", "infinite-sites:theta=1", _GROWTH),
         (0,) * 7,
         _THETA | _ALPHA | _RATE,
+    ),
+    "stars": Setting(
+        cf.Model("beta:alpha=1", "infinite-sites:theta=0.5", _GROWTH), (0,) * 16, _RATE
+    ),
+    "dated xi stars": Setting(
+        cf.Model("xi-beta:alpha=0.7,folds=2", "jc69:theta=0.4", timescale=20), _DATES * 3, _YEARS, 3
     ),
     "dated xi": Setting(
         cf.Model(UNEQUAL, "infinite-sites:theta=1,rooted=false", _GROWTH, 5),

@@ -4,6 +4,10 @@ Such places form a connected *region* of the tree without the subtree. An edge w
 borders it, and the subtree may join that edge on the region's side of all of them. Joining a node
 makes a larger merger, and leaving one a smaller: the density is that of the same sample either way,
 so there is no jump between dimensions to account for.
+
+A merger of k lineages takes some k² SPRs to come and go, and is offered only k in a sweep. An
+*exchange* is an SPR between a given multiple merger and a binary one. It leaves the same mergers
+multiple, so that each of them can be offered many.
 """
 
 from __future__ import annotations
@@ -12,12 +16,15 @@ import math
 
 from coalframe.compiling.jit import inline, inner, signed, unsigned
 from coalframe.compiling.random import below, uniform
+from coalframe.core.arrays import Ints
 from coalframe.genealogies.chain.moves import places
-from coalframe.genealogies.chain.state.chain import ACCEPTED, EFFORT, SPR, TRIED, Chain
+from coalframe.genealogies.chain.state.chain import ACCEPTED, EFFORT, EXCHANGE, SPR, TRIED, Chain
 from coalframe.genealogies.chain.state.passing import regrafting, shortfall
 from coalframe.genealogies.chain.state.tree import AT_NODE, Place, Tree
 
 _MEMBERS, _SLOTS, _WAITING = range(3)  # the rows of Chain.nodes
+_ANYWHERE, _NEAR, _EXCHANGED = range(3)  # how a place is proposed
+_LARGE = 16  # lineages: a smaller merger is offered fewer exchanges, in proportion
 
 
 @inner
@@ -43,21 +50,53 @@ def regraft_in_regions(chain: Chain) -> None:
         number = int(chain.tuning.rates[SPR] * ends + uniform(chain.stream)) if ends > 2 else 0
         chain.tally[SPR, TRIED] += number
         for _ in range(number):
-            top, size = _regraft(chain, top, size)
+            top, size = _regraft(chain, top, size, 0)
+        multiple = waiting[pending:]
+        count = _list_multiple(chain, top, size, multiple) if chain.tuning.rates[EXCHANGE] else 0
+        for _ in range(count * chain.draw_number(EXCHANGE) if count and ends > 3 else 0):
+            top, size = _regraft(chain, top, size, signed(multiple[below(chain.stream, count)]))
 
 
 @inline
-def _regraft(chain: Chain, top: int, size: int) -> tuple[int, int]:
-    """One proposal. Returns the region's top, and the number of nodes in it or ending it."""
+def _list_multiple(chain: Chain, top: int, size: int, listed: Ints) -> int:
+    """List the region's multiple mergers, and return their number."""
+    count = 0
+    for u in chain.nodes[_MEMBERS, :size]:
+        listed[count] = u
+        count += chain.tree.nodes[u].degree > 2 and (u == top or chain.tree.nodes[u].count == 0)
+    return count
+
+
+@inline
+def _exchanged(chain: Chain, merger: int, u: int) -> int:
+    """With even chances, u to join the merger, or a child of that to join u's edge; or else 0."""
+    nodes, leaving = chain.tree.nodes, uniform(chain.stream) < 0.5
+    v, degree = signed(nodes[merger].child), nodes[merger].degree
+    if below(chain.stream, _LARGE) > degree - leaving or degree - leaving < 3:
+        return 0
+    if not leaving:
+        return u * (nodes[nodes[u].parent].degree == 2 and nodes[u].time < nodes[merger].time)
+    for _ in range(below(chain.stream, degree)):
+        v = signed(nodes[unsigned(v)].next)
+    return v * (u != v and chain.tree.top(u) > nodes[v].time)
+
+
+@inner
+def _regraft(chain: Chain, top: int, size: int, merger: int) -> tuple[int, int]:
+    """One proposal, which is an exchange if a ``merger`` is given.
+
+    Returns the region's top, and the number of nodes in it or ending it.
+    """
     tree, nodes = chain.tree, chain.tree.nodes
     members, slots = chain.nodes[_MEMBERS], chain.nodes[_SLOTS]
-    v = signed(members[unsigned(below(chain.stream, size))])
-    if v == top:
+    u = signed(members[unsigned(below(chain.stream, size))])
+    move, v = (EXCHANGE, _exchanged(chain, merger, u)) if merger else (SPR, u)
+    chain.tally[move, EFFORT] += 12 if merger else 8
+    if v in (0, top):
         return top, size
     p, rate, rest = signed(nodes[v].parent), nodes[top].rate, top
-    spared = chain.tuning.spared
+    spared = 0.0 if merger else chain.tuning.spared
     if spared > 0.0 and nodes[p].degree == 2 and uniform(chain.stream) < spared:
-        chain.tally[SPR, EFFORT] += 8
         return top, size
     if p == top and nodes[p].degree == 2:
         rest = signed(nodes[v].next if nodes[v].next else nodes[v].previous)
@@ -66,21 +105,28 @@ def _regraft(chain: Chain, top: int, size: int) -> tuple[int, int]:
     old = tree.detach(v)
     if rest != top:
         _swap_mutations(tree, p, rest)
-    near, law = uniform(chain.stream) < chain.tuning.near, places.draw_law(chain, places.EVEN)
-    new = _nearby(chain, v, old, rest, law) if near else _anywhere(chain, v, old, rest, size, law)
+    way, law = _EXCHANGED, places.draw_law(chain, places.EVEN)
+    if merger:
+        new = (
+            _at(chain, merger) if u == v else places.on_edge(chain, v, u, old, nodes[v].count, law)
+        )
+    elif uniform(chain.stream) < chain.tuning.near:
+        way, new = _NEAR, _nearby(chain, v, old, rest, law)
+    else:
+        way, new = _ANYWHERE, _anywhere(chain, v, old, rest, size, law)
     if new.node:
         clock, grown = chain.prior.clock(new.time), (old.how == AT_NODE) - (new.how == AT_NODE)
-        factor, above, estimated = regrafting(chain, SPR, v, old, new, clock)
-        chain.tally[SPR, EFFORT] += 125
+        factor, above, estimated = regrafting(chain, move, v, old, new, clock)
+        chain.tally[move, EFFORT] += 117
         factor += _log_weight(chain, v, new, rest, rate) - _log_weight(chain, v, old, rest, rate)
-        back = _offer(chain, v, old, new, old, rest, near, law) / (size + grown)
-        forth = _offer(chain, v, new, old, old, rest, near, law) / size
+        back = _offer(chain, v, old, new, old, rest, way, law) / (size + grown)
+        forth = _offer(chain, v, new, old, old, rest, way, law) / size
         back *= 1.0 if new.how == AT_NODE else 1.0 - spared
         forth *= 1.0 if old.how == AT_NODE else 1.0 - spared
         if chain.accepts(factor + math.log(back / forth)) and chain.accepts(
-            shortfall(chain, SPR, old.event, new.time, clock, 1, estimated)
+            shortfall(chain, move, old.event, new.time, clock, 1, estimated)
         ):
-            chain.tally[SPR, ACCEPTED] += 1
+            chain.tally[move, ACCEPTED] += 1
             if old.how != AT_NODE:
                 size -= 1
                 members[slots[p]], slots[members[size]] = members[size], slots[p]
@@ -145,18 +191,18 @@ def _nearby(chain: Chain, v: int, old: Place, top: int, law: int) -> Place:
 
 @inner
 def _offer(
-    chain: Chain, v: int, place: Place, other: Place, old: Place, top: int, near: bool, law: int
+    chain: Chain, v: int, place: Place, other: Place, old: Place, top: int, way: int, law: int
 ) -> float:
     """The density with which a place is proposed from the other, up to a factor that cancels."""
     nodes, joining = chain.tree.nodes, chain.tuning.joining
     joined = place.node if place.how == AT_NODE else other.node
     children = nodes[joined].degree - (joined == nodes[v].parent)
     if place.how == AT_NODE:
-        return 1.0 if near else joining * children
+        return 1.0 if way == _NEAR else joining * children if way == _ANYWHERE else children + 1.0
     density = places.density(chain, v, place, old, nodes[v].count, law)
-    if near:
+    if way == _NEAR:
         return density if place.node == joined else density / children
-    return density if place.node == top else density * (1.0 - joining)
+    return density if place.node == top or way == _EXCHANGED else density * (1.0 - joining)
 
 
 @inner

@@ -35,12 +35,13 @@ MOVES = (
     *("shared_centred", "shared_noncentred", "shared_sizes", "shared_matrix"),  # of several samples
     "date",  # of a leaf that has a range
     "up_down",  # of a dated tree
+    "exchange",  # of a lineage between a multiple merger and a binary one
 )
 SPR, DISPLACEMENT, SCALING, SPLIT, REGROUP, REROOT, CENTRED, NONCENTRED = range(8)
 SIZES, NONCENTRED_SIZES = range(8, 10)
 MUTATING_SPR, SITE, CONSTANT, MATRIX, COLLAPSED = range(10, 15)
 SHARED_CENTRED, SHARED_NONCENTRED, SHARED_SIZES, SHARED_MATRIX = range(15, 19)
-DATE, UP_DOWN = range(19, 21)
+DATE, UP_DOWN, EXCHANGE = range(19, 22)
 _WIDER = 2**30 + 7  # sets the tags of tables of different widths apart
 NOW, PROPOSED = range(2)  # the rows of the times and the gaps of a `Timeline`
 TRIED, ACCEPTED, EFFORT = range(3)  # the columns of Chain.tally; effort is in nominal nanoseconds
