@@ -32,6 +32,7 @@ _PRECISION, _USUAL_SIZE = 0.03, 800
 # and a share of the core-seconds that the chains may take to converge.
 _MOST_DRAWS, _MOST_WORK = 4, 1 / 20
 _COVERED = 2.5  # log units below the peak, down to which plain draws are enough
+_UNSEEN = 8  # effective draws: the surface is too smooth to show a feature that holds no more
 _MORE_WORK = "Allow more work with chain:budget=... (core-seconds), or narrow the bounds."
 
 
@@ -69,13 +70,18 @@ def climb(objective: Objective, runner: Runner, drop: float, size: float, budget
         reading, points, short = _read(
             list(parts(run, straight, max(drop, 1.0), rng)), straight, drop, rng
         )
-        shortfall, reached = _shortfall(reading) * size / _USUAL_SIZE, run.least_size
+        worst, reached = max(reading.shares.values(), default=0), run.least_size
+        shortfall = (worst / _PRECISION) ** 2 * size / _USUAL_SIZE  # a factor on the draws
         if short or shortfall > 1:
             affordable = _MOST_WORK * budget / run.spent
             growth = _MOST_DRAWS if short else min(1.2 * shortfall, affordable)
             run.draw(min(growth * reached, _MOST_DRAWS * size))
         if run.least_size == reached:  # the estimates are precise, or no more could be drawn
             break
+    for name in reading.intervals:
+        tail = min(_UNSEEN / run.least_size, 0.5)
+        outermost = np.quantile(run.series()[name], [tail, 1 - tail])
+        reading.allow_unseen(name, run.ensemble.ranges[name].value(outermost))
     if len(objective.samples) > MOST_PROFILED and axes.keys() - run.ensemble.names[0].values():
         words = (
             f"With over {MOST_PROFILED} samples, maximising over the separate parameters would "
@@ -99,16 +105,6 @@ def climb(objective: Objective, runner: Runner, drop: float, size: float, budget
                 reading.integrated[name] = float(f"{span.value(span.scaled(draws).mean()):.4g}")
     height = Estimate(0.0, reliable=not reading.faults)
     return Summit(objective, reading, points, height, relative=True)
-
-
-def _shortfall(reading: Reading) -> float:
-    """How many times as many draws it would take to give every estimate the `_PRECISION`."""
-    shares = [0.0]
-    for name, (low, high) in reading.intervals.items():
-        axis, value = reading.axes[name], reading.values[name]
-        error = axis.coordinate(value + reading.errors[name]) - axis.coordinate(value)
-        shares.append(error / max(axis.coordinate(high) - axis.coordinate(low), 1e-300))
-    return (max(shares) / _PRECISION) ** 2
 
 
 def _read(

@@ -148,10 +148,11 @@ class Peaks:
         margin = float(self.surrogate.height(end.point[None])[0]) - self.height + drop
         return self._moved(axis, end, max(error - margin / _SURE, 0.0))
 
-    def could_be_summit(self, end: End) -> bool:
-        """Whether the values cannot tell this end's height from the summit's."""
-        gap = self.height - float(self.surrogate.height(end.point[None])[0])
-        return gap < _SURE * self._gap_error(end)
+    def rivals(self, axis: int, low: End, high: End) -> Floats:
+        """The summit's place, and those between the ends whose height cannot be told from its."""
+        points, heights = self.profile([axis], np.linspace(low.point, high.point, 17)[:, [axis]])
+        errors = self.surrogate.gap_errors(points, np.broadcast_to(self.summit, points.shape))
+        return np.r_[self.summit[axis], points[self.height - heights < _SURE * errors, axis]]
 
     def _gap_error(self, end: End) -> float:
         return float(self.surrogate.gap_errors(end.point[None], self.summit[None])[0])

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from coalframe.core.arrays import Floats
 from coalframe.core.notices import Notice
 from coalframe.inference.maximum.peaks import End, Peaks
 from coalframe.inference.space import Axis
@@ -20,6 +21,7 @@ class Reading:
         self.boundary = tuple(n for n, a in axes.items() if values[n] in (a.low, a.high))
         self.intervals: dict[str, tuple[float, float]] = {}
         self.errors: dict[str, float] = {}
+        self.shares: dict[str, float] = {}  # of its interval that each error is, on its axis
         self.interval_errors: dict[str, tuple[float, float]] = {}
         self.clock: tuple[float, float] | None = None  # an interval of its rate, if one is known
         self.integrated: dict[str, float] = {}  # the mean draw of each, on its scale
@@ -45,15 +47,21 @@ class Reading:
         for i, (name, (low, high)) in enumerate(zip(names, ends, strict=True), first):
             axis = self.axes[name]
             self.intervals[name] = axis.rounded(low.point[i]), axis.rounded(high.point[i])
-            best = axis.value(peaks.summit[i])
-            spread = math.sqrt(np.mean((axis.value(summits[:, i]) - best) ** 2))
-            # Around a parabola's peak, noise can hide a fall up to eight standard errors away. On
-            # a plateau it hides more, which the slope at the summit does not show.
-            rivals = [axis.value(end.point[i]) for end in (low, high) if peaks.could_be_summit(end)]
-            self.errors[name] = _short(max([spread, *(abs(r - best) / 8 for r in rivals)]) * noisy)
+            places = peaks.summit[i], summits[:, i], peaks.rivals(i, low, high)
+            self.errors[name] = _short(_error(*map(axis.value, places)) * noisy)
+            self.shares[name] = _error(*places) / max(high.point[i] - low.point[i], 1e-300)
             errors = [_end_error(peaks, i, axis, end, drop) * noisy for end in (low, high)]
             self.interval_errors[name] = _short(errors[0]), _short(errors[1])
         return ends
+
+    def allow_unseen(self, name: str, outermost: Sequence[float]) -> None:
+        """An end that is a bound may hide a sharp fall, between that and the outermost draws."""
+        ends, axis = self.intervals[name], self.axes[name]
+        low, high = (
+            _short(max(error, abs(end - drawn) * (end in (axis.low, axis.high))))
+            for end, error, drawn in zip(ends, self.interval_errors[name], outermost, strict=True)
+        )
+        self.interval_errors[name] = low, high
 
     def remarks(self) -> Iterator[Notice]:
         yield from self.doubts
@@ -84,6 +92,14 @@ class Reading:
                     f"Monte Carlo noise moves the estimate of {name} by about "
                     f"{self.errors[name]:.2g}; a more precise estimator would steady it.",
                 )
+
+
+def _error(best: float, summits: Floats, rivals: Floats) -> float:
+    """Around a parabola's peak, noise can hide a fall up to eight standard errors away.
+
+    On a plateau it hides more, which the slope at the summit does not show.
+    """
+    return max(math.sqrt(np.mean((summits - best) ** 2)), np.abs(rivals - best).max() / 8)
 
 
 def _end_error(peaks: Peaks, index: int, axis: Axis, end: End, drop: float) -> float:

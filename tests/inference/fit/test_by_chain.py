@@ -3,6 +3,7 @@
 import logging
 import re
 
+import numpy as np
 import pytest
 
 import coalframe as cf
@@ -54,6 +55,28 @@ def test_the_error_of_an_estimate_on_a_plateau_reaches_towards_its_end(seed):
     options = {"bounds": {"growth": (0, 1000)}, "seed": seed}
     fit = cf.fit(cf.Sample({"0": 4}), model, ["growth"], "chain:absolute_budget=0", **options)
     assert fit.monte_carlo_errors["growth"] >= (1000 - fit.parameters["growth"]) / 8.1
+
+
+def test_the_error_of_an_estimate_covers_a_plateau_that_ends_within_the_range():
+    """The likelihood is within 0.04 of its peak, at about 0.5, for every smaller size."""
+    model = cf.Model("kingman", "infinite-sites:theta=0.68", "two-epoch:time=3,size=1")
+    sample, options = cf.Sample({"11110": 2, "00001": 1}), {"bounds": {"size": (1e-6, 1e6)}}
+    for seed in range(6):
+        fit = cf.fit(sample, model, ["size"], "chain:absolute_budget=0", seed=seed, **options)
+        assert abs(fit.parameters["size"] - 0.5) < 5 * fit.monte_carlo_errors["size"]
+
+
+def test_the_error_of_an_open_end_covers_a_sharp_fall_at_the_bound():
+    sample = cf.Sample.dated({2020: {"11": 2}, 2015: {"11": 1}, 2012: {"10": 3}})
+    model = cf.Model("kingman", "flip:theta=1.38", "exponential:growth=1", 0.3)
+    growths = [0, 0.01, 0.02, 0.03, 0.05, 1000]
+    logs = cf.surface(sample, model, {"growth": growths}, "exact").log_likelihood
+    end = np.interp(logs[-1] - 1.92, logs, growths)
+    assert 0 < end < 0.05
+    for seed in range(3):
+        options = {"bounds": {"growth": (0, 1000)}, "seed": seed}
+        fit = cf.fit(sample, model, ["growth"], "chain:absolute_budget=0", **options)
+        assert abs(fit.intervals["growth"][0] - end) < 5 * fit.interval_errors["growth"][0]
 
 
 def test_a_fit_is_kept_when_the_likelihood_is_out_of_reach(tmp_path):
