@@ -22,6 +22,9 @@ from coalframe.genealogies.chain.state.paths import choose
 from coalframe.genealogies.chain.state.tree import AT_NODE, Place
 
 _FAR, _SMALL = 0.3, 300  # the share of searches that cover a whole tree of up to so many leaves
+# The share of the other moves that stay on their edge. They are what soon makes one mutation of
+# two that are alike on sister edges.
+_STAYING = 0.2
 _DOUBT = 2.0  # the log factor by which the first test is given the benefit of the doubt
 # Gaps do not tell a transition from a transversion, so they can overrate a gain by any amount. A
 # move then fails since the way back looks too unlikely. Hence no place has less than this share of
@@ -46,15 +49,12 @@ def regraft(chain: Chain) -> None:
 
 
 @inline
-def _move(chain: Chain, v: int, old: Place) -> bool:
-    nodes, weights, listed = chain.tree.nodes, chain.weights, chain.recurrence.candidates
-    nearby.measure(chain, v, old)
-    gap = nearby.gap(chain, old)
-    limit = gap + 1 + int(exponential(chain.stream) / WIDER)
-    far = uniform(chain.stream) < _FAR * min(1.0, _SMALL / chain.tree.n)
+def _search(chain: Chain, v: int, old: Place, limit: int, far: bool) -> tuple[int, float]:
+    """Another place, as `nearby` lists it, or 0; and the log odds of the way back against this."""
+    weights, listed = chain.weights, chain.recurrence.candidates
     count = nearby.list_places(chain, v, old, limit, len(chain.sites.columns) if far else limit)
     if count < 2:
-        return False
+        return 0, 0.0
     largest, here, others = -math.inf, 0, 0.0
     for i in range(count):
         largest = max(largest, weights[i])
@@ -65,15 +65,29 @@ def _move(chain: Chain, v: int, old: Place) -> bool:
     there = choose(weights, count, chain.stream)
     for i in range(count):
         others += weights[i] * (i != there)
-    u, law = abs(listed[there]), places.draw_law(chain, places.AIMED if far else places.EVEN)
+    odds = own / (others + own) * (others + weights[there]) / weights[there]
+    return listed[there], math.log(odds)
+
+
+@inline
+def _move(chain: Chain, v: int, old: Place) -> bool:
+    nearby.measure(chain, v, old)
+    nodes, gap = chain.tree.nodes, nearby.gap(chain, old)
+    limit = gap + 1 + int(exponential(chain.stream) / WIDER)
+    far = uniform(chain.stream) < _FAR * min(1.0, _SMALL / chain.tree.n)
+    chosen, factor = old.node * (old.how != AT_NODE), 0.0
+    if far or uniform(chain.stream) >= _STAYING:
+        chosen, factor = _search(chain, v, old, limit, far)
+    if chosen == 0:
+        return False
+    u, law = abs(chosen), places.draw_law(chain, places.AIMED if far else places.EVEN)
     new = Place(AT_NODE, u, signed(nodes[u].event), nodes[u].time)
-    if listed[there] > 0:
+    if chosen > 0:
         new = places.on_edge(chain, v, u, old, chain.recurrence.distances[u, GAP], law)
         if new.node == 0:
             return False
     # All but the mutations: the chance of each proposal and of the limit, and the prior.
     new_gap, clock = nearby.gap(chain, new), chain.prior.clock(new.time)
-    factor = math.log(own / (others + own) * (others + weights[there]) / weights[there])
     factor += (new_gap - gap) * WIDER
     factor += _log_density(chain, v, old, old, gap, law)
     factor -= _log_density(chain, v, new, old, new_gap, law)
