@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -9,6 +10,7 @@ import attrs
 import numpy as np
 
 from coalframe.core.arrays import Array, Ints
+from coalframe.data.parsing.records import UNKNOWN
 from coalframe.data.sample import Sample, cohorts_of, from_cohorts
 
 
@@ -38,37 +40,56 @@ class StoredSample:
     """A sample as plain values, whose size grows with its differences alone."""
 
     separator: str  # between alleles
-    first: str
-    sites: Sequence[int]
-    rows: Sequence[str]  # each haplotype at those sites
+    first: str  # the first haplotype, with its gaps filled from the others
     ancestor: str | None
-    counts: Sequence[Sequence[Any]]  # a date, a range or None; a row, and its count
+    counts: Sequence[Sequence[Any]]  # a date, a range or None; a haplotype's number, and its count
+    # For each haplotype, its runs of one symbol that differ from the first: "start end symbol …".
+    runs: Sequence[str] = ()
+    # In their place, format 2 has the sites that differ, and each haplotype at those.
+    sites: Sequence[int] = ()
+    rows: Sequence[str] = ()
 
     @classmethod
     def of(cls, sample: Sample) -> StoredSample:
         rows = list(map(sample.alleles, sample.counts))
-        separator, found = "" if isinstance(rows[0], str) else " ", differences(rows)
+        separator, first = "" if isinstance(rows[0], str) else " ", symbols(rows[0])
+        for row in rows if UNKNOWN in rows[0] else ():
+            first = np.where(first == UNKNOWN, symbols(row), first)
         number = {text: i for i, text in enumerate(sample.counts)}
         cohorts = cohorts_of(sample)
         return cls(
             separator,
-            next(iter(sample.counts)),
-            found.sites.tolist(),
-            [separator.join(row) for row in found.table.tolist()],
+            separator.join(first.tolist()),
             sample.ancestor,
             [[date, number[text], k] for date, own in cohorts.items() for text, k in own.items()],
+            [_runs(symbols(row), first) for row in rows],
         )
 
-    def sample(self) -> Sample:
-        split: Any = str.split if self.separator else list
-        alleles, haplotypes = split(self.first), []
-        for row in self.rows:
-            for site, allele in zip(self.sites, split(row), strict=True):
-                alleles[site] = allele
-            haplotypes.append((tuple if self.separator else "".join)(alleles))
+    def sample(self, kept: Ints | None = None) -> Sample:
+        """With only so many sequences of each of the ``counts``, if those are given."""
         cohorts: dict[Any, dict[Any, int]] = {}
-        for date, row, count in self.counts:
-            cohorts.setdefault(tuple(date) if isinstance(date, list) else date, {})[
-                haplotypes[row]
-            ] = count
+        haplotype = functools.cache(self._haplotype)
+        for i, (date, row, count) in enumerate(self.counts):
+            if count := count if kept is None else int(kept[i]):
+                when = tuple(date) if isinstance(date, list) else date
+                cohorts.setdefault(when, {})[haplotype(row)] = count
         return from_cohorts(cohorts, ancestor=self.ancestor)
+
+    def _haplotype(self, row: int) -> Any:
+        split: Any = str.split if self.separator else list
+        alleles, words = split(self.first), self.runs[row].split() if self.runs else []
+        for start, end, symbol in zip(words[::3], words[1::3], words[2::3], strict=True):
+            alleles[int(start) : int(end)] = [symbol] * (int(end) - int(start))
+        for site, allele in zip(
+            self.sites, split(self.rows[row] if self.rows else ""), strict=True
+        ):
+            alleles[site] = allele
+        return tuple(alleles) if self.separator else "".join(alleles)
+
+
+def _runs(row: Array, first: Array) -> str:
+    sites = np.flatnonzero(row != first)
+    begins = np.diff(sites, prepend=-2) > 1
+    begins[1:] |= row[sites[1:]] != row[sites[:-1]]
+    pairs = zip(sites[begins].tolist(), sites[np.roll(begins, -1)].tolist(), strict=True)
+    return " ".join(f"{start} {last + 1} {row[start]}" for start, last in pairs)

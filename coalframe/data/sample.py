@@ -151,7 +151,10 @@ class Sample:
         content: list[Any] = [sorted(self.counts.items()), self.ancestor]
         if self.dates is not None:
             content.append([(date, sorted(part.items())) for date, part in self.dates.items()])
-        return hashlib.sha256(json.dumps(content).encode()).hexdigest()
+        digest = hashlib.sha256()
+        for piece in json.JSONEncoder().iterencode(content):  # genomes are too long to join
+            digest.update(piece.encode())
+        return digest.hexdigest()
 
     def alleles(self, haplotype: str) -> str | list[str]:
         """The alleles of one of this sample's haplotypes, as a sequence with one item a site."""

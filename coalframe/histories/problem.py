@@ -21,7 +21,7 @@ import attrs
 import numpy as np
 
 from coalframe.coalescents.rates import Rates
-from coalframe.core.arrays import Array
+from coalframe.core.arrays import Array, Ints
 from coalframe.core.errors import CoalframeError
 from coalframe.data.sample import Sample, spans_time
 from coalframe.demography.base import Demography
@@ -29,6 +29,7 @@ from coalframe.demography.pieces import Pieces
 from coalframe.histories.cohorts import Cohorts
 from coalframe.histories.depth import rough_depth
 from coalframe.model.model import MAX_LINEAGES, Model
+from coalframe.mutation.base import Encoded
 
 _MAX_EVENTS = 50_000
 _MAX_REMEMBERED = 200_000
@@ -90,9 +91,10 @@ class Problem:
         if sample.n > MAX_LINEAGES:
             raise CoalframeError(f"the sample has {sample.n:,} lineages; {MAX_LINEAGES:,} at most")
         self.sample, self.model, self.n = sample, model, sample.n
-        self.encoded = model.mutation.encode(sample)
-        self.loci = self.encoded.loci
-        self.haplotypes, self.counts, self.row_of = _distinct(self.encoded.haplotypes, sample)
+        encoded = model.mutation.encode(sample)
+        self.haplotypes, self.counts, self.row_of = _distinct(encoded.haplotypes, sample)
+        self._encoded = encoded._replace(haplotypes=self.haplotypes)  # so as to hold them once
+        self.loci, self.notes = encoded.loci, encoded.notes
         self.rates = Rates(model.coalescent, self.n)
         self._remembered: dict[Hashable, Any] = {}
         self._check_possible()
@@ -136,7 +138,7 @@ class Problem:
             return
         frozen = np.array([locus.rate == 0 for locus in loci.kinds])[loci.kind]
         never, fits = loci.log_code_roots == -np.inf, loci.log_roots[loci.kind[frozen]] > -np.inf
-        for haplotype in self.haplotypes:
+        for haplotype in self.haplotypes if never.any() or frozen.any() else ():
             bad = never[loci.kind, haplotype]
             fits &= self.ends[haplotype[frozen]] > 0
             bad[frozen] |= ~fits.any(axis=1)
@@ -170,6 +172,11 @@ class Problem:
         if self.timed or self.missing or self.model.errors:
             what = self.timing if self.timed else "missing alleles" if self.missing else "errors"
             raise CoalframeError(f"{user} cannot handle {what}; {advice}")
+
+    @property
+    def encoded(self) -> Encoded:
+        """What the mutation model's ``encode`` gave, with its rows in the sample's order."""
+        return self._encoded._replace(haplotypes=self.haplotypes[list(self.row_of.values())])
 
     @property
     def ends(self) -> Array:
@@ -233,7 +240,7 @@ class Problem:
 
         Under infinite sites it is -log s!, for the order of the s segregating sites.
         """
-        return self.encoded.log_factor
+        return self._encoded.log_factor
 
     @functools.cached_property
     def entries(self) -> Cohorts:
@@ -311,11 +318,19 @@ def _distinct(haplotypes: Array, sample: Sample) -> tuple[Array, Array, dict[str
 
     The commonest come first, whatever the order of the input.
     """
-    numbers = np.asarray(haplotypes, np.uint8)
-    keys = {name: row.tobytes() for name, row in zip(sample.counts, numbers, strict=True)}
-    counts: Counter[bytes] = Counter()
-    for name, key in keys.items():
-        counts[key] += sample.counts[name]
-    order = {key: i for i, key in enumerate(sorted(counts, key=lambda key: (-counts[key], key)))}
-    rows = np.array([np.frombuffer(key, dtype=np.uint8) for key in order])
-    return rows, np.array([counts[key] for key in order]), {h: order[keys[h]] for h in keys}
+    numbers = np.ascontiguousarray(haplotypes, np.uint8)
+    ranks, firsts = ranked_rows(numbers)
+    counts = np.zeros(len(firsts), np.int64)
+    np.add.at(counts, ranks, list(sample.counts.values()))
+    order = np.argsort(-counts, kind="stable")
+    rows = np.argsort(order)[ranks].tolist()
+    return numbers[firsts[order]], counts[order], dict(zip(sample.counts, rows, strict=True))
+
+
+def ranked_rows(table: Array) -> tuple[Ints, Ints]:
+    """Each row's rank among the distinct ones, and a row of each rank. No row is copied."""
+    if not table.size:
+        return np.zeros(len(table), np.int64), np.arange(min(len(table), 1))
+    order = table.view(f"V{table.shape[1]}").ravel().argsort(kind="stable")
+    fresh = np.array([True, *((table[a] != table[b]).any() for a, b in itertools.pairwise(order))])
+    return (fresh.cumsum() - 1)[order.argsort()], order[fresh]

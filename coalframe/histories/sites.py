@@ -5,8 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from coalframe.core.arrays import Array, Ints
-from coalframe.histories.problem import Problem
+from coalframe.histories.problem import Problem, ranked_rows
 
+_NEAREST = 100  # haplotypes, from which a missing allele may be taken
+_ROWS = 128  # haplotypes that are transposed at once
 _BLOCK = 1024  # alleles that are compared with all the others at once
 
 
@@ -21,6 +23,10 @@ def grouped_sites(problem: Problem) -> tuple[Ints, Ints, Ints]:
 
     A group's sites are of one kind and allele, and are missing in the same haplotypes.
     """
+    return problem.remember(grouped_sites, lambda: _group(problem))
+
+
+def _group(problem: Problem) -> tuple[Ints, Ints, Ints]:
     groups = np.zeros(len(problem.loci), np.int32)
     groups[problem.segregating] = -1
     sites = np.flatnonzero(groups == 0)
@@ -28,9 +34,12 @@ def grouped_sites(problem: Problem) -> tuple[Ints, Ints, Ints]:
     keys *= len(sites) + 1
     if problem.missing:
         holed = problem.haplotypes.max(axis=0)[sites] >= problem.ends.shape[1]
-        columns = np.ascontiguousarray(problem.haplotypes[:, sites[holed]].T)
-        columns = columns.view(f"V{columns.shape[1]}").ravel()
-        keys[holed] += 1 + np.unique(columns, return_inverse=True)[1]
+        columns = np.empty((holed.sum(), len(problem.haplotypes)), np.uint8)
+        for first in range(0, columns.shape[1], _ROWS):
+            columns[:, first : first + _ROWS] = problem.haplotypes[
+                first : first + _ROWS, sites[holed]
+            ].T
+        keys[holed] += 1 + ranked_rows(columns)[0]
     distinct, sizes = np.unique(keys, return_counts=True)
     groups[sites], examples = distinct.searchsorted(keys), np.zeros(len(sizes), np.int64)
     examples[groups[sites]] = sites
@@ -55,16 +64,29 @@ def guessed(problem: Problem) -> Array:
 
 
 def _guess(problem: Problem) -> Array:
-    table, ends = problem.haplotypes[:, problem.segregating], problem.ends
+    """The work follows the alleles that are not the commonest, which in genomes are few."""
+    table, ends = problem.haplotypes.take(problem.segregating, axis=1), problem.ends
+    if not problem.missing or not table.size:
+        return table
+    from scipy.sparse import csr_array  # slow to load
+
     known, filled = table < ends.shape[1], table.copy()
-    for row in np.flatnonzero(~known.all(axis=1)):
-        shared = known & known[row]
-        distances = (((table != table[row]) & shared).sum(axis=1) + 0.5) / (shared.sum(axis=1) + 1)
+    tallies = [np.count_nonzero(table == allele, axis=0) for allele in range(ends.shape[1])]
+    usual, by_site = np.argmax(tallies, axis=0), np.ascontiguousarray(table.T)
+    unusual = csr_array(known & (table != usual.astype(np.uint8)), dtype=np.int32)
+    seen, allowed = known.sum(axis=1), np.c_[ends, np.zeros((len(ends), len(ends)), np.uint8)]
+    for row in np.flatnonzero(seen < table.shape[1]):
+        own = np.flatnonzero(known[row] & (table[row] != usual))
+        theirs, common = by_site[own], known[row] & (table[row] == usual)
+        differing = (theirs != table[row, own, None]) & (theirs < ends.shape[1])
         holes = np.flatnonzero(~known[row])
-        codes, offered = table[row, holes], table[distances.argsort(kind="stable")][:, holes]
-        fits = np.c_[ends, np.zeros((len(ends), len(ends)), np.uint8)][codes, offered] > 0
-        nearest = offered[fits.argmax(axis=0), np.arange(len(holes))]
-        filled[row, holes] = np.where(fits.any(axis=0), nearest, ends[codes].argmax(axis=1))
+        shared = seen - (by_site[holes] < ends.shape[1]).sum(axis=0, dtype=np.int32)
+        distances = (differing.sum(axis=0) + unusual @ common.astype(np.int32) + 0.5) / (shared + 1)
+        nearest = np.argpartition(distances, min(_NEAREST, len(table) - 1))[: _NEAREST + 1]
+        nearest = nearest[np.lexsort((nearest, distances[nearest]))]
+        codes = table[row, holes]
+        offered = np.vstack([table[np.ix_(nearest, holes)], usual[holes], ends[codes].argmax(1)])
+        filled[row, holes] = offered[allowed[codes, offered].argmax(axis=0), np.arange(len(holes))]
     return filled
 
 

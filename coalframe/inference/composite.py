@@ -56,7 +56,7 @@ def notes(problems: Sequence[Problem], given: Model, model: Model) -> tuple[str,
     """What every result for these samples must say, under the model as ``given`` and as bound."""
     if isinstance(problems[0], SpectrumProblem):
         return tuple(problems[0].notes)
-    said = [note for p in problems for note in (*p.sample.notes, *p.encoded.notes)]
+    said = [note for p in problems for note in (*p.sample.notes, *p.notes)]
     for problem in problems:
         if problem.model.demography != given.demography:
             unit = "years" if len(problem.ages) > 1 else "expected mutations along one lineage"

@@ -89,7 +89,7 @@ def complete(estimate: Estimate, problem: Problem, estimator: Estimator, seed: i
     return attrs.evolve(
         estimate,
         log_likelihood=estimate.log_likelihood + problem.log_factor,
-        warnings=(*problem.sample.notes, *problem.encoded.notes, *estimate.warnings),
+        warnings=(*problem.sample.notes, *problem.notes, *estimate.warnings),
         provenance=provenance_of(problem.sample, problem.model, estimator, seed),
     )
 

@@ -183,7 +183,8 @@ def watterson(problems: Sequence[Problem]) -> float:
     for problem in problems:
         alleles = np.sort(guessed(problem), axis=0)
         mutations += np.count_nonzero(np.diff(alleles, axis=0))
-        rate = np.average(problem.loci.exit_rates(problem.haplotypes), weights=problem.counts)
+        rates = list(map(problem.loci.exit_rates, problem.haplotypes))  # genomes are long
+        rate = np.average(rates, weights=problem.counts)
         expected += rate * _mean_length(problem)
     model = problems[0].model
     return model.parameters[theta_name(model)] * (max(mutations, 0.5) / expected if expected else 1)

@@ -130,15 +130,17 @@ def _number(rows: Sequence[Sequence[str]], loci: Loci, model: str) -> Array:
     for row, locus in zip(numbers, loci.kinds, strict=True):
         row[[index[symbol] for symbol in loci.codes]] = list(loci.codes.values())
         row[[index[name] for name in locus.alleles]] = np.arange(len(locus.alleles))
-    by_byte = np.array([index.get(chr(byte), -1) for byte in range(128)])
+    by_byte = np.array([index.get(chr(byte), -1) for byte in range(128)], np.int16)
 
     haplotypes = np.empty((len(rows), len(loci)), dtype=np.uint8)
+    last, numbered = np.full((2, len(loci)), -1, np.int16)  # genomes differ at few sites
     for target, alleles in zip(haplotypes, rows, strict=True):
         if isinstance(alleles, str) and alleles.isascii():
-            found = by_byte[np.frombuffer(alleles.encode(), dtype=np.uint8)]
+            found = by_byte.take(np.frombuffer(alleles.encode(), dtype=np.uint8))
         else:
             found = np.array([index.get(allele, -1) for allele in alleles])
-        numbered = numbers[loci.kind, found]
+        changed, last = np.flatnonzero(found != last), found
+        numbered[changed] = numbers[loci.kind[changed], found[changed]]
         if (numbered < 0).any():
             site = int(numbered.argmin())
             raise CoalframeError(

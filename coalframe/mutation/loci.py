@@ -294,13 +294,14 @@ class Loci:
 
     def varying(self, haplotypes: Array) -> Array:
         """For each site, whether no one allele fits all of these rows of codes."""
-        varying = (haplotypes != haplotypes[0]).any(axis=0)
-        if haplotypes.max(initial=0) >= self.changes.shape[1]:
-            fits = np.ones((np.count_nonzero(varying), self.ends.shape[1]), np.uint8)
-            for row in haplotypes:
-                fits &= self.ends[row[varying]]
-            varying[varying] = ~fits.any(axis=1)
-        return varying
+        least, most = haplotypes.min(axis=0), haplotypes.max(axis=0)
+        if most.max(initial=0) < self.changes.shape[1]:
+            return least != most
+        fits = self.ends[least]
+        for row in haplotypes:
+            others = np.flatnonzero((row != least) & (row != self.changes.shape[1]))  # nor blank
+            fits[others] &= self.ends[row[others]]
+        return ~fits.any(axis=1)
 
     @functools.cached_property
     def _code_exits(self) -> Floats:

@@ -87,7 +87,7 @@ class Target:
         self.windows = problem.entries.windows
         self.uncertain = np.flatnonzero(np.diff(self.windows)[self.dates])  # leaves with a range
         self.groups, examples = invariant_groups(problem), grouped_sites(problem)[0]
-        self.patterns = np.ascontiguousarray(problem.haplotypes[:, np.r_[sites, examples]])
+        self.patterns = problem.haplotypes.take(np.r_[sites, examples], axis=1)
         self.ends, self.missing = problem.ends.astype(float), problem.missing
         self.changes, self.log_roots = loci.changes, loci.log_roots
         self.factors, self.table_shape = len(loci.factors), loci.changes.shape

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import weakref
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -45,7 +47,8 @@ class Workspace:
     ) -> None:
         target, self._family = family.target, family
         self.error: BaseException | None = None
-        self._callback, address = wrapped(self._tabulate)
+        # A circle of references would keep the arrays until Python next collects its garbage.
+        self._callback, address = wrapped(partial(Workspace._tabulate, weakref.proxy(self)))
         n, tree = target.n, _tree(target, genealogy)
         sites = _sites(target, genealogy, tree, room)
         terms, epochs = 64 * room[st.MORE_TERMS] + 2 * target.span, len(family.epochs.times)

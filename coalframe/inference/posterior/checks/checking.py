@@ -36,6 +36,7 @@ FALSE_ALARMS = 0.05
 # Each check puts two members of the pool as far out as any can be. With too few replicates for
 # the number of checks, those are more than FALSE_ALARMS of the pool, and so nothing can fire.
 REPLICATES, _FEWEST, _MOST = 500, 320, 100_000
+_MOST_CHECKED, _CHECKED = 1500, 500  # sequences, since the work grows with their pairs
 _SINGLE_BINS, _BINS = 8, 30
 
 
@@ -54,7 +55,13 @@ def predictive(
     """``draws`` include those of the free parameters."""
     if check_integer(replicates, "replicates", _FEWEST) > _MOST:
         raise CoalframeError(f"replicates must be at most {_MOST:,}; got {replicates}")
-    seed, sample, model = choose_seed(seed), setting.sample.sample(), setting.model()
+    seed, model, notices = choose_seed(seed), setting.model(), []
+    kept = np.array([count for *_, count in setting.sample.counts])
+    if (n := kept.sum()) > _MOST_CHECKED:
+        kept = np.random.default_rng(seed).multivariate_hypergeometric(kept, _CHECKED)
+        note = f"The checks are of {_CHECKED} of the {n:,} sequences, taken at random."
+        notices.append(Notice("subsample", note))
+    sample = setting.sample.sample(kept)
     roots, draws = draws.get("root_age"), {n: draws[n] for n in model.ranges if n in draws}
     if sample.n < 2:
         raise CoalframeError("the checks need at least two sequences")
@@ -101,7 +108,7 @@ def predictive(
         level=level,
         false_alarms=FALSE_ALARMS,
         reliable=reliable,
-        warnings=() if reliable else (Notice("not-converged", warning),),
+        warnings=(*notices, *[Notice("not-converged", warning)] * (not reliable)),
         provenance=attrs.evolve(provenance, seed=seed),
         words={name: words(check) for name, check in checks.items()},
     )
