@@ -1,3 +1,5 @@
+import weakref
+
 import numpy as np
 import pytest
 
@@ -49,3 +51,15 @@ def test_the_rates_of_a_large_sample_are_those_of_the_measure(coalescent, larges
         k = np.arange(2, min(b + 1, stride))
         expected = np.exp(model.coalescent.log_rates(b, k) + log_binomial(b, k))
         assert chain.prior.table[0, b * stride + k] == pytest.approx(expected, rel=1e-8, abs=1e-200)
+
+
+def test_a_workspace_is_freed_without_a_collection_of_garbage():
+    """That of a large sample takes hundreds of megabytes, and each round makes new ones."""
+    model = cf.Model("kingman", "infinite-sites:theta=1")
+    family = Continuum(Target(Problem(cf.Sample({"0": 3}), model)), model, {})
+    state, room = walker.begin(family, np.random.default_rng(1)), dict.fromkeys((1, 2, 3), 1)
+    tuning, stop = walker._tuning(family, state, False), np.zeros(1, np.int64)
+    space = Workspace(family, state.genealogy, state.values, tuning, room, stop.astype("u8"), stop)
+    nodes = weakref.ref(space.chain.tree.nodes)
+    del space
+    assert nodes() is None

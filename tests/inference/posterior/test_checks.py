@@ -214,3 +214,12 @@ def test_sizes_past_the_root_do_not_reach_the_simulations():
     checked = attrs.evolve(post, draws=draws).predictive(seed=1)
     sites = checked.simulated["segregating_sites"]
     assert abs(sites.mean() - 2) < 4 * math.sqrt(6 / len(sites))
+
+
+@pytest.mark.slow
+def test_the_checks_of_a_large_sample_are_of_a_random_part_and_say_so(monkeypatch):
+    monkeypatch.setattr(checking, "_MOST_CHECKED", 30)
+    monkeypatch.setattr(checking, "_CHECKED", 12)
+    found = sampled(cf.simulate(MODEL, 40, seed=1)).predictive(seed=1)
+    assert found.warnings == ("The checks are of 12 of the 40 sequences, taken at random.",)
+    assert found.spectrum.edges[-1] == 12 and not found.flagged
