@@ -6,6 +6,7 @@ A call may answer, or refuse with a `CoalframeError`. Any other exception, a NaN
 Each call runs in a process of its own, so that a signal can be told from the rest.
 """
 
+import contextlib
 import itertools
 import multiprocessing
 import sys
@@ -58,8 +59,10 @@ def attempt(call):
 
 def survived(calls_of):
     for sample, model in CASES:  # so that each process starts with the kernels loaded
-        cf.likelihood(sample, model, "flow:budget=1", seed=1, workers=1)
-        cf.posterior(sample, model, ["theta"], **CHAIN)
+        for guide in ("tree", "proposal", "genealogy"):
+            with contextlib.suppress(cf.CoalframeError):
+                cf.likelihood(sample, model, f"flow:budget=1,guide={guide}", seed=1, workers=1)
+        cf.fit(sample, model, ["theta"], **CHAIN)
     count = failures = 0
     for (sample, model), value in itertools.product(CASES, VALUES):
         for name in model.parameters:

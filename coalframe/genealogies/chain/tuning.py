@@ -139,6 +139,7 @@ def revised(
             scale = recurring if move in _OF_FINITE_SITES else max(recurring / 3, 1)
             scale = max(recurring, 1) if move == ch.MATRIX else scale
             scale *= _PINNED if dated and move == ch.NONCENTRED else 1
+            scale /= math.sqrt(attention) if move == ch.MUTATING_SPR else 1  # it mixes slowly too
             rates[move] = min(share * scale * whole / each[move], most * (n + 20))
             rates[move] = max(rates[move], _FEWEST.get(move, 0.0))
     rates[ch.DISPLACEMENT] = _DISPLACEMENTS * n * attention

@@ -26,6 +26,7 @@ from coalframe.genealogies.chain.target import unresolved
 from coalframe.genealogies.chain.workspace import Workspace
 from coalframe.genealogies.genealogy import Genealogy
 
+_TERM = 25  # nominal nanoseconds
 _RENAMED = {"graft": "spr", "slide": "displacement", "stretch": "scaling", "leap": "mutating_spr"}
 
 
@@ -195,6 +196,7 @@ def advance(
     for sample, (chain, walker) in enumerate(zip(chains, walkers, strict=True)):
         if not chain.sites.once and chain.recurrence.lost[0]:
             raise CoalframeError("the sample has probability 0 under this mutation model")
+        chain.tally[-1, ch.EFFORT] += _TERM * chain.sites.tally[st.TERMS]
         adapted = chain.tuning.adapted if adapting else walker.adapted
         moves, own = (walker.rates, chain.tuning.steps, adapted), [row[sample] for row in kept]
         after = Walker(own[-1], chain.parameters.values, *moves, False, walker.spared)

@@ -13,11 +13,12 @@ from typing import NamedTuple
 from coalframe.compiling.jit import inline, inner, signed
 from coalframe.compiling.random import uniform
 from coalframe.core.arrays import Array, Floats, Ints
-from coalframe.genealogies.chain.state.sites import FULL, MORE_TERMS, Sites
+from coalframe.genealogies.chain.state.sites import FULL, MORE_TERMS, TERMS, Sites
 from coalframe.genealogies.chain.state.tree import Tree
 
 _TOLERANCE = 1e-8  # of a series, relative to the term that first joins any two alleles seen
 _HUGE = 1e200
+_SHORT = 64  # terms
 
 
 class Paths(NamedTuple):
@@ -76,6 +77,7 @@ class Paths(NamedTuple):
                 for i in range(n + 1):
                     self.poisson[i] /= _HUGE
         total = 1.0 / total
+        sites.tally[TERMS] += max(n - _SHORT, 0)
         for i in range(n + 1):
             self.poisson[i] *= total
         return n

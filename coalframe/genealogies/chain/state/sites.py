@@ -45,8 +45,9 @@ COLUMN = np.dtype(
 VARYING, UNUSED = -1, -2
 # A group is ``seen`` if some leaf is known to have its allele. Groups of one allele are neighbours.
 GROUP = np.dtype([("kind", "u4"), ("allele", "u4"), ("seen", "u4")], align=True)
-# The fields of Sites.tally. The last is set when an array is too small; all else is then void.
-FREE, FRESH, COLUMNS, FULL = range(4)
+# The fields of Sites.tally. FULL is set when an array is too small; all else is then void.
+# TERMS counts those of long series, which no move's effort allows for.
+FREE, FRESH, COLUMNS, FULL, TERMS = range(5)
 MORE_MUTATIONS, MORE_COLUMNS, MORE_TERMS = 1, 2, 3
 
 
