@@ -60,8 +60,10 @@ def records(sample):
 
 
 def model_of(sample, coalescent):
-    years = 10.0 if sample.dates else None
-    return cf.Model(coalescent, "hky:theta=1,kappa=4", "exponential:growth=1", years)
+    """With the bases' frequencies in one sequence, which are near those that Delphy estimates."""
+    bases = np.array([next(iter(sample.counts)).count(base) for base in "ACGT"])
+    mutation, years = cf.HKY(1, 4, tuple(bases / bases.sum())), 10.0 if sample.dates else None
+    return cf.Model(coalescent, mutation, "exponential:growth=1", years)
 
 
 def picked(arguments, names):
@@ -101,7 +103,9 @@ def theirs(sample, binary, seconds, seed):
         maple, log = Path(folder, "in.maple"), Path(folder, "out.log")
         write_maple(sample, maple)
         options = {"threads": 1, "seed": seed, "in-maple": maple, "out-log-file": log}
-        options |= {"steps": 10**12, "log-every": 175 * sample.n, "tree-every": 10**12}
+        # Delphy pauses at every common divisor of these, which slows it if that is small.
+        every = 100 * (2 * sample.n - 1)  # two rounds of its moves
+        options |= {"steps": 10**6 * every, "log-every": every, "tree-every": 10**6 * every}
         options |= {"pop-growth-rate-min": 0, "init-pop-growth-rate": 0.01}
         line = [binary, *(f"--v0-{name}={value}" for name, value in options.items())]
 
