@@ -27,7 +27,7 @@ CASES = [
     (BASES, cf.Model("dirac:psi=0.5", "hky-gamma:theta=1,kappa=2,shape=1", timescale=5)),
 ]
 CASES += [(cf.Sample(s.counts), cf.Model(m.coalescent, m.mutation)) for s, m in CASES]
-CHAIN = {"estimator": "chain:budget=1,absolute_budget=0.5", "seed": 1, "workers": 1}
+CHAIN = {"estimator": "chain:budget=0.3,absolute_budget=0.1", "seed": 1, "workers": 1}
 
 
 def calls_at(sample, model, name, value):
@@ -36,7 +36,7 @@ def calls_at(sample, model, name, value):
     def changed():
         return model.replace(**{name: value})
 
-    yield lambda: cf.likelihood(sample, changed(), "flow:budget=1", seed=1, workers=1)
+    yield lambda: cf.likelihood(sample, changed(), "flow:budget=0.2", seed=1, workers=1)
     yield lambda: cf.surface(sample, model, {name: sorted([0.5, value])}, **CHAIN)
     yield lambda: cf.fit(sample, changed(), [other], **CHAIN)
     yield lambda: cf.posterior(sample, changed(), [other], **CHAIN)
