@@ -116,7 +116,7 @@ class Chains:
         self.walkers: list[Any] = [None] * count
         self.records = np.zeros((count, 0, 0, 0))
         self.thinning, self._sweeps, self._warming = 1, 0, True
-        self.memory = self._sweep = 1.0  # the sweeps and the effort that one draw takes to be new
+        self.memory = self.sweep = 1.0  # the sweeps and the effort that one draw takes to be new
         self._mixing: dict[str, Mixing] | None = None
         self._settled, self._outlook = False, Outlook()  # whether the warm-up ended by itself
 
@@ -145,7 +145,7 @@ class Chains:
             np.array([leg["records"] for leg in legs]),
             sum(leg["effort"] for leg in legs),
         )
-        self._rounds, self._sweep = self._rounds + 1, effort / (records.shape[1] * thinning)
+        self._rounds, self.sweep = self._rounds + 1, effort / (records.shape[1] * thinning)
         self.spent += effort + sum(leg.get("overhead", 0) for leg in legs)
         self.walkers, self._mixing = [leg["walkers"] for leg in legs], None
         if not adapting and legs[0]["trees"]:
@@ -177,7 +177,7 @@ class Chains:
         self._round(self._sweeps // thinning, thinning, True, "warming up", math.inf)
 
     def _affordable(self) -> float:
-        return (_WARM_SHARE * self.budget - self.spent) / self._sweep
+        return (_WARM_SHARE * self.budget - self.spent) / self.sweep
 
     def start(self) -> None:
         """The first rounds of the warm-up, which bring the chains near the posterior."""
@@ -201,7 +201,7 @@ class Chains:
             )
         size = min(own.bulk for name, own in self.mixing.items() if name not in HIDDEN[1:])
         self.memory = len(self.walkers) * self._sweeps / size
-        most = (self.budget - self.spent) / self._sweep / _FEWEST_DRAWS
+        most = (self.budget - self.spent) / self.sweep / _FEWEST_DRAWS
         self.thinning = max(int(min(self.memory / 4, most)), 1)
 
     def _warm(self) -> bool:
@@ -228,8 +228,8 @@ class Chains:
                 wanted = kept * min(max(1.1 * size / self.least_size - 1, 0.3), 2)
             else:
                 least = min(_LEAST_WORK, size * _CHEAPEST, (self.budget - self.spent) / 2)
-                self.thinning = max(self.thinning, int(least / (wanted * self._sweep)))
-            each = self._sweep * self.thinning
+                self.thinning = max(self.thinning, int(least / (wanted * self.sweep)))
+            each = self.sweep * self.thinning
             affordable = (self.budget - self.spent) / each
             if kept and affordable < max(0.05 * kept, 1):
                 return

@@ -46,6 +46,9 @@ _SERVED = 0.5  # a model's weights must count as this share of one rung's draws
 # its mass elsewhere, where no chain may have been. Its weights would not show that. Nor can
 # a rung speak for a model from which a parameter differs by as many log units.
 _LOST = 4.0
+# Even so, a model may have a mode that no other's chains visit. So all are rungs, if a new draw of
+# each takes no more nominal seconds than this, together.
+_CHEAP = 5e-3
 _DISAGREEMENT = 2.0  # the error between replicas over that within them, past which they are unmixed
 _DEEP = 5.0  # log units below the best, past which an error may grow with the depth
 _SLOWEST = 0.2  # the least share of the usual sweeps between the draws of a rung
@@ -113,6 +116,8 @@ class _Ladder:
         chains.start()
         chains.warm_up()
         self._left, self._thinning = task.budget - chains.spent, max(round(0.7 * chains.memory), 1)
+        if len(reasons) * chains.memory * chains.sweep < _CHEAP:
+            self._rungs += [i for i, no in enumerate(reasons) if not (no or i in self._rungs)]
         self._families = self._listed()
         self._split: list[tuple[int, int]] = []  # pairs of models with a rung between them
         origin = [list(map(walking.Walker.of, walkers)) for walkers in chains.walkers]
