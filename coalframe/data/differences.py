@@ -44,10 +44,10 @@ class StoredSample:
     ancestor: str | None
     counts: Sequence[Sequence[Any]]  # a date, a range or None; a haplotype's number, and its count
     # For each haplotype, its runs of one symbol that differ from the first: "start end symbol …".
-    runs: Sequence[str] = ()
+    runs: Sequence[str] = attrs.Factory(list)
     # In their place, format 2 has the sites that differ, and each haplotype at those.
-    sites: Sequence[int] = ()
-    rows: Sequence[str] = ()
+    sites: Sequence[int] = attrs.Factory(list)
+    rows: Sequence[str] = attrs.Factory(list)
 
     @classmethod
     def of(cls, sample: Sample) -> StoredSample:

@@ -72,6 +72,7 @@ for counts, *model, estimator in json.loads(sys.argv[1]):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_without_the_compiler_every_estimator_gives_the_same_number():
     line = [sys.executable, "-W", "error", "-c", SCRIPT, json.dumps(JOBS)]
     printed = subprocess.check_output(line, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}, text=True)

@@ -40,6 +40,9 @@ class Keeper:
     def kept(self) -> tuple[tuple[Any, ...], Floats]:
         """The genealogies and their records, both [chain, tree, sample]."""
         even = np.arange(1, self._most + 1) * self._swept // self._most
-        chosen = np.unique(np.searchsorted(self._sweeps, even))
+        # Where two fall on one genealogy, the first takes the one before.
+        slack = np.searchsorted(self._sweeps, even) - np.arange(self._most)
+        places = np.minimum.accumulate(slack[::-1])[::-1] + np.arange(self._most)
+        chosen = places[places >= 0]
         trees = tuple(zip(*(self._trees[i] for i in chosen), strict=True))
         return trees, np.stack([self._records[i] for i in chosen], axis=1)

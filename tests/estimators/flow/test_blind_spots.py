@@ -28,6 +28,7 @@ def z_against_exact(counts, coalescent, mutation, estimator="flow:budget=10"):
         ({"01": 1, "00": 2}, "beta:alpha=0.02", 2.9),
     ],
 )
+@pytest.mark.long
 def test_many_mutations_between_mergers(counts, coalescent, theta):
     assert abs(z_against_exact(counts, coalescent, f"flip:theta={theta}")) < 4
 
@@ -63,10 +64,12 @@ def branches(*lengths_and_counts):
         (branches((7, 2), (6, 1), (9, 1)), "xi-beta:alpha=1.3,folds=4", "theta=0.7"),
     ],
 )
+@pytest.mark.long
 def test_long_branches(counts, coalescent, mutation):
     assert abs(z_against_exact(counts, coalescent, f"infinite-sites:{mutation}")) < 4
 
 
+@pytest.mark.long
 def test_a_clade_that_the_coalescent_hardly_allows():
     job = {"1110": 7, "0000": 7, "0001": 1}, "dirac:psi=0.99", "infinite-sites:theta=0.07"
     assert abs(z_against_exact(*job, "flow:target_se=0.1,budget=40")) < 4
