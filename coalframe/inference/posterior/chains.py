@@ -42,6 +42,7 @@ _FEWEST_DRAWS = 8
 # Chains that agree can all have missed a mode. Where sweeps cost next to nothing, they therefore
 # make more: for so many nominal seconds, or so many for each effective draw if that is less.
 _LEAST_WORK, _CHEAPEST = 0.3, 7.5e-4
+_PLENTY = 3000  # draws that a posterior then keeps of a chain, as a mean may rest on rare ones
 _RECORDS = (("<f8", 3),)
 
 
@@ -110,7 +111,7 @@ class Chains:
         name: str,
         trees: int = 0,
     ) -> None:
-        self.keeper = Keeper(trees)
+        self.keeper, self._plenty = Keeper(trees), _PLENTY if trees else 0
         self.ensemble, self._runner, self._name = ensemble, runner, name
         self.budget, self.spent, self._rounds = budget, 0.0, 0
         self.walkers: list[Any] = [None] * count
@@ -228,6 +229,7 @@ class Chains:
                 wanted = kept * min(max(1.1 * size / self.least_size - 1, 0.3), 2)
             else:
                 least = min(_LEAST_WORK, size * _CHEAPEST, (self.budget - self.spent) / 2)
+                wanted = max(wanted, min(least / (self.thinning * self.sweep), self._plenty))
                 self.thinning = max(self.thinning, int(least / (wanted * self.sweep)))
             each = self.sweep * self.thinning
             affordable = (self.budget - self.spent) / each

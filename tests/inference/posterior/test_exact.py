@@ -265,8 +265,14 @@ def test_a_run_is_the_same_after_others_that_share_its_tables():
             "timescale",
             (0.3, 300),
         ),
+        (
+            cf.Sample.dated({2020: {"111111": 1}, 2015: {"000000": 2}}),
+            cf.Model("kingman", "infinite-sites:theta=0.25", timescale=1),
+            "timescale",
+            (0.3, 300),
+        ),
     ],
-    ids=["a second mode, with the root far older", "a mean that rests on a rare tail"],
+    ids=["a second mode, with the root far older", "a rare tail", "a tail of one draw in 2,000"],
 )
 def test_the_error_of_a_mean_covers_what_is_hard_to_reach(sample, model, name, bounds):
     logs = np.linspace(*np.log(bounds), 33)
