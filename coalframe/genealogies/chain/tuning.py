@@ -86,7 +86,7 @@ def first(family: Family) -> tuple[Floats, Floats, Floats]:
     rates[[ch.SPR, ch.DISPLACEMENT, ch.SCALING]] = _SPRS, _DISPLACEMENTS * target.n, _SCALINGS
     rates[[ch.SPLIT, ch.REGROUP]] = splits(target.n), REGROUPS * target.n
     rates[ch.DATE] = len(target.uncertain)
-    rates[ch.EXCHANGE] = _FIRST_EXCHANGES * _follows(family)
+    rates[ch.EXCHANGE] = _FIRST_EXCHANGES * (_follows(family) and target.n > _SMALL)
     rates[ch.REROOT] = 0 if target.rooted else 2
     rates[[ch.CENTRED, ch.NONCENTRED]] = 3 * steps[ch.CENTRED].any()
     rates[ch.SIZES] = _RESIZINGS * np.count_nonzero(own[sizes])
@@ -123,8 +123,8 @@ def revised(
     family: Family, rates: Floats, spared: float, tally: Ints, records: Floats
 ) -> tuple[Floats, float]:
     """The ``rates`` and ``spared`` of `Tuning`, set by what the moves have just cost."""
-    rates, target, following = rates.copy(), family.target, _follows(family)
-    attention = _attention(records, target.n) if following else 1.0
+    rates, target = rates.copy(), family.target
+    attention = _attention(records, target.n) if _follows(family) else 1.0
     n, varying = target.n, len(target.kinds)
     each = tally[:-1, ch.EFFORT] / np.maximum(tally[:-1, ch.TRIED], 1)
     sweeps = max(tally[ch.DISPLACEMENT, ch.TRIED], 1) / rates[ch.DISPLACEMENT]
@@ -149,7 +149,7 @@ def revised(
             rates[ch.DISPLACEMENT], _DISPLACING[dated] * others / each[ch.DISPLACEMENT]
         )
     rates[ch.DATE] = len(target.uncertain) * max(1, _DATING * rates[ch.DISPLACEMENT] / n)
-    if following and each[ch.CENTRED]:
+    if attention < 1 and each[ch.CENTRED]:
         affordable = whole / attention / each[ch.CENTRED]
         rates[ch.CENTRED] = max(rates[ch.CENTRED], min(_FOLLOWING, affordable))
     if rates[ch.EXCHANGE] and tally[ch.EXCHANGE, ch.EFFORT]:
