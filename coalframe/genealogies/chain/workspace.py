@@ -28,11 +28,6 @@ from coalframe.genealogies.genealogy import Genealogy
 _CACHED = 2**24, 2**22, 2**22
 _CALLBACK = (120_000, 300_000, 60_000)  # nominal nanoseconds for a table of each block
 _MAX_BYTES = 2**30
-_TERMS, _MOST_TERMS = (
-    64,
-    2**16,
-)  # of a series, which needs one for each mutation of a site on an edge
-_TOO_MANY = "the genealogy has too many mutations to work with; lower theta, or its upper bound"
 _SLOTS = 24  # the most sets of transition matrices that are kept at once
 _PADDING = 16  # keeps small arrays that threads write from sharing a cache line
 
@@ -54,11 +49,9 @@ class Workspace:
         self.error: BaseException | None = None
         # A circle of references would keep the arrays until Python next collects its garbage.
         self._callback, address = wrapped(partial(Workspace._tabulate, weakref.proxy(self)))
-        if room[st.MORE_TERMS] > _MOST_TERMS // _TERMS:
-            raise CoalframeError(_TOO_MANY)
         n, tree = target.n, _tree(target, genealogy)
         sites = _sites(target, genealogy, tree, room)
-        terms, epochs = _TERMS * room[st.MORE_TERMS] + 2 * target.span, len(family.epochs.times)
+        terms, epochs = 64 * room[st.MORE_TERMS] + 2 * target.span, len(family.epochs.times)
         self.chain = Chain(
             tree,
             _prior(target, target.pieces + epochs),
@@ -120,7 +113,9 @@ def overhead(target: Target, starting: bool, trees: int) -> float:
 
 def _zeros(shape: tuple[int, ...], dtype: Any) -> Array:
     if math.prod(shape) * np.dtype(dtype).itemsize > _MAX_BYTES:
-        raise CoalframeError(_TOO_MANY)
+        raise CoalframeError(
+            "the genealogy has too many mutations to keep in memory; lower the upper bound of theta"
+        )
     return np.zeros(shape, dtype)
 
 
