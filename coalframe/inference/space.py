@@ -22,6 +22,7 @@ from coalframe.model.model import Model, model_slots, vectors
 _OVERHANG = 0.05  # of a linear range; the smaller, the more its ends are stretched
 _ROOM = 100  # the factor by which a default upper bound may be raised
 _NARROWEST = 1e-5  # of a range, relative to its ends; in a narrower one, rounding hides the slope
+_LARGEST = 1e100  # of a lower bound; the products of such values overflow
 
 
 @attrs.frozen
@@ -160,6 +161,10 @@ def search_space(model: Model, free: Sequence[str], bounds: Mapping[str, Any]) -
             raise CoalframeError(
                 f"the bounds of {name} must be a low and a higher value in {declared}; "
                 f"got {low:g} and {high:g}"
+            )
+        if low > _LARGEST:
+            raise CoalframeError(
+                f"the lower bound of {name}, {low:g}, is too large to compute with"
             )
         log = low + declared.shift > 0 and (declared.log or (low > 0 and high / low >= 1e4))
         axes[name] = Axis(low, high, log, declared.shift * log)

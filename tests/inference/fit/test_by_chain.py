@@ -79,6 +79,11 @@ def test_the_error_of_an_open_end_covers_a_sharp_fall_at_the_bound():
         assert abs(fit.intervals["growth"][0] - end) < 5 * fit.interval_errors["growth"][0]
 
 
+def test_bounds_whose_products_would_overflow_are_refused():
+    with pytest.raises(cf.CoalframeError, match="too large to compute with"):
+        cf.fit(SMALL, MODEL, ["theta"], "chain", bounds={"theta": (1e300, 2e300)})
+
+
 def test_a_fit_is_kept_when_the_likelihood_is_out_of_reach(tmp_path):
     found = cf.fit(SMALL, MODEL, ["theta"], "chain:absolute_budget=0", seed=1)
     assert (found.log_likelihood, found.aic, found.reliable) == (None, None, True)
