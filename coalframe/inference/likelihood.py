@@ -149,10 +149,9 @@ def conditional(
         raise CoalframeError("the next haplotype has no conditional chance under infinite sites")
     problem.need_known_rates("a CSD", _DIVIDE)
     problem.need_plain("a CSD", _DIVIDE)
-    rows = dict(zip(whole.counts, map(tuple, problem.encoded.haplotypes.tolist()), strict=True))
     part: Counter[tuple[int, ...]] = Counter()
     for name, count in added.counts.items():
-        part[rows[name]] += count
+        part[tuple(problem.haplotypes[problem.row_of[name]].tolist())] += count
     joint = Multivariate(chosen, problem.start, problem)
     if permutations is None:
         return math.exp(joint.over_all_orders(configuration(part)))

@@ -1,4 +1,4 @@
-"""A genealogy to start from: parsimony's tree, times from the dates, and chance for the rest."""
+"""Where a chain starts: parsimony's tree, times from the dates, and chance for the rest."""
 
 from __future__ import annotations
 
@@ -8,13 +8,38 @@ import numpy as np
 
 from coalframe.core.arrays import Array, Floats, Ints
 from coalframe.demography.pieces import Pieces
+from coalframe.genealogies.chain.families import Continuum
 from coalframe.genealogies.chain.parsimony import short_tree
+from coalframe.genealogies.chain.state.parameters import COALESCENT
 from coalframe.genealogies.chain.target import Target
 from coalframe.genealogies.genealogy import Genealogy
 
+_LEAVES = 100  # for each further coalescent that is tried as a start
 _YOUNGEST = 4  # of the lineages that wait at a node, a pair among so many merges next
 # The root's age over the span of the dates: if those say nothing of the clock, and at most.
 _USUAL_SPANS, _MOST_SPANS = 5.0, 30.0
+
+
+def random_values(family: Continuum, rng: np.random.Generator) -> Floats:
+    """Parameters from the middle of their ranges, but for the coalescent of a large sample.
+
+    That is the nearest to Kingman's of several. A large tree builds multiple mergers far sooner
+    than it dissolves them, and would otherwise keep those of its start for thousands of sweeps.
+    """
+    widths, joint = family.highs - family.lows, family.joint_prior()[0].any(axis=0)
+    values = family.lows + widths * rng.uniform(0.15, 0.85, len(widths))
+    values = np.where(joint, family.start, values)
+    if family.errors >= 0:  # many errors would leave the first tree no mutations
+        values[family.errors] = family.lows[family.errors] * 0.97 + values[family.errors] * 0.03
+    redrawn = (family.blocks == COALESCENT) & ~joint
+    shares = rng.uniform(0.01, 0.99, (redrawn.any() * family.target.n // _LEAVES, len(widths)))
+
+    def triples(values: Floats) -> float:
+        coalescent = family.component(COALESCENT, values)
+        return float(coalescent.rate(3, 3) / coalescent.rate(2, 2))
+
+    others = np.where(redrawn, family.lows + widths * shares, values)
+    return min(values, *others, key=triples) if len(others) else values
 
 
 def root_of(target: Target) -> Array:

@@ -81,16 +81,13 @@ def begin(
     values: Floats | None = None,
     leader: Walker | None = None,
 ) -> Walker:
-    """A chain at these values, or else at random ones from the middle of their ranges.
+    """A chain at these values, or else at random ones.
 
     The shared values are those of the ``leader``, if there is one.
     """
     target, free = family.target, family.highs > family.lows
     if values is None:
-        values = family.lows + (family.highs - family.lows) * rng.uniform(0.15, 0.85, len(free))
-        values = np.where(family.joint_prior()[0].any(axis=0), family.start, values)
-        if family.errors >= 0:  # many errors would leave the first tree no mutations
-            values[family.errors] = family.lows[family.errors] * 0.97 + values[family.errors] * 0.03
+        values = start.random_values(family, rng)
     if leader:
         values[family.shared], free = leader.values[family.shared], family.free
     tied = family.log_clock < math.inf

@@ -78,9 +78,9 @@ def climb(objective: Objective, runner: Runner, drop: float, size: float, budget
             run.draw(min(growth * reached, _MOST_DRAWS * size))
         if run.least_size == reached:  # the estimates are precise, or no more could be drawn
             break
+    series, tail = run.series(), min(_UNSEEN / run.least_size, 0.5)
     for name in reading.intervals:
-        tail = min(_UNSEEN / run.least_size, 0.5)
-        outermost = np.quantile(run.series()[name], [tail, 1 - tail])
+        outermost = np.quantile(series[name], [tail, 1 - tail])
         reading.allow_unseen(name, run.ensemble.ranges[name].value(outermost))
     if len(objective.samples) > MOST_PROFILED and axes.keys() - run.ensemble.names[0].values():
         words = (
@@ -96,7 +96,7 @@ def climb(objective: Objective, runner: Runner, drop: float, size: float, budget
             f"{' and '.join(short)}, which is therefore too narrow.",
             "Ask for more draws with chain:effective_size=..., or narrow the bounds.",
         )
-    if (log_rates := run.series().get("clock_rate")) is not None:
+    if (log_rates := series.get("clock_rate")) is not None:
         reading.clock = tuple(np.exp(np.quantile(log_rates, [0.025, 0.975])))
     for sample, names in enumerate(run.ensemble.names):
         for own, draws in run.ensemble.named(run.records, sample).items():

@@ -99,7 +99,8 @@ def _error(best: float, summits: Floats, rivals: Floats) -> float:
 
     On a plateau it hides more, which the slope at the summit does not show.
     """
-    return max(math.sqrt(np.mean((summits - best) ** 2)), np.abs(rivals - best).max() / 8)
+    spread = math.hypot(*(summits - best)) / math.sqrt(len(summits))
+    return max(spread, np.abs(rivals - best).max() / 8)
 
 
 def _end_error(peaks: Peaks, index: int, axis: Axis, end: End, drop: float) -> float:

@@ -213,7 +213,6 @@ class Chains:
             if name in HIDDEN
             else own.r_hat <= _WARM_R_HAT and own.bulk >= _WARM_SIZE * len(self.walkers)
             for name, own in self.mixing.items()
-            if name != "mutations"  # one in thousands is slow to go; the density shows many
         )
 
     def draw(self, size: float) -> None:

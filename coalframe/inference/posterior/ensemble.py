@@ -19,6 +19,9 @@ from coalframe.model.model import Model
 
 # The genealogies' own figures, which only show that the chains are in one place.
 HIDDEN = ("length", "mergers", "mutations", "log_density")
+# One mutation in thousands may take very long to come or go, and changes no estimate. Their number
+# is therefore blurred, by this share of the Poisson noise that limits what it says of θ.
+_BLUR = 0.05
 _RESOLUTION = 1e-12  # of a time, relative to itself
 
 
@@ -65,7 +68,10 @@ class Ensemble:
             family = self.families[sample]
             for own, draws in _series(family, np.moveaxis(records[:, :, sample], 2, 0)).items():
                 found[names[own] if own in family.ranges else own + suffix] = draws
-        return found | {name: records[..., STATISTICS.index(name)].sum(axis=2) for name in HIDDEN}
+        found |= {name: records[..., STATISTICS.index(name)].sum(axis=2) for name in HIDDEN}
+        noise = np.random.default_rng(0).standard_normal(records.shape[:2])
+        found["mutations"] += _BLUR * np.sqrt(found["mutations"]) * noise
+        return found
 
     def leniency(self, name: str) -> float:
         """On the checks of one sample's own quantity, as the worst of many is poor by chance."""

@@ -48,3 +48,17 @@ def test_dates_set_the_first_clock_and_each_chain_has_its_own():
         years = own.genealogy.times[: sample.n] * np.exp(own.values[1])
         assert years == pytest.approx(target.ages[target.dates])
         assert (own.genealogy.lengths[:-1] > 0).all()
+
+
+def test_a_larger_sample_starts_nearer_to_kingman_but_not_all_at_one_value():
+    model, ranges = cf.Model("beta:alpha=1", "infinite-sites:theta=1"), {"alpha": Range(0, 2, None)}
+
+    def alphas(n):
+        family = Continuum(Target(Problem(cf.Sample({"0": n - 1, "1": 1}), model)), model, ranges)
+        return np.array(
+            [start.random_values(family, np.random.default_rng(seed))[-1] for seed in range(40)]
+        )
+
+    small, large = alphas(50), alphas(1000)
+    assert small.min() < 0.6 and 1.4 < small.max() < 1.7
+    assert np.median(large) > 1.7 and large.std() > 0.05

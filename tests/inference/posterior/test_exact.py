@@ -248,38 +248,3 @@ def test_a_run_is_the_same_after_others_that_share_its_tables():
     assert draws("xi-beta:alpha=1,folds=3", (0.5, 2)) != first
     assert draws("xi-beta:alpha=1.5,folds=2", (0.5, 2)) == first
     assert draws("xi-beta:alpha=1,folds=2", (0.5, 2)) == first
-
-
-@pytest.mark.parametrize(
-    ("sample", "model", "name", "bounds"),
-    [
-        (
-            cf.Sample({"0": 4, "1": 2}),
-            cf.Model("xi-beta:alpha=0.01,folds=4", ONCE, "two-epoch:time=0.01,size=1e6"),
-            "theta",
-            (0.01, 30),
-        ),
-        (
-            cf.Sample.dated({2020: {"110111": 3}, 2015: {"001000": 2}}),
-            cf.Model("xi-beta:alpha=1.6,folds=2", "infinite-sites:theta=0.32", timescale=1),
-            "timescale",
-            (0.3, 300),
-        ),
-        (
-            cf.Sample.dated({2020: {"111111": 1}, 2015: {"000000": 2}}),
-            cf.Model("kingman", "infinite-sites:theta=0.25", timescale=1),
-            "timescale",
-            (0.3, 300),
-        ),
-    ],
-    ids=["a second mode, with the root far older", "a rare tail", "a tail of one draw in 2,000"],
-)
-def test_the_error_of_a_mean_covers_what_is_hard_to_reach(sample, model, name, bounds):
-    logs = np.linspace(*np.log(bounds), 33)
-    models = (model.replace(**{name: value}) for value in np.exp(logs))
-    density = np.exp([cf.likelihood(sample, own, "exact").log_likelihood for own in models])
-    mean = integrate.simpson(np.exp(logs) * density) / integrate.simpson(density)
-    for seed in range(4):
-        result = cf.posterior(sample, model, [name], bounds={name: bounds}, seed=seed, workers=1)
-        assert result.reliable
-        assert abs(result.means[name] - mean) < 5 * result.monte_carlo_errors[name]

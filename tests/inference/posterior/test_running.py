@@ -1,5 +1,7 @@
 """Seeds, executors, checkpoints, warnings and refusals."""
 
+from collections import Counter
+
 import attrs
 import numpy as np
 import pytest
@@ -173,3 +175,18 @@ def test_chains_climb_out_of_a_start_at_which_the_speed_overflows():
     result = sampled(sample, model, ["theta", "growth"])
     assert result.reliable
     assert result.draws["growth"].max() < 0.01
+
+
+@pytest.mark.slow
+def test_a_timescale_that_the_dates_do_not_bound_is_crossed_within_a_small_budget():
+    """The years are dealt out at random. Past 1e7 they are an instant, and the prior is left."""
+    base = cf.Model("kingman", "infinite-sites:theta=10")
+    haplotypes = list(Counter(cf.simulate(base, 60, seed=1).counts).elements())
+    np.random.default_rng(1).shuffle(haplotypes)
+    sample = cf.Sample.dated({2000 + i: Counter(haplotypes[i::10]) for i in range(10)})
+    model, bounds = cf.Model("kingman", base.mutation, timescale=10), {"timescale": (1, 1e11)}
+    result = cf.posterior(sample, model, bounds=bounds, budget=4, seed=1)
+    powers = np.log10(result.draws["timescale"])
+    lower, upper = np.mean((powers > 7) & (powers < 9)), np.mean(powers > 9)
+    assert result.reliable and upper > 0.1
+    assert abs(lower - upper) < 4 * np.sqrt((lower + upper) / result.effective_sizes["timescale"])

@@ -67,19 +67,55 @@ def test_a_surface(sample, base, name, values):
             "size",
             (1e-6, 1e6),
         ),
+        (
+            cf.Sample({"0": 4, "1": 2}),
+            model("xi-beta:alpha=0.01,folds=4", "two-epoch:time=0.01,size=1e6"),
+            "theta",
+            (0.01, 30),
+        ),
+        (
+            cf.Sample.dated({2020: {"110111": 3}, 2015: {"001000": 2}}),
+            cf.Model("xi-beta:alpha=1.6,folds=2", "infinite-sites:theta=0.32", timescale=1),
+            "timescale",
+            (0.3, 300),
+        ),
+        (
+            cf.Sample.dated({2020: {"111111": 1}, 2015: {"000000": 2}}),
+            cf.Model("kingman", "infinite-sites:theta=0.25", timescale=1),
+            "timescale",
+            (0.3, 300),
+        ),
     ],
-    ids=["the dates pass a crash", "a mean that rests on a rare tail"],
+    ids=[
+        "the dates pass a crash",
+        "a rare tail of sizes",
+        "a second mode, with the root far older",
+        "a rare tail of timescales",
+        "a tail of one draw in 2,000",
+    ],
 )
 def test_a_posterior_mean(sample, base, name, bounds):
-    values = np.geomspace(*bounds, 121)
-    weights = np.exp(exact(sample, base, name, values)) * np.r_[0.5, np.ones(119), 0.5]
-    drawn = cf.posterior(sample, base, [name], bounds={name: bounds}, seed=1)
-    logs = np.log(drawn.draws[name])
-    log_error = logs.std() / np.sqrt(drawn.effective_sizes[name])
-    assert drawn.reliable
-    assert abs(logs.mean() - np.average(np.log(values), weights=weights)) < 4 * log_error
-    mean = np.average(values, weights=weights)
-    assert abs(drawn.means[name] - mean) < 4 * drawn.monte_carlo_errors[name]
+    values = np.geomspace(*bounds, 61)
+    weights = np.exp(exact(sample, base, name, values)) * np.r_[0.5, np.ones(59), 0.5]
+    log_mean, mean = np.average([np.log(values), values], axis=1, weights=weights)
+    for seed in range(1, 4):
+        drawn = cf.posterior(sample, base, [name], bounds={name: bounds}, seed=seed, workers=1)
+        logs = np.log(drawn.draws[name])
+        assert drawn.reliable
+        assert abs(logs.mean() - log_mean) < 4 * logs.std() / np.sqrt(drawn.effective_sizes[name])
+        assert abs(drawn.means[name] - mean) < 4 * drawn.monte_carlo_errors[name]
+
+
+def test_a_theta_that_saturates_the_sites_past_all_memory_is_refused():
+    with pytest.raises(cf.CoalframeError, match="too many mutations"):
+        cf.posterior(NESTED, cf.Model("kingman", "flip:theta=1"), bounds={"theta": (1e12, 2e12)})
+
+
+def test_draws_as_large_as_doubles_hold_have_an_error():
+    base = model("kingman", "two-epoch:time=100,size=1")  # no root is so old
+    drawn = cf.posterior(NESTED, base, ["size"], bounds={"size": (0.5, 1e300)}, seed=1)
+    mean = 1e300 / np.log(2e300)
+    assert abs(drawn.means["size"] - mean) < 4 * drawn.monte_carlo_errors["size"] < 1e300
 
 
 def test_a_fit_and_a_posterior_under_the_star():

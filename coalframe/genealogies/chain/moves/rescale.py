@@ -324,6 +324,8 @@ def rescale(chain: Chain) -> None:
         if move == NONCENTRED_SIZES:
             resizings -= 1
             epochs.propose(chain)
+        elif move == UP_DOWN:
+            up_down.propose(chain)
         else:
             propose(chain, move)
         ratio = attempt(chain, move, move == CENTRED)

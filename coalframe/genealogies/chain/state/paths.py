@@ -60,7 +60,9 @@ class Paths(NamedTuple):
     @inner
     def weigh(self, sites: Sites, kind: int, exposure: float) -> int:
         """Fill in the chance of each number of jumps, and return the most that matter."""
-        mean, n = exposure * self.speeds[kind], 0
+        mean, n, first = exposure * self.speeds[kind], 0, 0
+        if mean > len(self.poisson):  # all will be done again, so any short series will do
+            sites.tally[FULL], mean = MORE_TERMS, 1.0
         weight = total = largest = self.poisson[0] = 1.0
         while True:
             weight *= mean / (n + 1)
@@ -74,8 +76,9 @@ class Paths(NamedTuple):
             largest = weight if n <= self.span or n <= mean else largest
             if weight > _HUGE:
                 weight, total, largest = weight / _HUGE, total / _HUGE, largest / _HUGE
-                for i in range(n + 1):
+                for i in range(first, n + 1):
                     self.poisson[i] /= _HUGE
+                    first += i == first and self.poisson[i] == 0.0
         total = 1.0 / total
         sites.tally[TERMS] += max(n - _SHORT, 0)
         for i in range(n + 1):
