@@ -1,4 +1,4 @@
-"""Names for the array types in signatures."""
+"""Names for the array types in signatures, and a quick count."""
 
 from typing import Any
 
@@ -10,3 +10,11 @@ Floats = NDArray[np.float64]
 #: A NumPy array of integers.
 Ints = NDArray[np.integer[Any]]
 Array = NDArray[Any]
+
+
+def column_counts(flags: Array) -> Ints:
+    """The true values in each column. They are added as bytes, which is several times faster."""
+    counts = np.zeros(flags.shape[1], np.int32)
+    for first in range(0, len(flags), 255):
+        counts += flags[first : first + 255].view(np.uint8).sum(axis=0, dtype=np.uint8)
+    return counts

@@ -319,7 +319,7 @@ def _distinct(haplotypes: Array, sample: Sample) -> tuple[Array, Array, dict[str
     The commonest come first, whatever the order of the input.
     """
     numbers = np.ascontiguousarray(haplotypes, np.uint8)
-    ranks, firsts = ranked_rows(numbers)
+    ranks, firsts = _ranked_rows(numbers)
     counts = np.zeros(len(firsts), np.int64)
     np.add.at(counts, ranks, list(sample.counts.values()))
     order = np.argsort(-counts, kind="stable")
@@ -327,7 +327,7 @@ def _distinct(haplotypes: Array, sample: Sample) -> tuple[Array, Array, dict[str
     return numbers[firsts[order]], counts[order], dict(zip(sample.counts, rows, strict=True))
 
 
-def ranked_rows(table: Array) -> tuple[Ints, Ints]:
+def _ranked_rows(table: Array) -> tuple[Ints, Ints]:
     """Each row's rank among the distinct ones, and a row of each rank. No row is copied."""
     if not table.size:
         return np.zeros(len(table), np.int64), np.arange(min(len(table), 1))

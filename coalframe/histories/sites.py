@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from coalframe.core.arrays import Array, Ints
-from coalframe.histories.problem import Problem, ranked_rows
+from coalframe.core.arrays import Array, Ints, column_counts
+from coalframe.histories.problem import Problem
 
 _NEAREST = 100  # haplotypes, from which a missing allele may be taken
-_ROWS = 128  # haplotypes that are transposed at once
 _BLOCK = 1024  # alleles that are compared with all the others at once
 
 
@@ -26,20 +25,24 @@ def grouped_sites(problem: Problem) -> tuple[Ints, Ints, Ints]:
     return problem.remember(grouped_sites, lambda: _group(problem))
 
 
+def pattern_sites(problem: Problem) -> Ints:
+    """The varying sites, and then one site of each group of the others."""
+    return np.r_[problem.segregating, grouped_sites(problem)[0]]
+
+
 def _group(problem: Problem) -> tuple[Ints, Ints, Ints]:
     groups = np.zeros(len(problem.loci), np.int32)
     groups[problem.segregating] = -1
     sites = np.flatnonzero(groups == 0)
     keys = problem.loci.kind[sites].astype(np.int64) * 256 + _fitting_alleles(problem, sites)
-    keys *= len(sites) + 1
-    if problem.missing:
-        holed = problem.haplotypes.max(axis=0)[sites] >= problem.ends.shape[1]
-        columns = np.empty((holed.sum(), len(problem.haplotypes)), np.uint8)
-        for first in range(0, columns.shape[1], _ROWS):
-            columns[:, first : first + _ROWS] = problem.haplotypes[
-                first : first + _ROWS, sites[holed]
-            ].T
-        keys[holed] += 1 + ranked_rows(columns)[0]
+    # Each haplotype gives new numbers to the sites that it lacks, in the order of their old ones.
+    numbers, used = np.zeros(len(groups), np.int64), 1
+    for row in problem.haplotypes[::-1] if problem.missing else ():
+        holes = np.flatnonzero(row >= problem.ends.shape[1])
+        pairs = row[holes].astype(np.int64) * used + numbers[holes]
+        classes, ranks = np.unique(pairs, return_inverse=True)
+        numbers[holes], used = used + ranks, used + len(classes)
+    keys = keys * used + numbers[sites]
     distinct, sizes = np.unique(keys, return_counts=True)
     groups[sites], examples = distinct.searchsorted(keys), np.zeros(len(sizes), np.int64)
     examples[groups[sites]] = sites
@@ -71,17 +74,17 @@ def _guess(problem: Problem) -> Array:
     from scipy.sparse import csr_array  # slow to load
 
     known, filled = table < ends.shape[1], table.copy()
-    tallies = [np.count_nonzero(table == allele, axis=0) for allele in range(ends.shape[1])]
+    tallies = [column_counts(table == allele) for allele in range(ends.shape[1])]
     usual, by_site = np.argmax(tallies, axis=0), np.ascontiguousarray(table.T)
     unusual = csr_array(known & (table != usual.astype(np.uint8)), dtype=np.int32)
     seen, allowed = known.sum(axis=1), np.c_[ends, np.zeros((len(ends), len(ends)), np.uint8)]
     for row in np.flatnonzero(seen < table.shape[1]):
         own = np.flatnonzero(known[row] & (table[row] != usual))
         theirs, common = by_site[own], known[row] & (table[row] == usual)
-        differing = (theirs != table[row, own, None]) & (theirs < ends.shape[1])
+        differing = column_counts((theirs != table[row, own, None]) & (theirs < ends.shape[1]))
         holes = np.flatnonzero(~known[row])
-        shared = seen - (by_site[holes] < ends.shape[1]).sum(axis=0, dtype=np.int32)
-        distances = (differing.sum(axis=0) + unusual @ common.astype(np.int32) + 0.5) / (shared + 1)
+        shared = seen - column_counts(by_site[holes] < ends.shape[1])
+        distances = (differing + unusual @ common.astype(np.int32) + 0.5) / (shared + 1)
         nearest = np.argpartition(distances, min(_NEAREST, len(table) - 1))[: _NEAREST + 1]
         nearest = nearest[np.lexsort((nearest, distances[nearest]))]
         codes = table[row, holes]

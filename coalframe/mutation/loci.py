@@ -297,11 +297,11 @@ class Loci:
         least, most = haplotypes.min(axis=0), haplotypes.max(axis=0)
         if most.max(initial=0) < self.changes.shape[1]:
             return least != most
-        fits = self.ends[least]
-        for row in haplotypes:
-            others = np.flatnonzero((row != least) & (row != self.changes.shape[1]))  # nor blank
-            fits[others] &= self.ends[row[others]]
-        return ~fits.any(axis=1)
+        excluded = np.zeros((self.changes.shape[1], len(least)), bool)  # [allele, site]
+        for block in np.array_split(haplotypes, 1 + haplotypes.size // 2**22):
+            for code, allowed in enumerate(self.ends[: int(block.max(initial=0)) + 1]):
+                excluded[allowed == 0] |= (block == code).any(axis=0)
+        return np.logical_and.reduce(excluded)
 
     @functools.cached_property
     def _code_exits(self) -> Floats:

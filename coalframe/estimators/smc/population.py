@@ -19,6 +19,7 @@ from coalframe.genealogies.chain.tuning import LONG_PASS, REGROUPS, offers, spli
 from coalframe.genealogies.chain.workspace import Workspace
 from coalframe.genealogies.genealogy import Genealogy
 from coalframe.histories.problem import Problem
+from coalframe.histories.sites import pattern_sites
 
 _BYTES = 1.5e8  # for the particles of one population, which resampling copies
 # Saturated sites say nothing of the time above the root, so some tries must follow the prior.
@@ -41,7 +42,8 @@ class Layout:
             else np.ones(len(problem.counts))
         )
         self._rates = np.array([_rates(target, stage - 1) for stage in range(target.n + 1)])
-        self._copies = None if target.once else _copies(target)
+        self._patterns = problem.haplotypes.take(pattern_sites(problem), axis=1)
+        self._copies = None if target.once else _copies(target, self._patterns)
 
     def first_leaf(self, room: dict[int, int], seed: Array, stop: Ints) -> Workspace:
         """A chain whose tree is the first leaf alone."""
@@ -61,7 +63,7 @@ class Layout:
         events["groups"][nodes["event"][1]] = events["lineages"][0] = 1
         nodes["child"][0] = free[LEAVES] = 1
         groups = space.chain.sites.groups
-        groups["seen"] = target.patterns[target.leaves[0], len(root) :] == groups["allele"]
+        groups["seen"] = self._patterns[target.leaves[0], len(root) :] == groups["allele"]
         return space
 
     def population(self, space: Workspace, sweeps: Floats, particles: float) -> Population:
@@ -96,7 +98,7 @@ class Layout:
             )
         return trials.Adder(
             sites,
-            np.ascontiguousarray(target.patterns[:, : len(target.kinds)]),
+            np.ascontiguousarray(self._patterns[:, : len(target.kinds)]),
             target.ends,
             np.zeros(trials.most_trials(target.n), trials.TRIAL),
             distances=np.zeros((nodes, 2), np.int64),
@@ -109,7 +111,7 @@ def _rates(target: Target, leaves: int) -> Floats:
 
     They were set by the variance for a second's work, on the files of `verification.range`.
     """
-    moved, rates = min(leaves, 10 + len(target.patterns)), np.zeros(len(ch.MOVES))
+    moved, rates = min(leaves, 10 + len(target.guessed)), np.zeros(len(ch.MOVES))
     rates[[ch.SPR, ch.DISPLACEMENT]] = moved / max(leaves, 1), 1.5 * moved
     rates[[ch.SCALING, ch.REROOT]] = min(leaves / 2, 6), not target.rooted
     rates[[ch.SPLIT, ch.REGROUP]] = splits(max(leaves, 1)) / 2, REGROUPS * moved
@@ -119,13 +121,13 @@ def _rates(target: Target, leaves: int) -> Floats:
     return rates
 
 
-def _copies(target: Target) -> Array:
+def _copies(target: Target, patterns: Array) -> Array:
     """[leaves, pattern]: the first of those that are alike so far stands for all their sites."""
     sizes = np.r_[np.ones(len(target.kinds), np.int64), target.groups[2]]
     classes = np.r_[target.kinds, target.groups[0]].astype(np.int64)
     copies = np.zeros((target.n + 1, len(sizes)), np.int32)
     for leaf, haplotype in enumerate(target.leaves.tolist(), 1):
-        keys = classes * 256 + target.patterns[haplotype]
+        keys = classes * 256 + patterns[haplotype]
         _, first, classes = np.unique(keys, return_index=True, return_inverse=True)
         copies[leaf, first] = np.bincount(classes, sizes)
     return copies

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coalframe.core.arrays import Array, Ints
+from coalframe.core.arrays import Array, Ints, column_counts
 
 Differences = dict[int, int]  # for each site at which a node is not as the root: the two, XORed
 
@@ -40,12 +40,17 @@ def short_tree(data: Array, root: Array, rng: np.random.Generator) -> ShortTree:
         return node
 
     sizes = np.array(list(map(len, rows)))
+    firsts: dict[bytes, int] = {}  # haplotypes that differ only in what they miss are alike here
     for i in np.argsort(sizes + np.sqrt(sizes + 1) * rng.standard_normal(len(rows)) / 2):
         sites, count = rows[i], len(nodes)
-        codes, seen = data[i, sites] ^ root[sites], table[sites, :count]
-        own = dict(zip(sites.tolist(), codes.tolist(), strict=True))
-        distances = heights[:count] + (seen != codes[:, None]).sum(axis=0, dtype=np.int32)
-        distances -= (seen != 0).sum(axis=0, dtype=np.int32)
+        codes = data[i, sites] ^ root[sites]
+        if (first := firsts.setdefault(sites.tobytes() + codes.tobytes(), i)) != i:
+            homes[i] = homes[first]
+            continue
+        own, seen = dict(zip(sites.tolist(), codes.tolist(), strict=True)), table[sites, :count]
+        distances = (
+            heights[:count] + column_counts(seen != codes[:, None]) - column_counts(seen != 0)
+        )
         # Twice the mutations that it would need on each node's edge.
         node = int(
             (distances + distances[parents[:count]] - lengths[:count] + ties[:count]).argmin()

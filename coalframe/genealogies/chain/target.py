@@ -17,9 +17,10 @@ from coalframe.core.errors import CoalframeError
 from coalframe.data.sample import Sample
 from coalframe.demography.base import Demography
 from coalframe.demography.pieces import Pieces
+from coalframe.genealogies.chain.state.patterns import Patterns
 from coalframe.genealogies.chain.state.prior import BOXES, LEVELS
 from coalframe.histories.problem import Problem
-from coalframe.histories.sites import contested, grouped_sites, guessed, invariant_groups
+from coalframe.histories.sites import contested, guessed, invariant_groups, pattern_sites
 from coalframe.model.model import Model
 from coalframe.mutation.base import MutationModel
 from coalframe.mutation.loci import Loci
@@ -68,8 +69,8 @@ class Target:
 
     The tables have room for the problem's model and for the ``others``, whose mutation models must
     differ from it in their parameters alone, and for blends of them. Alleles are numbered as in
-    the problem. ``patterns`` has each haplotype's codes at the varying sites, and then at one site
-    of each of the ``groups``. ``guessed`` has the former with no allele missing. ``levelling``
+    the problem. The ``patterns`` are the varying sites, and then one site of each of the
+    ``groups``. ``guessed`` has the alleles at the former, with none missing. ``levelling``
     suits a caller that looks for impossible draws: see `levelled`.
     """
 
@@ -86,8 +87,7 @@ class Target:
         self.dates, self.leaves = (np.repeat(i, cohorts[cohorts > 0]) for i in np.nonzero(cohorts))
         self.windows = problem.entries.windows
         self.uncertain = np.flatnonzero(np.diff(self.windows)[self.dates])  # leaves with a range
-        self.groups, examples = invariant_groups(problem), grouped_sites(problem)[0]
-        self.patterns = problem.haplotypes.take(np.r_[sites, examples], axis=1)
+        self.groups = invariant_groups(problem)
         self.ends, self.missing = problem.ends.astype(float), problem.missing
         self.changes, self.log_roots = loci.changes, loci.log_roots
         self.factors, self.table_shape = len(loci.factors), loci.changes.shape
@@ -116,6 +116,8 @@ class Target:
 
     def _describe_changes(self, problem: Problem) -> None:
         loci, data = problem.loci, self.guessed
+        sites, reference = pattern_sites(problem), np.r_[data[0], self.groups[1]]
+        self.patterns = Patterns.of(problem.haplotypes, sites, reference, self.ends.shape[1])
         steps = np.maximum(loci.steps, loci.steps.transpose(0, 2, 1))
         for extreme in (data.min(axis=0), data.max(axis=0)):
             self.span = int(steps[self.kinds, extreme, data].max(initial=self.span))

@@ -50,6 +50,7 @@ _FOLLOWING = 4  # centred steps, in which the coalescent's parameters catch up w
 # Exchanges: their share of the effort; and their number for each merger, at first and at most.
 _EXCHANGING, _FIRST_EXCHANGES, _MOST_EXCHANGES = 0.3, 30.0, 150.0
 _MOST_RECURRING = 16.0  # beyond it, the mergers and their times would hardly move
+_PRUNING = 50  # the effort of a collapsed move, for each leaf and pattern
 _SMALL = 300  # leaves
 _JOINING, _NEAR, _DURING, _CLOCKED = 0.6, 0.4, 0.35, 0.2
 LONG_PASS = 48  # events; an estimate costs about as much as a third of them
@@ -101,6 +102,7 @@ def first(family: Family) -> tuple[Floats, Floats, Floats]:
         # Each of these may pass over the whole tree. The warm-up soon sets them by their cost.
         rates[[ch.MUTATING_SPR, ch.SITE]] *= min(1, _SMALL / target.n)
         rates[ch.COLLAPSED] *= min(1, _SMALL / target.n) ** 2
+        rates[ch.CONSTANT] *= _SMALL / max(len(target.groups[2]), _SMALL)
     return rates, steps, np.zeros(len(ch.MOVES))
 
 
@@ -127,6 +129,8 @@ def revised(
     attention = _attention(records, target.n) if _follows(family) else 1.0
     n, varying = target.n, len(target.kinds)
     each = tally[:-1, ch.EFFORT] / np.maximum(tally[:-1, ch.TRIED], 1)
+    patterns = varying + len(target.groups[2])
+    each[ch.COLLAPSED] = each[ch.COLLAPSED] or _PRUNING * n * patterns  # it may be too rare to try
     sweeps = max(tally[ch.DISPLACEMENT, ch.TRIED], 1) / rates[ch.DISPLACEMENT]
     regrafts = tally[ch.SPR, ch.EFFORT] / sweeps / (1 - spared)
     whole = regrafts + _DISPLACEMENTS * n * each[ch.DISPLACEMENT]
@@ -137,7 +141,8 @@ def revised(
     for move, (share, most) in SHARES.items():
         if rates[move] and each[move]:
             scale = recurring if move in _OF_FINITE_SITES else max(recurring / 3, 1)
-            scale = max(recurring, 1) if move == ch.MATRIX else scale
+            if move == ch.MATRIX or (move == ch.CONSTANT and target.missing):  # gaps hide mutations
+                scale = max(recurring, 1)
             scale *= _PINNED if dated and move == ch.NONCENTRED else 1
             scale /= math.sqrt(attention) if move == ch.MUTATING_SPR else 1  # it mixes slowly too
             rates[move] = min(share * scale * whole / each[move], most * (n + 20))

@@ -195,7 +195,8 @@ def _sites(target: Target, genealogy: Genealogy, tree: Tree, room: dict[int, int
 
     groups = np.zeros(len(target.groups[2]), st.GROUP)
     groups["kind"], groups["allele"], _ = target.groups
-    groups["seen"] = target.patterns[:, varying:].min(axis=0) == groups["allele"]
+    if not target.once:
+        groups["seen"] = np.diff(target.patterns.differences.starts)[varying:] < len(target.guessed)
     columns = np.zeros(used + (32 + (used - varying) // 2) * room[st.MORE_COLUMNS], st.COLUMN)
     group, columns["factor"][:used], root = genealogy.columns.T
     columns["group"], columns["group"][:used] = st.UNUSED, group
@@ -307,7 +308,9 @@ def _recurrence(target: Target, columns: int, terms: int) -> Recurrence:
         lengths=np.zeros(nodes),
         marked=np.zeros(columns, np.uint32),
         codes=np.zeros(columns, np.uint8),
-        opened=np.zeros(target.patterns.shape[1], np.uint8),
+        opened=np.zeros(len(target.patterns.reference), np.uint8),
+        open_patterns=np.zeros(len(target.patterns.reference) + _PADDING, np.uint32),
+        leaf_codes=np.zeros(len(target.guessed), np.uint8),
         distances=np.zeros((nodes, 2), np.int64),
         candidates=np.zeros(2 * nodes, np.int64),
     )

@@ -14,6 +14,7 @@ from coalframe.core.arrays import Floats
 from coalframe.core.notices import Notice
 from coalframe.estimators.base import Estimate
 from coalframe.genealogies.chain.families import SLICES, Range
+from coalframe.histories.problem import Problem
 from coalframe.inference.chain.profiles import MOST_PROFILED, Part, parts, slices
 from coalframe.inference.maximum.peaks import Peaks
 from coalframe.inference.maximum.reading import Reading
@@ -24,6 +25,7 @@ from coalframe.inference.posterior.priors import flat_ranges
 from coalframe.inference.posterior.widening import run_chains
 from coalframe.inference.running.runner import Runner, derive_seed
 from coalframe.inference.space import Axis, Space
+from coalframe.model.joint import members
 
 # Drawing stops when another seed would move each estimate by at most this share of its interval.
 # That holds at the usual effective size, and shrinks as the root of another.
@@ -55,7 +57,8 @@ def climb(objective: Objective, runner: Runner, drop: float, size: float, budget
     """
     if not (objective.space.axes or objective.space.integrated):
         return Summit(objective, Reading({}, {}), [], Estimate(0.0), relative=True)
-    data, ranges = (objective.samples, objective.model), flat_ranges(objective.space)
+    problems = list(map(Problem, objective.samples, members(objective.model)))
+    data, ranges = (problems, objective.model), flat_ranges(objective.space)
     if drop > _COVERED and objective.space.axes:
         pilot = run_chains(*data, ranges, size / 4, budget / 4, runner, f"{objective.name}, pilot")
         ranges, budget = _tilted(pilot, objective.space.axes, drop), budget - pilot.spent

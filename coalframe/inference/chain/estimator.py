@@ -88,7 +88,7 @@ class MarkovChain(Sampler):
 
     def draw_posterior(
         self,
-        samples: Sequence[Sample],
+        problems: Sequence[Problem],
         model: Model,
         ranges: Mapping[str, Range],
         runner: Runner,
@@ -96,7 +96,7 @@ class MarkovChain(Sampler):
         trees: int,
     ) -> Chains:
         size, budget = self.effective_size, self.budget
-        return run_chains(samples, model, ranges, size, budget, runner, "posterior", chains, trees)
+        return run_chains(problems, model, ranges, size, budget, runner, "posterior", chains, trees)
 
 
 def _settled(estimates: Sequence[Estimate | None]) -> int:

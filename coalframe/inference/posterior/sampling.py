@@ -55,7 +55,7 @@ class Sampler(RatioEstimator):
     @abstractmethod
     def draw_posterior(
         self,
-        samples: Sequence[Sample],
+        problems: Sequence[Problem],
         model: Model,
         ranges: Mapping[str, Range],
         runner: Runner,
@@ -148,7 +148,7 @@ def posterior(
         },
     )
 
-    run = sampler.draw_posterior(samples, model, spread(ranges, model), runner, chains, trees)
+    run = sampler.draw_posterior(problems, model, spread(ranges, model), runner, chains, trees)
     varied = [*ranges, *["timescale"] * ("clock_rate" in ranges)]
     provenance = composite.provenance(samples, model, sampler, runner.seed, varied)
     words = described(first, run.ensemble.families[0].ranges, words)

@@ -16,7 +16,6 @@ import numpy as np
 
 from coalframe.core.arrays import Floats
 from coalframe.core.errors import CoalframeError
-from coalframe.data.sample import Sample
 from coalframe.genealogies.chain.families import Range
 from coalframe.genealogies.chain.target import Target
 from coalframe.histories.problem import Problem
@@ -31,7 +30,7 @@ _CROWDED = 1 / 3  # the draws' density at a bound, over its peak, from which the
 
 
 def run_chains(
-    samples: Sequence[Sample],
+    problems: Sequence[Problem],
     model: Model,
     ranges: Mapping[str, Range],
     size: float,
@@ -49,12 +48,12 @@ def run_chains(
     }
     model, walkers = model.replace(**middles), [None] * count
     while True:
-        targets = list(map(Target, map(Problem, samples, members(model))))
+        targets = list(map(Target, map(Problem.under, problems, members(model))))
         run = Chains(Ensemble(targets, model, ranges), count, runner, budget, name, trees)
         run.walkers = walkers
         for step in (run.start, run.warm_up, functools.partial(run.draw, size)):
             step()
-            thetas, raised = _for_more_alleles(samples, run), _raised_bounds(run)
+            thetas, raised = _for_more_alleles(problems, run), _raised_bounds(run)
             if thetas or (raised and step != run.start):
                 break
         else:
@@ -64,18 +63,18 @@ def run_chains(
         budget, name = max(budget - run.spent, 1e-3), f"{name}, wider"
 
 
-def _for_more_alleles(samples: Sequence[Sample], run: Chains) -> dict[str, float]:
+def _for_more_alleles(problems: Sequence[Problem], run: Chains) -> dict[str, float]:
     """Values of θ that give more alleles, to the samples whose highest draws of it need them."""
     ensemble, thetas = run.ensemble, dict[str, float]()
-    for index, (sample, family) in enumerate(zip(samples, ensemble.families, strict=True)):
+    for index, (problem, family) in enumerate(zip(problems, ensemble.families, strict=True)):
         if (own := family.theta_name) is None or family.target.fixed_alleles:
             continue
         highest = float(ensemble.named(run.records, index)[own].max())
-        needed = Problem(sample, family.model.replace(**{own: highest}))
+        needed = problem.under(family.model.replace(**{own: highest}))
         if needed.loci.changes.shape[1] > family.target.table_shape[1]:
             with contextlib.suppress(CoalframeError):
                 roomy = min(_HEADROOM * highest, family.ranges[own].high)
-                Problem(sample, family.model.replace(**{own: roomy}))
+                problem.under(family.model.replace(**{own: roomy}))
                 highest = roomy
             thetas[ensemble.names[index][own]] = highest
     return thetas

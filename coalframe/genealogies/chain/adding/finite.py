@@ -88,7 +88,7 @@ class FiniteSites(NamedTuple):
                     self._look_down(chain, count, kind, factor)
                     for j in range(chosen):
                         u, span = trials[self.chosen[j]].node, count + 3 * j
-                        ratio = self._ratio(chain, leaf, u, span, pattern, kind, factor)
+                        ratio = self._ratio(chain, leaf, u, span, kind, factor)
                         self.ratios[j] = kept * self.ratios[j] + share * ratio
             for j in range(chosen):
                 trials[self.chosen[j]].log_weight += copies * math.log(self.ratios[j] / total)
@@ -147,13 +147,11 @@ class FiniteSites(NamedTuple):
                 child = nodes[child].next
 
     @inline
-    def _ratio(
-        self, chain: Chain, leaf: int, u: int, span: int, pattern: int, kind: int, factor: int
-    ) -> float:
+    def _ratio(self, chain: Chain, leaf: int, u: int, span: int, kind: int, factor: int) -> float:
         """The chance of the leaf's allele at a place on u's edge, given those of all the others."""
         pruned, fork, other = chain.recurrence, self.vectors[1], self.vectors[2]
         rate, slot = chain.theta[0] * chain.sites.factors[factor], slot_of(chain, kind, factor)
-        end, total = pruned.ends[pruned.patterns[chain.tree.nodes[leaf].haplotype, pattern]], 0.0
+        end, total = pruned.ends[pruned.leaf_codes[chain.tree.nodes[leaf].haplotype]], 0.0
         rise(chain, kind, rate, slot, span, end, fork)
         rise(chain, kind, rate, slot, span + 1, pruned.partials[u], other)
         for a in range(len(fork)):

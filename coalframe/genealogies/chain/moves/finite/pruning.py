@@ -90,21 +90,20 @@ def prune(chain: Chain, count: int, kind: int, factor: int, theta: float, patter
     """The log chance of a site with this pattern. Leaves the partial likelihoods for `descend`."""
     own, rate = chain.recurrence, theta * chain.sites.factors[factor]
     slot = slot_of(chain, kind, factor)
+    own.patterns.fill(pattern, own.leaf_codes)
     if slot < 0:
-        return _prune(chain, count, kind, rate, pattern, -1, own.partials.shape[1])
+        return _prune(chain, count, kind, rate, -1, own.partials.shape[1])
     if own.tabled[slot, 0] != rate or own.tabled[slot, 1] != kind:
         _tabulate(chain, kind, rate, slot)
-    return _prune(chain, count, kind, rate, pattern, slot, BASES)
+    return _prune(chain, count, kind, rate, slot, BASES)
 
 
 @inline
-def _prune(
-    chain: Chain, count: int, kind: int, rate: float, pattern: int, slot: int, size: int
-) -> float:
+def _prune(chain: Chain, count: int, kind: int, rate: float, slot: int, size: int) -> float:
     tree, own, order = chain.tree, chain.recurrence, chain.nodes[0]
     partials, messages, logs = own.partials, own.messages, 0.0
     for v in range(1, tree.leaves() + 1):
-        code = own.patterns[tree.nodes[v].haplotype, pattern]
+        code = own.leaf_codes[tree.nodes[v].haplotype]
         for a in range(size):
             partials[v, a] = own.ends[code, a]
     for v in range(tree.n + 1, tree.n + tree.leaves()):

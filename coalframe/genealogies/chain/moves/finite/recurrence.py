@@ -18,11 +18,12 @@ from coalframe.genealogies.chain.state.chain import (
     Chain,
 )
 from coalframe.genealogies.chain.state.paths import Paths
+from coalframe.genealogies.chain.state.patterns import Patterns
 
 
 class Recurrence(NamedTuple):
     paths: Paths
-    patterns: Array  # [haplotype, each varying column and then each group]: a row of ``ends``
+    patterns: Patterns  # each varying column and then each group; a code is a row of ``ends``
     varying: int
     ends: Floats  # [code, allele]: 1 for the alleles that it allows; code a is allele a
     missing: bool  # whether some code is no allele
@@ -43,6 +44,8 @@ class Recurrence(NamedTuple):
     marked: Ints  # [column]
     codes: Array  # [column]: see `unknown.open_sites`
     opened: Array  # the same for each pattern
+    open_patterns: Ints  # the number of patterns that are open, and then those
+    leaf_codes: Array  # [haplotype]: its code at the pattern that was last pruned
     distances: Ints  # [node, 2]: see `nearby`
     candidates: Ints  # [2 × node]
 

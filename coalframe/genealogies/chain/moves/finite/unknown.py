@@ -7,7 +7,7 @@ the mutations at blank sites would tie its edge to its length.
 
 from __future__ import annotations
 
-from coalframe.compiling.jit import inline, inner, signed, unsigned, vectorised
+from coalframe.compiling.jit import inline, inner, signed, unsigned
 from coalframe.compiling.random import exponential
 from coalframe.genealogies.chain.state.chain import EFFORT, MUTATING_SPR, Chain
 from coalframe.genealogies.chain.state.sites import COLUMNS, UNUSED
@@ -30,25 +30,53 @@ def blank(chain: Chain) -> int:
     return chain.recurrence.ends.shape[1]
 
 
-@vectorised
+@inner
 def _open_patterns(chain: Chain, v: int) -> None:
-    tree, own, code = chain.tree, chain.recurrence, blank(chain)
-    opened, leaf, left = own.opened, v, True
-    if v <= tree.n:
-        codes = own.patterns[tree.nodes[v].haplotype]
-        for i in range(len(opened)):
-            opened[i] = codes[i] if codes[i] >= code else 0
-        return
-    for i in range(len(opened)):
-        opened[i] = code
-    while leaf and left:
+    """List the holes of v's first leaf, and keep those that are blank in all its others."""
+    tree, own, holes = chain.tree, chain.recurrence, chain.recurrence.patterns.holes
+    listed, leaf = own.open_patterns, v
+    for i in range(1, listed[0] + 1):
+        own.opened[listed[i]] = 0
+    while leaf > tree.n:
+        leaf = signed(tree.nodes[leaf].child)
+    haplotype, count = tree.nodes[leaf].haplotype, 0
+    for j in range(holes.starts[haplotype], holes.starts[haplotype + 1]):
+        if leaf == v or holes.codes[j] == blank(chain):
+            count += 1
+            listed[count], own.opened[holes.items[j]] = holes.items[j], holes.codes[j]
+    chain.tally[MUTATING_SPR, EFFORT] += 20 + 3 * count
+    leaf = _after(tree, v, leaf)
+    while leaf and count:
         if leaf <= tree.n:
-            codes, left = own.patterns[tree.nodes[leaf].haplotype], False
-            for i in range(len(opened)):
-                opened[i] = opened[i] if opened[i] == codes[i] else 0
-                left |= opened[i] == codes[i]
-            chain.tally[MUTATING_SPR, EFFORT] += 20 + len(opened) // 16
+            count = _narrow(chain, signed(tree.nodes[leaf].haplotype), count)
         leaf = _after(tree, v, leaf)
+    listed[0] = count
+
+
+@inline
+def _narrow(chain: Chain, haplotype: int, count: int) -> int:
+    """Close the listed patterns that are not blank in a haplotype, and count the rest."""
+    own, holes, kept = chain.recurrence, chain.recurrence.patterns.holes, 0
+    j, end = holes.starts[haplotype], holes.starts[haplotype + 1]
+    chain.tally[MUTATING_SPR, EFFORT] += 20 + 2 * count + (end - j) // 2
+    for i in range(1, count + 1):
+        pattern = own.open_patterns[i]
+        while j < end and holes.items[unsigned(j)] < pattern:
+            j += 1
+        if j < end and holes.items[j] == pattern and holes.codes[j] == blank(chain):
+            kept += 1
+            own.open_patterns[kept] = pattern
+        else:
+            own.opened[pattern] = 0
+    return kept
+
+
+@inline
+def _blank_group(chain: Chain, i: int) -> int:
+    """The group that is the i-th open pattern, or a negative number unless that is a blank one."""
+    own = chain.recurrence
+    pattern = own.open_patterns[i]
+    return signed(pattern) - own.varying if own.opened[pattern] == blank(chain) else -1
 
 
 @inner
@@ -75,11 +103,12 @@ def open_rate(chain: Chain, u: int, ambiguous: bool) -> float:
         code = own.codes[column]
         if code and (ambiguous or code == blank(chain)) and not sites.columns[column].mark:
             total += sites.exit_rate(column, sites.alleles[u, column])
-    for g in range(len(sites.groups)):
-        if own.opened[own.varying + g] == blank(chain):
-            for factor in range(len(sites.factors)):
-                total += sites.idle[g, factor] * sites.idle_rate(g, factor)
-    chain.tally[MUTATING_SPR, EFFORT] += 40 + sites.tally[COLUMNS] + sites.idle.size
+    for i in range(1, own.open_patterns[0] + 1):
+        g = _blank_group(chain, i)
+        for factor in range(len(sites.factors) * (g >= 0)):
+            total += sites.idle[g, factor] * sites.idle_rate(g, factor)
+    idle = 3 * signed(own.open_patterns[0]) * len(sites.factors)
+    chain.tally[MUTATING_SPR, EFFORT] += 40 + sites.tally[COLUMNS] + idle
     return total
 
 
@@ -121,8 +150,9 @@ def _wake(chain: Chain, v: int, count: int) -> int:
     tree, sites, own = chain.tree, chain.sites, chain.recurrence
     exposure = chain.theta[0] * (tree.top(v) - tree.foot(v))
     wait, column = exponential(chain.stream), signed(own.varying)
-    for g in range(len(sites.groups)):
-        for factor in range(len(sites.factors) * (own.opened[own.varying + g] == blank(chain))):
+    for i in range(1, own.open_patterns[0] + 1):
+        g = _blank_group(chain, i)
+        for factor in range(len(sites.factors) * (g >= 0)):
             left, each = signed(sites.idle[g, factor]), exposure * sites.idle_rate(g, factor)
             while wait < left * each:
                 left, wait = left - 1 - int(wait / each), exponential(chain.stream)
