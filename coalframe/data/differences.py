@@ -26,7 +26,8 @@ def symbols(alleles: Sequence[str] | Array) -> Array:
     return np.asarray(alleles)
 
 
-def _unlike(row: Array, other: Array) -> Array:
+def unlike(row: Array, other: Array) -> Array:
+    """Where two rows of symbols differ."""
     single = row.dtype == other.dtype == "<U1"  # as numbers, those compare many times faster
     return row.view("<u4") != other.view("<u4") if single else row != other
 
@@ -35,7 +36,7 @@ def differences(haplotypes: Sequence[Sequence[str] | Array]) -> Differences:
     """It works a row at a time, so that whole genomes are never held as a table."""
     first, differing = symbols(haplotypes[0]), np.zeros(len(haplotypes[0]), dtype=bool)
     for haplotype in haplotypes:
-        differing |= _unlike(symbols(haplotype), first)
+        differing |= unlike(symbols(haplotype), first)
     sites = np.flatnonzero(differing)
     return Differences(first, sites, np.array([symbols(h)[sites] for h in haplotypes]))
 
@@ -93,7 +94,7 @@ class StoredSample:
 
 
 def _runs(row: Array, first: Array) -> str:
-    sites = np.flatnonzero(_unlike(row, first))
+    sites = np.flatnonzero(unlike(row, first))
     begins = np.diff(sites, prepend=-2) > 1
     begins[1:] |= row[sites[1:]] != row[sites[:-1]]
     pairs = zip(sites[begins].tolist(), sites[np.roll(begins, -1)].tolist(), strict=True)

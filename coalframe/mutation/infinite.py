@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import itertools
 import math
+from collections.abc import Sequence
 from typing import ClassVar
 
 import attrs
@@ -56,16 +57,15 @@ class InfiniteSites(MutationModel):
         return Loci([locus], np.zeros(sites), once=True)
 
     def encode(self, sample: Sample) -> Encoded:
-        rows = [_symbols(sample, haplotype) for haplotype in sample.counts]
-        ancestor = self._ancestor(sample, rows)
-        reference = rows[0] if ancestor is None else ancestor
-        _, sites, table = differences(rows)
+        rows = [_complete(sample, haplotype) for haplotype in sample.counts]
+        ancestor, (first, sites, table) = self._ancestor(sample, rows), differences(rows)
+        reference = first if ancestor is None else ancestor
         derived = table != reference[sites]
         if fault := _third_alleles(table, derived, sites) or _clashes(derived, sites, ancestor):
             raise CoalframeError(f"the data break infinite sites: {fault}. {_advice(sample)}")
 
         notes = []
-        if fixed := np.count_nonzero(np.delete(rows[0] != reference, sites)):
+        if fixed := np.count_nonzero(np.delete(first != reference, sites)):
             note = (
                 f"{fixed} sites at which every sequence differs from the ancestor are left out: "
                 "they mutated above the root of the sample."
@@ -74,12 +74,12 @@ class InfiniteSites(MutationModel):
         loci = self._loci(len(sites), ancestor is not None)
         return Encoded(loci, derived.astype(np.uint8), -math.lgamma(len(sites) + 1), tuple(notes))
 
-    def _ancestor(self, sample: Sample, rows: list[Array]) -> Array | None:
+    def _ancestor(self, sample: Sample, rows: Sequence[Sequence[str]]) -> Array | None:
         if self.rooted is False:
             return None
         if sample.ancestor is not None:
-            return _symbols(sample, sample.ancestor)
-        if all(np.isin(row, ["0", "1"]).all() for row in rows):
+            return symbols(_complete(sample, sample.ancestor))
+        if all(set(row) <= {"0", "1"} for row in rows):
             return np.full(sample.sites, "0")
         if self.rooted:
             raise CoalframeError(
@@ -88,15 +88,16 @@ class InfiniteSites(MutationModel):
         return None
 
 
-def _symbols(sample: Sample, haplotype: str) -> Array:
-    alleles = symbols(sample.alleles(haplotype.upper()))
-    unknown = np.isin(alleles, ["-", "?", "."])
-    if np.isin(alleles, list("ACGT")).mean() > 0.5:
-        unknown |= np.isin(alleles, list("NRYKMSWBDHV"))
-    if unknown.any():
-        site = unknown.argmax()
+def _complete(sample: Sample, haplotype: str) -> Sequence[str]:
+    """A haplotype's alleles in upper case, none of which may be missing."""
+    alleles = sample.alleles(haplotype if haplotype.isupper() else haplotype.upper())
+    unknown = set(alleles) & set("-?.NRYKMSWBDHV")
+    if unknown and 2 * sum(map(alleles.count, "ACGT")) <= len(alleles):  # it is no DNA
+        unknown &= set("-?.")
+    if unknown:
+        site = min(map(alleles.index, unknown))
         raise CoalframeError(
-            f"infinite-sites: site {site + 1} has {str(alleles[site])!r}, a gap or an unknown "
+            f"infinite-sites: site {site + 1} has {alleles[site]!r}, a gap or an unknown "
             "base. Only a finite-sites model, such as jc69 or hky, sums over missing alleles; or "
             'read the data with missing="columns" (--missing columns) to drop such sites.'
         )

@@ -85,7 +85,7 @@ class Analysis:
             self.checks is None and sum(run.effort for run in self.runs.values()) > _WORTH_KEEPING
         )
 
-    @property
+    @functools.cached_property
     def notes(self) -> tuple[str, ...]:
         """What was dropped or assumed in reading the data, and in coding them for the model."""
         data, model = self.plan.data, self.plan.model("kingman", self.alternatives[0])[0]

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coalframe.core.arrays import Ints
+from coalframe.data.differences import symbols, unlike
 from coalframe.data.parsing.messages import printable, several
 from coalframe.data.sample import Sample
 from coalframe.data.summary import Description, date_span
@@ -209,11 +210,13 @@ def _nearest(root: str, sample: Sample, positions: Ints) -> Cell:
         return Cell(root if len(root) <= 40 else f"{root[:39]}…", "at the sites that vary")
     if len(root) <= _SHORT:
         return Cell(root)
-    changes = {
-        text: [i for i, own in enumerate(sample.alleles(text.upper())) if own != alleles[i]]
-        for text in sample.counts
-    }
-    text, sites = min(changes.items(), key=lambda pair: len(pair[1]))
+    own = symbols(alleles)
+
+    def changes(text: str) -> Ints:
+        return np.flatnonzero(unlike(symbols(sample.alleles(text.upper())), own))
+
+    text = min(sample.counts, key=lambda text: len(changes(text)))
+    sites = changes(text).tolist()
     words = f"That of {_names(sample)[text][0]}"
     if len(sites) > _CHANGES:
         return Cell(f"{words}, but for {len(sites):,} sites")
