@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 from coalframe.core.notices import Notice, notices
 from coalframe.core.results import Record, checksum, plain
 from coalframe.core.run import choose_seed
+from coalframe.inference.chain.estimator import MarkovChain
 from coalframe.inference.posterior.chains import LEAST_SIZE
 from coalframe.inference.posterior.checks.result import Predictive
 from coalframe.inference.posterior.history import SizeHistory
@@ -27,6 +28,12 @@ from coalframe.report.standing import COALESCENTS, Standing
 _SIDE_EFFORT, _LEAST_EFFORT, _ROUGH_R_HAT = 0.4, 0.4, 1.05
 _WORTH_KEEPING = 30.0  # core-seconds
 _LETTERS = str.maketrans("0123456789", "ghijklmnop")  # a checkpoint's step has no digit
+
+
+class _Rough(MarkovChain):
+    """It stops once the chains agree roughly, which takes about a third of the draws."""
+
+    _stopping_r_hat: ClassVar[float] = 1.03
 
 
 def roughly_converged(run: Posterior) -> bool:
@@ -166,10 +173,12 @@ class Analysis:
         def progress(label: str, done: int, total: int) -> None:
             self._running["progress"](f"{title}: {label.partition(': ')[2] or label}", done, total)
 
+        in_verdict = under.deciding or under is self.alternatives[0]
         self.runs[title] = posterior(
             self.plan.data.sample,
             model,
             free,
+            MarkovChain() if in_verdict else _Rough(),
             bounds=self.plan.bounds_of(free),
             priors=priors,
             effective_size=size,

@@ -22,7 +22,7 @@ from coalframe.inference.chain.climbing import climb
 from coalframe.inference.composite import Evaluation, spec_without_values, total
 from coalframe.inference.maximum.search import Objective
 from coalframe.inference.maximum.summit import Summit
-from coalframe.inference.posterior.chains import Chains
+from coalframe.inference.posterior.chains import MAX_R_HAT, Chains
 from coalframe.inference.posterior.sampling import Sampler
 from coalframe.inference.posterior.widening import run_chains
 from coalframe.inference.ratios.ladder import RatioTask
@@ -50,6 +50,7 @@ class MarkovChain(Sampler):
     handles_errors: ClassVar[bool] = True
     handles_time: ClassVar[bool] = True
     handles_ranges: ClassVar[bool] = True
+    _stopping_r_hat: ClassVar[float] = MAX_R_HAT
     effective_size: int = integer(800, 1, 10_000_000)
     target_se: float = number(0.1, 1e-3)
     budget: float = number(600.0, 1e-3)
@@ -95,8 +96,8 @@ class MarkovChain(Sampler):
         chains: int,
         trees: int,
     ) -> Chains:
-        size, budget = self.effective_size, self.budget
-        return run_chains(problems, model, ranges, size, budget, runner, "posterior", chains, trees)
+        work = self.effective_size, self.budget, runner, "posterior"
+        return run_chains(problems, model, ranges, *work, chains, trees, self._stopping_r_hat)
 
 
 def _settled(estimates: Sequence[Estimate | None]) -> int:

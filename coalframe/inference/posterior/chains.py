@@ -215,14 +215,14 @@ class Chains:
             for name, own in self.mixing.items()
         )
 
-    def draw(self, size: float) -> None:
+    def draw(self, size: float, r_hat: float = MAX_R_HAT) -> None:
         """Go on until every reported quantity has this effective size, and the chains agree."""
         while True:
             kept = 0 if self._warming else self.records.shape[1]
             wanted = 1.15 * max(size, LEAST_SIZE) * self.memory / self.thinning / len(self.walkers)
             if kept:
                 if self.ensemble.unresolved(self.records) or (
-                    self.least_size >= size and not self.faults()
+                    self.least_size >= size and not self.faults(r_hat)
                 ):
                     return
                 wanted = kept * min(max(1.1 * size / self.least_size - 1, 0.3), 2)
@@ -259,12 +259,12 @@ class Chains:
         shown = {name: own for name, own in self.mixing.items() if name not in HIDDEN}
         return min(min(own[1:]) * self.ensemble.leniency(name) for name, own in shown.items())
 
-    def faults(self) -> list[str]:
+    def faults(self, r_hat: float = MAX_R_HAT) -> list[str]:
         """Why the draws cannot be trusted, if they cannot."""
         faults = []
         excess = {
             name: (own.r_hat - 1)
-            / ((_HIDDEN_R_HAT if name in HIDDEN else MAX_R_HAT) - 1)
+            / ((_HIDDEN_R_HAT if name in HIDDEN else r_hat) - 1)
             / self.ensemble.leniency(name)
             for name, own in self.mixing.items()
         }

@@ -19,7 +19,7 @@ from coalframe.core.errors import CoalframeError
 from coalframe.genealogies.chain.families import Range
 from coalframe.genealogies.chain.target import Target
 from coalframe.histories.problem import Problem
-from coalframe.inference.posterior.chains import CHAINS, LEAST_SIZE, Chains
+from coalframe.inference.posterior.chains import CHAINS, LEAST_SIZE, MAX_R_HAT, Chains
 from coalframe.inference.posterior.ensemble import Ensemble
 from coalframe.inference.running.runner import Runner
 from coalframe.model.joint import members
@@ -39,8 +39,9 @@ def run_chains(
     name: str,
     count: int = CHAINS,
     trees: int = 0,
+    r_hat: float = MAX_R_HAT,
 ) -> Chains:
-    """Warm chains, with draws of this effective size if the budget allows."""
+    """Warm chains, with draws of this effective size and R-hat if the budget allows."""
     middles = {  # which leave no rate at 0, so the tables have room for all the values
         name: float(span.value((span.scaled(span.low) + span.scaled(span.high)) / 2))
         for name, slot in model_slots(model).items()
@@ -51,7 +52,7 @@ def run_chains(
         targets = list(map(Target, map(Problem.under, problems, members(model))))
         run = Chains(Ensemble(targets, model, ranges), count, runner, budget, name, trees)
         run.walkers = walkers
-        for step in (run.start, run.warm_up, functools.partial(run.draw, size)):
+        for step in (run.start, run.warm_up, functools.partial(run.draw, size, r_hat)):
             step()
             thetas, raised = _for_more_alleles(problems, run), _raised_bounds(run)
             if thetas or (raised and step != run.start):
