@@ -70,17 +70,30 @@ def picked(arguments, names):
     return arguments.files.split(",") if arguments.files else names
 
 
-def speed(draws, cpu):
+def speed(draws, cpu, weights=None):
     sizes = {name: effective_size(x) for name, x in draws.items()}
-    means = {name: (x.mean(), x.std() / math.sqrt(sizes[name])) for name, x in draws.items()}
+    errors = {name: x.std() / math.sqrt(sizes[name]) for name, x in draws.items()}
+    means = {name: (np.average(x, weights=weights), errors[name]) for name, x in draws.items()}
     return Speed(min(sizes.values()), cpu, means)
+
+
+def under_delphy_s_priors(draws):
+    """Weights for our draws, whose priors are flat in log θ, timescale, κ and 1 + growth.
+
+    Delphy's are flat in the clock rate and in log timescale, log-normal in κ, and exponential in
+    the growth a year.
+    """
+    growth = (1 + draws["growth"]) / draws["timescale"] * np.exp(-draws["growth_per_year"] / 30.7)
+    kappa = np.exp(-(((np.log(draws["kappa"]) - 1) / 1.25) ** 2) / 2)
+    return draws["clock_rate_per_site"] * growth * kappa
 
 
 def ours(sample, coalescent, seconds, seed):
     """A whole call of `posterior` on one core, with its start and its warm-up."""
     options = {"effective_size": 10**7, "seed": seed, "workers": 1}
     run = timed(cf.posterior, sample, model_of(sample, coalescent), budget=seconds / 2, **options)
-    return speed({n: x for n, x in run.result.draws.items() if n in (*COLUMNS, "alpha")}, run.cpu)
+    draws = {n: x for n, x in run.result.draws.items() if n in (*COLUMNS, "alpha")}
+    return speed(draws, run.cpu, under_delphy_s_priors(run.result.draws))
 
 
 def write_maple(sample, path):
