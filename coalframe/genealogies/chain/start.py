@@ -14,7 +14,7 @@ from coalframe.genealogies.chain.state.parameters import COALESCENT
 from coalframe.genealogies.chain.target import Target
 from coalframe.genealogies.genealogy import Genealogy
 
-_LEAVES = 100  # for each further coalescent that is tried as a start
+_LEAVES = 30  # for each further coalescent that is tried as a start
 _YOUNGEST = 4  # of the lineages that wait at a node, a pair among so many merges next
 # The root's age over the span of the dates: if those say nothing of the clock, and at most.
 _USUAL_SPANS, _MOST_SPANS = 5.0, 30.0
