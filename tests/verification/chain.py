@@ -127,8 +127,8 @@ def calibration(arguments):
         unreliable += not result.reliable
         if seed % 20 == 19:
             print(f"{seed + 1} of {arguments.sets} data sets")
-        for name, draws in result.draws.items():
-            ranks[name].append((draws < values[name]).mean())
+        for name in (name for name in values if name in result.draws):  # the rest follow from these
+            ranks[name].append((result.draws[name] < values[name]).mean())
     least = 1.0
     for name, shares in ranks.items():
         p = stats.kstest(shares, "uniform").pvalue

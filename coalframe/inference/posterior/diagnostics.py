@@ -32,7 +32,17 @@ def mixing(draws: Floats) -> Mixing:
 
 def effective_size(draws: Array) -> float:
     """For the mean of the draws as they are."""
-    return _effective_size(_halves(draws.astype(float)))
+    return _effective_size(_halves(draws / _unit(draws)))
+
+
+def deviation(draws: Array) -> float:
+    """The standard deviation, of draws of any magnitude."""
+    return _unit(draws) * float((draws / _unit(draws)).std(ddof=1))
+
+
+def _unit(draws: Array) -> float:
+    """One in which no square overflows or vanishes."""
+    return float(np.abs(draws).max()) or 1.0
 
 
 def _halves(draws: Floats) -> Floats:

@@ -19,7 +19,7 @@ from coalframe.inference.posterior.ancestry.forest import Forest
 from coalframe.inference.posterior.ancestry.legend import Legend
 from coalframe.inference.posterior.chains import Chains
 from coalframe.inference.posterior.checks.setting import Setting
-from coalframe.inference.posterior.diagnostics import effective_size, mixing
+from coalframe.inference.posterior.diagnostics import deviation, effective_size, mixing
 from coalframe.inference.posterior.ensemble import Ensemble
 from coalframe.inference.posterior.result import Member, Posterior
 from coalframe.model.clock import in_years
@@ -73,15 +73,10 @@ def _error(draws: Floats, span: Range | None) -> float:
     Where a parameter is uncertain by orders of magnitude, or has a heavy tail, its mean may rest on
     values too rare to have been drawn. The error then allows for one more draw, at the upper bound.
     """
-    unit = np.abs(draws).max() or 1.0  # in which no square overflows or vanishes
-    size, (low, high), unseen = (
-        effective_size(draws / unit),
-        np.quantile(draws, [0.025, 0.975]),
-        0.0,
-    )
+    size, (low, high), unseen = effective_size(draws), np.quantile(draws, [0.025, 0.975]), 0.0
     if span and span.shift == 0 and (high > _WIDE * low or tail_shape(np.log(draws.ravel())) > 0.5):
         unseen = span.high / size
-    return math.hypot(unit * (draws / unit).std(ddof=1) / math.sqrt(size), unseen)
+    return math.hypot(deviation(draws) / math.sqrt(size), unseen)
 
 
 def _labelled(every: Sequence[dict[str, Floats]], sample: int, model: Any) -> dict[str, str]:

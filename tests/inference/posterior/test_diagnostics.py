@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from coalframe.inference.posterior.diagnostics import effective_size, mixing
+from coalframe.inference.posterior.diagnostics import deviation, effective_size, mixing
 
 
 def series(chains, draws, memory):
@@ -39,3 +39,10 @@ def test_the_size_of_an_autoregression_is_the_known_one():
 def test_chains_that_stand_still_have_mixed_only_if_in_one_place():
     assert mixing(np.ones((4, 50))) == (1, 200, 200)
     assert mixing(np.ones((4, 50)) * np.arange(4)[:, None]).r_hat > 10
+
+
+@pytest.mark.parametrize("unit", [1e-300, 1e300])
+def test_errors_do_not_depend_on_the_unit(unit):
+    draws = np.random.default_rng(1).standard_normal((4, 200)).cumsum(axis=1)
+    assert effective_size(unit * draws) == pytest.approx(effective_size(draws))
+    assert deviation(unit * draws) / unit == pytest.approx(draws.std(ddof=1))

@@ -17,7 +17,7 @@ from coalframe.core.results import EQUAL_CONTENT
 from coalframe.genealogies.genealogy import Genealogy
 from coalframe.genealogies.packing import unpacked_genealogy
 from coalframe.inference.posterior.ancestry.legend import Legend
-from coalframe.inference.posterior.diagnostics import effective_size
+from coalframe.inference.posterior.diagnostics import deviation, effective_size
 
 GENEALOGIES = 400
 # Sequences and varying sites, summed over the genealogies. Each takes about 16 bytes in a file.
@@ -115,7 +115,7 @@ class Forest:
 
     def error(self, series: Floats) -> float:
         """Of the mean of a number from each genealogy."""
-        return float(series.std(ddof=1)) / math.sqrt(self.effective_size(series))
+        return deviation(series) / math.sqrt(self.effective_size(series))
 
     def chance(self, seen: Array) -> Chance:
         """Its error is not 0 just because all the genealogies agree."""
