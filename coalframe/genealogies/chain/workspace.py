@@ -26,6 +26,7 @@ from coalframe.genealogies.genealogy import Genealogy
 
 # The numbers in each block's tables that a kernel keeps. Half of a coalescent's are seldom touched.
 _CACHED = 2**24, 2**22, 2**22
+_MOST_CACHED = 8192  # tables of one block: a parameter's usual cells, at each width
 _CALLBACK = (120_000, 300_000, 60_000)  # nominal nanoseconds for a table of each block
 _MAX_BYTES = 2**30
 _SLOTS = 24  # the most sets of transition matrices that are kept at once
@@ -225,7 +226,7 @@ def _parameters(family: Family, values: Floats, callback: int) -> Parameters:
     rates, changes = target.shapes * (BOXES + 2 * max(target.n, 2) + 3), kinds * size * (size + 1)
     widths = np.array([rates, changes + target.factors, 4 * target.pieces + 5])
     slots = np.where(
-        np.isin(range(3), family.blocks), np.clip(np.array(_CACHED) // widths, 1, 1024), 1
+        np.isin(range(3), family.blocks), np.clip(np.array(_CACHED) // widths, 1, _MOST_CACHED), 1
     )
     ends = np.cumsum(widths * slots)
     return Parameters(

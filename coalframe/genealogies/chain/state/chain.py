@@ -42,7 +42,8 @@ SIZES, NONCENTRED_SIZES = range(8, 10)
 MUTATING_SPR, SITE, CONSTANT, MATRIX, COLLAPSED = range(10, 15)
 SHARED_CENTRED, SHARED_NONCENTRED, SHARED_SIZES, SHARED_MATRIX = range(15, 19)
 DATE, UP_DOWN, EXCHANGE = range(19, 22)
-_WIDER = 2**30 + 7  # sets the tags of tables of different widths apart
+# It sets the tags of tables of different widths apart, and their slots by about 1,000 or more.
+_WIDER = 2**30 + 61
 NOW, PROPOSED = range(2)  # the rows of the times and the gaps of a `Timeline`
 TRIED, ACCEPTED, EFFORT = range(3)  # the columns of Chain.tally; effort is in nominal nanoseconds
 
@@ -130,8 +131,10 @@ class Chain(NamedTuple):
             self.prior.set_rates(given, width, fresh)
             effort += parameters.costs[COALESCENT] * (tag != installed[COALESCENT])
             installed[COALESCENT], installed[-1] = tag, width
-            each = 8 + min(width, n // 2) // 5 + fresh * (n // 4 if n <= LEVELS else 250)
-            effort += len(self.prior.boxes) * n * each
+            rows = len(self.prior.boxes) * n
+            effort += rows * (8 + min(width, n // 2) // 5)
+            # A new table costs more, but seldom in a long round, so no move is charged for it.
+            self.tally[-1, EFFORT] += fresh * rows * (n // 4 if n <= LEVELS else 250)
         tag = parameters.tag(DEMOGRAPHY, values)
         if tag != installed[DEMOGRAPHY] or len(parameters.epochs.times):
             self._set_pieces(parameters.tables[parameters.table(DEMOGRAPHY, tag) :], values)
