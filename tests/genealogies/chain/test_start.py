@@ -59,6 +59,6 @@ def test_a_larger_sample_starts_nearer_to_kingman_but_not_all_at_one_value():
             [start.random_values(family, np.random.default_rng(seed))[-1] for seed in range(40)]
         )
 
-    small, large = alphas(50), alphas(1000)
+    small, large = alphas(25), alphas(300)
     assert small.min() < 0.6 and 1.4 < small.max() < 1.7
     assert np.median(large) > 1.7 and large.std() > 0.05
