@@ -1,4 +1,4 @@
-"""Names for the array types in signatures, and a quick count."""
+"""Names for the array types in signatures, and helpers for large tables."""
 
 from typing import Any
 
@@ -18,3 +18,8 @@ def column_counts(flags: Array) -> Ints:
     for first in range(0, len(flags), 255):
         counts += flags[first : first + 255].view(np.uint8).sum(axis=0, dtype=np.uint8)
     return counts
+
+
+def row_blocks(table: Array) -> list[Array]:
+    """Views of a few million cells each, so that no temporary array is as large as the table."""
+    return np.array_split(table, 1 + table.size // 2**22)

@@ -16,6 +16,7 @@ from coalframe.core.components.component import flag
 from coalframe.core.errors import CoalframeError
 from coalframe.core.notices import Notice
 from coalframe.data.differences import differences, symbols
+from coalframe.data.parsing.alleles import AMBIGUOUS
 from coalframe.data.parsing.messages import USE_SPECTRUM
 from coalframe.data.sample import Sample
 from coalframe.data.sites.conflicts import conflicts, too_many
@@ -91,7 +92,7 @@ class InfiniteSites(MutationModel):
 def _complete(sample: Sample, haplotype: str) -> Sequence[str]:
     """A haplotype's alleles in upper case, none of which may be missing."""
     alleles = sample.alleles(haplotype if haplotype.isupper() else haplotype.upper())
-    unknown = set(alleles) & set("-?.NRYKMSWBDHV")
+    unknown = set(alleles) & {*"-?.", *AMBIGUOUS}
     if unknown and 2 * sum(map(alleles.count, "ACGT")) <= len(alleles):  # it is no DNA
         unknown &= set("-?.")
     if unknown:

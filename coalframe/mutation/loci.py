@@ -10,7 +10,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from coalframe.core.arrays import Array, Floats, Ints
+from coalframe.core.arrays import Array, Floats, Ints, row_blocks
 from coalframe.core.errors import CoalframeError
 from coalframe.data.parsing.alleles import AMBIGUOUS
 from coalframe.data.parsing.records import UNKNOWN
@@ -298,7 +298,7 @@ class Loci:
         if most.max(initial=0) < self.changes.shape[1]:
             return least != most
         excluded = np.zeros((self.changes.shape[1], len(least)), bool)  # [allele, site]
-        for block in np.array_split(haplotypes, 1 + haplotypes.size // 2**22):
+        for block in row_blocks(haplotypes):
             for code, allowed in enumerate(self.ends[: int(block.max(initial=0)) + 1]):
                 excluded[allowed == 0] |= (block == code).any(axis=0)
         return np.logical_and.reduce(excluded)

@@ -31,7 +31,7 @@ _LETTERS = str.maketrans("0123456789", "ghijklmnop")  # a checkpoint's step has 
 
 
 class _Rough(MarkovChain):
-    """It stops once the chains agree roughly, which takes about a third of the draws."""
+    """It stops once the chains agree roughly, as the verdict does not rest on its runs."""
 
     _stopping_r_hat: ClassVar[float] = 1.03
 

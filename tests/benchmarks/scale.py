@@ -78,7 +78,7 @@ def speed(draws, cpu, weights=None):
 
 
 def under_delphy_s_priors(draws):
-    """Weights for our draws, whose priors are flat in log θ, timescale, κ and 1 + growth.
+    """Weights for our draws, whose priors are flat in the logs of θ, timescale, κ and 1 + growth.
 
     Delphy's are flat in the clock rate and in log timescale, log-normal in κ, and exponential in
     the growth a year.

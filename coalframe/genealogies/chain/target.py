@@ -112,12 +112,14 @@ class Target:
         self.fixed_alleles = self._sites is not None
         self.span, self.change, self.focus = 1, 1.0, np.zeros(0, np.int64)
         if not self.once:
+            reference, alleles = np.r_[self.guessed[0], self.groups[1]], self.ends.shape[1]
+            self.patterns = Patterns.of(
+                problem.haplotypes, pattern_sites(problem), reference, alleles
+            )
             self._describe_changes(problem)
 
     def _describe_changes(self, problem: Problem) -> None:
         loci, data = problem.loci, self.guessed
-        sites, reference = pattern_sites(problem), np.r_[data[0], self.groups[1]]
-        self.patterns = Patterns.of(problem.haplotypes, sites, reference, self.ends.shape[1])
         steps = np.maximum(loci.steps, loci.steps.transpose(0, 2, 1))
         for extreme in (data.min(axis=0), data.max(axis=0)):
             self.span = int(steps[self.kinds, extreme, data].max(initial=self.span))

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coalframe.compiling.jit import inline
-from coalframe.core.arrays import Array, Ints
+from coalframe.core.arrays import Array, Ints, row_blocks
 
 
 class Lists(NamedTuple):
@@ -38,7 +38,7 @@ class Patterns(NamedTuple):
         from scipy.sparse import csr_array, vstack  # slow to load
 
         reference, blocks = reference.astype(np.uint8), []
-        for block in np.array_split(haplotypes, 1 + haplotypes.size // 2**22):
+        for block in row_blocks(haplotypes):
             codes = block.take(sites, axis=1)
             where = np.nonzero(codes != reference)
             blocks.append(csr_array((codes[where], where), codes.shape))
